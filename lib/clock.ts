@@ -1,0 +1,28 @@
+// Time that users' fake timers leave alone.
+import { scheduler } from 'node:timers/promises';
+
+// Fakes replace setTimeout, even in node:timers and even before we are imported, but not this prototype.
+const { wait } = Object.getPrototypeOf(scheduler) as typeof scheduler;
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+export const wallClock: () => number = Date.now;
+export const machineClock: () => bigint = process.hrtime.bigint;
+
+export function elapsed(): number {
+  return process.uptime() * 1000;
+}
+
+/** Calls `action` after `ms`, and keeps the process alive until then. Returns a function that cancels it. */
+export function after(ms: number, action: () => void): () => void {
+  let cancelled = false;
+  // An abort is slow enough to show in a lock's turn, so a short timer is left to run out.
+  const timer = ms > 100 ? new AbortController() : undefined;
+  wait.call(scheduler, Math.min(ms, LONGEST_TIMER), timer && { signal: timer.signal }).then(
+    () => cancelled || action(),
+    () => {},
+  );
+  return () => {
+    cancelled = true;
+    timer?.abort(null);
+  };
+}

@@ -1,0 +1,3 @@
+import { beginSession } from './session.js';
+
+export = beginSession;

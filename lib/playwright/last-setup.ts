@@ -1,0 +1,3 @@
+import { finishSetup } from './session.js';
+
+export = finishSetup;

@@ -1,0 +1,86 @@
+// The one primitive. A series is a list of attempts, numbered from 0 without gaps. An attempt is claimed atomically
+// together with its owner, and ends once. Taking over, retrying and refreshing all claim the next number. Deleting a
+// stale claim instead would be wrong: two processes see it stale, and the second deletes the first one's new claim.
+import { createHash } from 'node:crypto';
+import { OnceError } from '../errors.js';
+
+export const NAMED_RUN_LIFE = 24 * 60 * 60 * 1000;
+
+export interface Series {
+  /** `<kind>-<hash>`: safe as a file name everywhere. */
+  id: string;
+  /** How messages speak of it. */
+  label: string;
+}
+
+export type Fields = Record<string, unknown>;
+
+export interface Attempt {
+  /** Open while its owner lives and works. Abandoned when the owner died or let go, without a result. */
+  state: 'open' | 'settled' | 'abandoned';
+  /** The result, if it has one, and otherwise the claim. */
+  record: Fields;
+}
+
+/** An open attempt, in the hands of its owner. */
+export interface Claim {
+  number: number;
+  /** Ends the attempt with a result, a JSON object. Refused once the claim is lost. */
+  settle(result?: string): Maybe<void>;
+  /** Ends the attempt as a death would. Never fails, so that nobody is left waiting for a living process. */
+  abandon(): Maybe<void>;
+}
+
+/** Failures are `ERR_ONCE_STORE`. */
+export interface Store {
+  count(series: Series): Maybe<number>;
+  /** Returns nothing if the number is taken. `'next'` always succeeds, in order of arrival. */
+  claim(series: Series, number: number | 'next', fields: Fields): Maybe<Claim | undefined>;
+  /** Throws `Removed` if there is no such attempt. */
+  read(series: Series, number: number): Maybe<Attempt>;
+  /** A hint that an attempt may have ended. It may stay silent. Returns a function that stops it. */
+  watch(series: Series, number: number, wake: () => void): () => void;
+  /** A number that grows with time, for all who share the store. */
+  order(series: Series): Maybe<number>;
+  list(): Maybe<Series[]>;
+  /** Removes these series, or everything at a stroke. */
+  remove(only?: Series[]): Maybe<void>;
+}
+
+export type Maybe<T> = T | Promise<T>;
+
+export const THE_RUN: Series = { id: '', label: 'the run' };
+
+export function hash(text: string): string {
+  return createHash('sha256').update(text).digest('hex').slice(0, 32);
+}
+
+export function seriesOf(kind: string, name: unknown, label: string): Series {
+  // As JSON, since UTF-8 would turn all lone surrogates into one character.
+  return { id: `${kind}-${hash(JSON.stringify(name))}`, label };
+}
+
+export function storeError(series: Series, problem: string, options?: { cause: unknown }): OnceError {
+  return new OnceError('ERR_ONCE_STORE', `Cannot use ${series.label}: ${problem}`, options);
+}
+
+export class Removed extends OnceError {
+  constructor(series: Series) {
+    const mend = 'Call cleanup() only when the workers are done, and let nothing else clear the store.';
+    super('ERR_ONCE_STORE', `Cannot use ${series.label}: its run was removed during the call. ${mend}`);
+  }
+}
+
+export function damaged(series: Series): OnceError {
+  const mend = 'Start a new run, and let nothing else write to its folder or its Redis keys.';
+  return storeError(series, `its record (${series.id}) is damaged. ${mend}`);
+}
+
+export function parseRecord(json: string): Fields | undefined {
+  try {
+    const record = JSON.parse(json);
+    return typeof record?.pid === 'number' ? record : undefined;
+  } catch {
+    return undefined; // The parser's message would quote the value.
+  }
+}

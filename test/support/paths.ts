@@ -1,0 +1,17 @@
+import path from 'node:path';
+
+export const checkout = path.resolve(__dirname, '../../..');
+export const build = path.join(checkout, 'build');
+/** The library as tests use it. Playwright recompiles what is not in a node_modules, which would spoil coverage. */
+export const staged = path.join(build, 'node_modules/worker-once');
+export const tsc = path.join(checkout, 'node_modules/typescript/bin/tsc');
+export const playwrightCli = path.join(checkout, 'node_modules/@playwright/test/cli.js');
+
+/** The environment of a process that belongs to no run of ours. */
+export function cleanEnv(extra = {}) {
+  const inherited = Object.entries(process.env).filter(
+    ([name]) =>
+      !/^(WORKER_ONCE_|NODE_TEST_|NODE_DEBUG$|CI$|FORCE_COLOR$|npm_(?!config_(registry|cache|userconfig)))/.test(name),
+  );
+  return { ...Object.fromEntries(inherited), ...extra };
+}

@@ -1,0 +1,22 @@
+import fs from 'node:fs';
+import path from 'node:path';
+
+export function findProgram(name) {
+  const files = (process.env.PATH ?? '').split(path.delimiter).map((folder) => path.join(folder, name));
+  return files.find((file) => fs.existsSync(file));
+}
+
+/** Options for a test that needs a program. Under CI it is not skipped, and so fails. */
+export function needs(name) {
+  const skip = !findProgram(name) && !process.env.CI && `needs ${name} on PATH: apt-get install ${name}`;
+  return { skip };
+}
+
+export function programPath(name) {
+  const file = findProgram(name);
+  if (!file) throw new Error(`${name} is not on PATH: apt-get install ${name}`);
+  return file;
+}
+
+export const linuxOnly = { skip: process.platform !== 'linux' && 'needs Linux' };
+export const posixOnly = { skip: process.platform === 'win32' && 'needs POSIX signals and permissions' };

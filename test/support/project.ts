@@ -1,0 +1,94 @@
+// A user's project in a lab's folder, run by real Playwright.
+import fs from 'node:fs';
+import path from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import { checkout, staged } from './paths.js';
+
+/** Heads each TypeScript file that has no imports of its own. */
+const PRELUDE = `import fs from 'node:fs';
+import { defineConfig, expect, test } from '@playwright/test';
+import { cleanup, onCleanup, once, sharedValue, withLease, withLock } from 'worker-once';
+const log = (event) => fs.appendFileSync(process.env.EVENTS, event + '\\n');
+const logged = async (event) => {
+  while (!fs.readFileSync(process.env.EVENTS, 'utf8').split('\\n').includes(event)) {
+    await new Promise((resolve) => setTimeout(resolve, 20));
+  }
+};
+`;
+
+export const plainConfig = (rest = '') =>
+  `export default defineConfig({ globalTeardown: 'worker-once/teardown', ${rest} });`;
+export const onceConfig = (rest = '') =>
+  `import { withOnce } from 'worker-once/playwright'; export default withOnce(defineConfig({ ${rest} }));`;
+
+export class Project {
+  constructor(lab, files, { type = 'module', name = 'project', link = true } = {}) {
+    this.lab = lab;
+    this.folder = lab.path(name);
+    this.write({ 'package.json': JSON.stringify({ name: 'a-project', private: true, type }), ...files });
+    fs.appendFileSync(lab.path('events'), '');
+    if (!link) return;
+    fs.mkdirSync(this.path('node_modules/@playwright'), { recursive: true });
+    fs.symlinkSync(staged, this.path('node_modules/worker-once'), 'junction');
+    for (const dependency of ['@playwright/test', 'redis']) {
+      fs.symlinkSync(
+        path.join(checkout, 'node_modules', dependency),
+        this.path('node_modules', dependency),
+        'junction',
+      );
+    }
+  }
+
+  path(...parts) {
+    return path.join(this.folder, ...parts);
+  }
+
+  write(files) {
+    for (const [name, text] of Object.entries(files)) {
+      const bare = name.endsWith('.ts') && !/^import .*'(@playwright\/test|worker-once|\.\/fixtures)'/m.test(text);
+      fs.mkdirSync(path.dirname(this.path(name)), { recursive: true });
+      fs.writeFileSync(this.path(name), bare ? PRELUDE + text : text);
+    }
+  }
+
+  node(args, { env, ...options } = {}) {
+    const all = { EVENTS: this.lab.path('events'), PWTEST_CACHE_DIR: this.lab.path('compiled'), ...env };
+    return this.lab.node(args, { cwd: this.folder, ...options, env: all });
+  }
+
+  start(args = [], options = {}) {
+    return this.node([this.path('node_modules/@playwright/test/cli.js'), ...args], options);
+  }
+
+  /** Runs `playwright test` to its end, and insists on the exit code. */
+  async test(args = [], { code = 0, ...options } = {}) {
+    return expectExit(this.start(['test', ...args], options), code);
+  }
+
+  /** What the lab's projects have logged. */
+  get events() {
+    return fs.readFileSync(this.lab.path('events'), 'utf8').split('\n').slice(0, -1);
+  }
+
+  count(prefix) {
+    return this.events.filter((event) => event.startsWith(prefix)).length;
+  }
+
+  log(event) {
+    fs.appendFileSync(this.lab.path('events'), `${event}\n`);
+  }
+
+  async logged(event, child) {
+    while (!this.events.includes(event)) {
+      if (child.process.exitCode !== null || child.process.signalCode)
+        throw new Error(`No "${event}":\n${child.output}`);
+      await setTimeout(20);
+    }
+  }
+}
+
+export async function expectExit(child, wanted = 0) {
+  const { code, output } = await child.exited;
+  if (code !== wanted) throw new Error(`Exit code ${code}, not ${wanted}:\n${output}`);
+  return output;
+}
