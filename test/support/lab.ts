@@ -85,3 +85,8 @@ export function runAll(peers, fn, ...args) {
 export function timesSaid(peers, word) {
   return peers.flatMap((peer) => peer.said).filter((said) => said === word).length;
 }
+
+/** Options for a peer with things broken: see faults.ts. */
+export function faulty(faults, { env, ...options } = {}) {
+  return { ...options, preload: [require.resolve('./faults.js')], env: { FAULTS: faults, ...env } };
+}

@@ -1,0 +1,73 @@
+// Preloaded into a peer, to break things at the `fs` boundary. FAULTS names what to break.
+import fs from 'node:fs';
+
+const faults = (process.env.FAULTS ?? '').split(',');
+const failure = (code) => Object.assign(new Error(`${code}: simulated`), { code });
+
+function wrap(name, replacement) {
+  const original = fs[name];
+  fs[name] = (...args) => replacement(() => original(...args), ...args);
+}
+
+if (faults.includes('watch-throws')) {
+  wrap('watch', () => {
+    throw failure('ENOSPC');
+  });
+}
+
+if (faults.includes('watch-silent')) {
+  const { watch } = fs;
+  fs.watch = (file, options) => watch(file, options, () => {});
+}
+
+if (faults.includes('watch-errors')) {
+  wrap('watch', (call) => {
+    const watcher = call();
+    setImmediate(() => {
+      watcher.emit('error', failure('EPERM'));
+      watcher.close();
+    });
+    return watcher;
+  });
+}
+
+if (faults.includes('no-proc')) {
+  for (const name of ['readFileSync', 'readlinkSync']) {
+    wrap(name, (call, file) => {
+      if (String(file).startsWith('/proc/')) throw failure('ENOENT');
+      return call();
+    });
+  }
+}
+
+// A taken name is EPERM, and a scanner gets in the way of three calls in four.
+if (faults.includes('windows')) {
+  let calls = 0;
+  for (const name of ['renameSync', 'readFileSync']) {
+    wrap(name, (call, file) => {
+      const code = String(file).includes('worker-once-') && ['EPERM', 'EBUSY', 'EACCES'][calls++ % 4];
+      if (code) throw failure(code);
+      try {
+        return call();
+      } catch (error) {
+        throw ['ENOTEMPTY', 'EEXIST'].includes(error.code) ? failure('EPERM') : error;
+      }
+    });
+  }
+}
+
+// A test sets `globalThis.atCall`, which sees each call that the library makes on its folders, and may throw or die.
+if (faults.includes('calls')) {
+  let depth = 0;
+  for (const name of [...Object.keys(fs).filter((key) => key.endsWith('Sync')), 'watch']) {
+    wrap(name, (call, file, ...rest) => {
+      if (depth === 0 && String(file).includes('once-test-')) globalThis.atCall?.(name, file, ...rest);
+      depth++;
+      try {
+        return call();
+      } finally {
+        depth--;
+      }
+    });
+  }
+}
