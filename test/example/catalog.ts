@@ -1,0 +1,20 @@
+import { expect, test } from '@playwright/test';
+
+export async function createProducts(request) {
+  const ids = [];
+  while (ids.length < 3) ids.push((await (await request.post('/products')).json()).id);
+  return ids;
+}
+
+/** The same tests for both spec files. */
+export function testProducts(getIds) {
+  for (const index of [0, 1, 2]) {
+    test(`product ${index} is on sale`, async ({ request }) => {
+      await expect(await request.get(`/products/${getIds()[index]}`)).toBeOK();
+    });
+  }
+
+  test('a flaky test, which costs a worker', () => {
+    expect(test.info().retry).toBe(1);
+  });
+}

@@ -1,0 +1,20 @@
+import { Child } from '../support/child.js';
+import { playwrightCli } from '../support/paths.js';
+import { expectExit } from '../support/project.js';
+import { openShop } from './shop.js';
+
+async function main() {
+  console.log('A suite that needs 3 products, with 3 workers, 2 projects and a flaky test. The shop counts:');
+  for (const [title, spec] of [
+    ['plain beforeAll', 'plain.spec.js'],
+    ['worker-once', 'shared.spec.js'],
+  ]) {
+    const shop = await openShop();
+    const options = { cwd: __dirname, env: { ...process.env, BASE_URL: shop.url } };
+    await expectExit(new Child(process.execPath, [playwrightCli, 'test', spec], options)).finally(shop.close);
+    const left = shop.products.size ? `${shop.products.size} left behind` : 'the shop is empty again';
+    console.log(`  ${title.padEnd(16)} ${String(shop.created).padStart(2)} products created, ${left}`);
+  }
+}
+
+main();
