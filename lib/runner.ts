@@ -21,8 +21,8 @@ interface Note {
 export function roleOf(argv: string[], env: NodeJS.ProcessEnv): Role {
   const [, script = '', ...rest] = argv.map((part) => part.replaceAll('\\', '/'));
   if (rest.at(-1)?.endsWith('/playwright/handler-reporter.js')) return 'playwright-worker';
-  if (/\/playwright\/lib\/loader\/\w+\.js$/.test(script)) return 'playwright-loader';
-  if (/\/playwright\/lib\/(worker\/\w+|common\/process)\.js$/.test(script)) return 'playwright-worker';
+  if (/\/node_modules\/playwright\/lib\/loader\/\w+\.js$/.test(script)) return 'playwright-loader';
+  if (/\/node_modules\/playwright\/lib\/(worker\/\w+|common\/process)\.js$/.test(script)) return 'playwright-worker';
   if (/\/(jest-worker\/build|vitest\/dist\/workers|tinypool\/dist)\/[\w/-]+\.m?js$/.test(script)) return 'worker';
   if (/\/\.?bin\/jest(\.js)?$/.test(script)) return env.JEST_WORKER_ID ? 'in-band' : 'runner';
   if (/\/(\.?bin\/(playwright|vitest)|vitest\.mjs)$/.test(script)) return 'runner';

@@ -43,15 +43,22 @@ export async function once(name: string, ...rest: [(() => unknown)?, WaitOptions
   return (await share(key, series, 'once(key, action)', create, options)).made;
 }
 
+/** As for any other key, with the type that `SharedValues` gives this one. */
+export function sharedValue<K extends keyof SharedValues>(
+  key: K,
+  create: () => SharedValues[K] | Promise<SharedValues[K]>,
+  options?: ValueOptions<SharedValues[K]>,
+): Promise<SharedValues[K]>;
 /**
  * Runs `create` once in the run, and gives every caller its own copy of the value. It waits and fails as
  * `once(key, action)` does. A value that would not come back equal is `ERR_ONCE_UNSHAREABLE`.
  */
-export async function sharedValue<T, K extends AnyKey = AnyKey>(
+export function sharedValue<T, K extends AnyKey = AnyKey>(
   key: KeyArgument<K>,
   create: () => ValueOf<K, T> | Promise<ValueOf<K, T>>,
-  options: ValueOptions<ValueOf<K, T>> = {},
-): Promise<ValueOf<K, T>> {
+  options?: ValueOptions<ValueOf<K, T>>,
+): Promise<ValueOf<K, T>>;
+export async function sharedValue<T>(key: string, create: () => unknown, options: ValueOptions<T> = {}): Promise<T> {
   const checked = toKey(key);
   const series = keySeries(checked);
   checkFunction(series.label, 'create', create);

@@ -42,7 +42,7 @@ export class Session {
   #ticking = false;
 
   constructor(url: string, project: string) {
-    if (!/^rediss?:\/\//.test(url) || !URL.canParse(url)) {
+    if (!/^rediss?:\/\//.test(url) || !URL.canParse(url) || /%(?![\da-f]{2})/i.test(url)) {
       throw invalidArgument('WORKER_ONCE_REDIS_URL must look like redis://user:password@host:6379, percent-encoded.');
     }
     this.#url = new URL(url);

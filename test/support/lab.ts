@@ -23,6 +23,16 @@ export class Lab {
     });
   }
 
+  /** For a script, which has no test whose end would close the lab. */
+  static async use(env, action) {
+    const endings = [];
+    try {
+      return await action(new Lab({ after: (ending) => endings.push(ending) }, env));
+    } finally {
+      await endings[0]();
+    }
+  }
+
   path(...parts) {
     return path.join(this.folder, ...parts);
   }

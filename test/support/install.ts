@@ -1,0 +1,16 @@
+// The package as a user gets it.
+import { execFileSync, execSync } from 'node:child_process';
+import path from 'node:path';
+import { checkout, cleanEnv } from './paths.js';
+
+export function npm(cwd, ...args) {
+  const options = { cwd, env: cleanEnv(), encoding: 'utf8', stdio: 'pipe', timeout: 600_000 };
+  const all = [...args, '--no-audit', '--no-fund'];
+  if (process.platform !== 'win32') return execFileSync('npm', all, options);
+  // There npm is a batch file, which only a shell can start.
+  return execSync(`npm ${all.map((arg) => `"${arg}"`).join(' ')}`, options);
+}
+
+export function pack(folder) {
+  return path.join(folder, npm(checkout, 'pack', '--pack-destination', folder).trim().split('\n').at(-1));
+}
