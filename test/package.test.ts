@@ -104,7 +104,8 @@ export async function check<Role extends string>(role: Role, anyKey: string) {
   once('k', undefined);
   is<Date>()(await withLock('k', async () => new Date()));
   is<number>()(await withLease('k', [new Date()] as const, (item) => item.getTime()));
-  is<number | undefined>()(withOnce(defineConfig({ retries: 1 })).retries);
+  const config = defineConfig<{ role: string }>({ use: { role: 'admin' } });
+  is<typeof config>()(withOnce(config));
   await Promise.all([cleanup({ shard: null }), teardown()]);
 }`;
 

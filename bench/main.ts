@@ -1,0 +1,183 @@
+// npm run bench -- [peers] [workers] [growth] [startup] [suite]. With no word, all of them.
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { npm } from '../test/support/install.js';
+import { entriesIn, Lab } from '../test/support/lab.js';
+import { checkout } from '../test/support/paths.js';
+import { findProgram } from '../test/support/programs.js';
+import { startRedis } from '../test/support/redis-server.js';
+import { chart } from './chart.js';
+import { call, makeAndRead, median, newKey, race, takeover, takeTurns, waiterCpu, wake } from './measures.js';
+import { timeSuite } from './suite.js';
+
+const patience = 3_600_000;
+const NAMES = { files: 'worker-once', lockfile: 'proper-lockfile', http: 'HTTP', floor: 'Floor', redis: 'Redis' };
+const show = (number) => (number === undefined ? '' : String(Number(number.toPrecision(number < 1 ? 2 : 3))));
+
+function table(head, rows) {
+  const lines = [head, head.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`);
+  console.log(`\n${lines.join('\n')}`);
+}
+
+async function openPool(lab, subject, size, moreEnv = {}) {
+  const redis = subject === 'redis' && { WORKER_ONCE_REDIS_URL: lab.redisUrl, WORKER_ONCE_RUN_ID: 'bench' };
+  const env = { BENCH_SUBJECT: subject, NODE_DEBUG: '', ...redis, ...moreEnv };
+  const start = async () => {
+    const worker = lab.peer({ main: require.resolve('./worker.js'), env, patience, serialization: 'json' });
+    await call(worker, 'status');
+    return worker;
+  };
+  const workers = [];
+  while (workers.length < size) workers.push(await start());
+  return { lab, subject, workers, start, close: () => Promise.all(workers.map((worker) => worker.stop())) };
+}
+
+/** A broken "exactly once" ends the benchmark, unless a baseline broke it: that round is reported and left out. */
+async function checked(pool, measure) {
+  try {
+    return await measure(pool);
+  } catch (error) {
+    if (pool.subject !== 'lockfile' || error.code !== 'ERR_ASSERTION') throw error;
+    console.log(`${NAMES[pool.subject]} broke "exactly once" in a round of ${measure.name}: ${error.actual} makers`);
+    return [];
+  }
+}
+
+/** The subjects take turns in every round, so that the machine's moods hit all alike. Returns their medians. */
+async function inTurns(pools, rounds, measure) {
+  const samples = pools.map(() => []);
+  for (let round = 0; round < rounds; round++) {
+    for (const [index, pool] of pools.entries()) samples[index].push(...(await checked(pool, measure)));
+  }
+  return Object.fromEntries(pools.map(({ subject }, index) => [subject, median(samples[index])]));
+}
+
+async function withPools(lab, subjects, size, action) {
+  const pools = [];
+  for (const subject of subjects) pools.push(await openPool(lab, subject, size));
+  // Unmeasured, so that no subject is timed on its first calls: `startup` reports those.
+  await inTurns(pools, 20, race);
+  await inTurns(pools, 3, wake);
+  const result = await action(pools);
+  for (const pool of pools) await pool.close();
+  return result;
+}
+
+const withLocks = (pools) => pools.filter(({ subject }) => subject !== 'http' && subject !== 'floor');
+const lockTurn = async (pool) => [(await takeTurns(pool, Math.ceil(400 / pool.workers.length))).perTurn];
+
+const sections = {
+  peers: (lab) =>
+    withPools(lab, ['files', 'lockfile', 'http', 'floor', ...(lab.redisUrl ? ['redis'] : [])], 16, async (pools) => {
+      const measures = [
+        ['All ask for a new key, until the last has it', pools, 101, race, 10, 2.5],
+        ["From the maker's finish until the last waiter has the value", pools, 101, wake, 4, 1.5],
+        ['One worker makes a new value', pools, 20, async ({ workers }) => (await makeAndRead(workers)).make, 10, 3],
+        ["First read of another's value", pools, 20, async ({ workers }) => (await makeAndRead(workers)).read, null, 5],
+        ['Contended lock, per turn', withLocks(pools), 15, lockTurn, 4],
+        ["From the maker's SIGKILL until the heir has the value", withLocks(pools), 15, takeover, 15],
+        ['CPU of one waiter during 2 s', pools, 7, waiterCpu, 8],
+      ];
+      const rows = [];
+      for (const [title, some, rounds, measure, ...targets] of measures) {
+        const ms = await inTurns(some, rounds, measure);
+        const ratios = [ms.lockfile, ms.http].map(
+          (other, index) => (other ? show(other / ms.files) : '') + (targets[index] ? ` (${targets[index]})` : ''),
+        );
+        rows.push([title, ...Object.keys(NAMES).map((subject) => show(ms[subject])), ...ratios]);
+      }
+      const ratios = ['Times better than proper-lockfile (target)', 'Than HTTP (target)'];
+      table(['16 workers, ms', ...Object.values(NAMES), ...ratios], rows);
+    }),
+
+  async workers(lab) {
+    const counts = [2, 4, 8, 16, 32, 64, 128];
+    const panels = { 'All ask for a new key': {}, 'Waking all waiters': {}, 'Lock, per turn': {} };
+    for (const count of counts) {
+      const results = await withPools(lab, ['files', 'lockfile', 'http'], count, async (pools) => [
+        await inTurns(pools, 31, race),
+        await inTurns(pools, 15, wake),
+        await inTurns(withLocks(pools), 7, lockTurn),
+      ]);
+      for (const [index, lines] of Object.values(panels).entries()) {
+        for (const [subject, ms] of Object.entries(results[index])) {
+          lines[NAMES[subject]] = [...(lines[NAMES[subject]] ?? []), ms];
+        }
+      }
+    }
+    const rowsOf = ([title, lines]) =>
+      Object.entries(lines).map(([name, ms]) => [`${title}: ${name}`, ...ms.map(show)]);
+    table(['Workers, ms', ...counts], Object.entries(panels).flatMap(rowsOf));
+    fs.writeFileSync(path.join(checkout, 'bench/chart.svg'), chart(counts, panels));
+  },
+
+  async growth(lab) {
+    const rows = [];
+    for (const size of [2000, 20_000]) {
+      const folder = lab.path(`growth-${size}`);
+      const pool = await openPool(lab, 'files', 2, { WORKER_ONCE_DIR: folder });
+      const { times } = await takeTurns({ lab, workers: pool.workers.slice(1) }, size, 'lock');
+      const bytes = entriesIn(folder).reduce((sum, entry) => sum + fs.statSync(entry).blocks * 512, 0);
+      const { make, read } = await makeAndRead(pool.workers, size);
+      const late = { turn: [], value: [] };
+      while (late.turn.length < 15) {
+        const joiner = await pool.start();
+        const { began, ended } = await call(joiner, 'ask', { key: newKey() });
+        late.value.push(ended - began);
+        late.turn.push(...(await takeTurns({ lab, workers: [joiner] }, 1, 'lock')).times);
+        await joiner.stop();
+      }
+      const ms = [make, read, times, late.value, late.turn].map((samples) => show(median(samples.slice(-1000))));
+      rows.push([size, ...ms, `${show(bytes / size / 1024)} KiB`]);
+      await pool.close();
+    }
+    const late = ["A late process's first call", 'Its first lock turn'];
+    table(['Keys and turns', 'Make, ms', 'First read', 'Lock turn', ...late, 'Disk per turn'], rows);
+  },
+
+  async startup(lab) {
+    const subjects = ['idle', 'files', 'lockfile', 'http', ...(lab.redisUrl ? ['redis'] : [])];
+    const samples = Object.fromEntries(subjects.map((subject) => [subject, { ms: [], memory: [] }]));
+    for (let round = 0; round < 15; round++) {
+      for (const subject of subjects) {
+        const { workers, close } = await openPool(lab, subject, 1);
+        const first = subject === 'idle' ? { began: 0, ended: 0 } : await call(workers[0], 'ask', { key: newKey() });
+        const { loadTime, memory } = await call(workers[0], 'status');
+        samples[subject].ms.push(loadTime + first.ended - first.began);
+        samples[subject].memory.push(memory);
+        await close();
+      }
+    }
+    const row = (subject) => {
+      const { ms, memory } = samples[subject];
+      return [NAMES[subject], show(median(ms)), show(median(memory) - median(samples.idle.memory))];
+    };
+    table(['A new process', 'Import and first call, ms', 'Memory over an idle one, MiB'], subjects.slice(1).map(row));
+  },
+
+  async suite(lab) {
+    const runs = { 'Plain `beforeAll`': [], 'worker-once': [] };
+    for (let round = 0; round < 3; round++) {
+      for (const [index, list] of Object.values(runs).entries()) list.push(await timeSuite(lab, index === 1));
+    }
+    const middle = (list, field) => show(median(list.map((run) => run[field])));
+    const rows = Object.entries(runs).map(([title, list]) => [title, middle(list, 'seconds'), middle(list, 'setups')]);
+    table(['A whole suite', 'Seconds', 'Setups'], rows);
+  },
+};
+
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(sections);
+if (!chosen.every((name) => name in sections)) throw new Error(`Choose from: ${Object.keys(sections).join(', ')}`);
+
+Lab.use({}, async (lab) => {
+  fs.writeFileSync(lab.path('package.json'), '{}');
+  npm(lab.folder, 'install', 'proper-lockfile@4');
+  for (const name of ['values', 'floor']) fs.mkdirSync(lab.path(name));
+  const [, port] = await lab.node([require.resolve('./coordinator.js')], { patience }).printed(/port (\d+)\./);
+  Object.assign(lab.env, { BENCH_FOLDER: lab.folder, BENCH_PORT: port });
+  if (findProgram('redis-server')) lab.redisUrl = lab.adopt(await startRedis({ patience })).url;
+  else console.log('Redis is left out: redis-server is not on PATH.');
+  console.log(`Node ${process.version}, ${os.type()}, ${os.availableParallelism()} cores of ${os.cpus()[0].model}`);
+  for (const name of chosen) await sections[name](lab);
+});

@@ -1,0 +1,80 @@
+// Each measure takes a pool of workers and returns samples in milliseconds. Each checks "exactly once" as it goes.
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { setTimeout } from 'node:timers/promises';
+
+const now = () => Number(process.hrtime.bigint()) / 1e6;
+let keys = 0;
+export const newKey = () => `k${keys++}`;
+export const median = (samples) => samples.toSorted((a, b) => a - b)[samples.length >> 1];
+export const call = (worker, command, options) => worker.run('', command, options);
+const last = (answers) => Math.max(...answers.map(({ ended }) => ended));
+/** Enough for the order to reach all workers before they begin. */
+const lead = (workers) => 5 + workers.length / 2;
+
+function exactlyOnce(answers) {
+  assert.equal(
+    answers.reduce((sum, { made }) => sum + made, 0),
+    1,
+    'makers',
+  );
+  for (const { value } of answers) assert.deepEqual(value, answers[0].value);
+  return answers;
+}
+
+async function askAll(workers, options) {
+  const all = { key: newKey(), linger: lead(workers), ...options };
+  return exactlyOnce(await Promise.all(workers.map((worker) => call(worker, 'ask', all))));
+}
+
+/** Resolves when the maker's function has begun. */
+async function startMaker(maker, key, work) {
+  const making = call(maker, 'ask', { key, work, announce: true });
+  await maker.heard(key);
+  return { making };
+}
+
+export async function race({ workers }) {
+  const at = now() + lead(workers);
+  return [last(await askAll(workers, { at })) - at];
+}
+
+export async function wake({ workers }) {
+  const answers = await askAll(workers, { work: 2 * lead(workers) + 20 + Math.random() * 10 });
+  return [last(answers.filter(({ made }) => !made)) - answers[0].value.finished];
+}
+
+export async function makeAndRead([maker, reader], count = 100) {
+  const options = { prefix: newKey(), count };
+  const made = await call(maker, 'askEach', options);
+  const read = await call(reader, 'askEach', options);
+  for (const [index, answer] of made.entries()) exactlyOnce([answer, read[index]]);
+  const times = (answers) => answers.map(({ began, ended }) => ended - began);
+  return { make: times(made), read: times(read) };
+}
+
+export async function takeTurns({ lab, workers }, count, key = newKey()) {
+  const file = lab.path('counter');
+  fs.writeFileSync(file, new Uint32Array(1));
+  const at = now() + lead(workers);
+  const answers = await Promise.all(workers.map((worker) => call(worker, 'takeTurns', { key, at, count, file })));
+  assert.equal(fs.readFileSync(file).readUInt32LE(), count * workers.length, 'increments');
+  return { perTurn: (last(answers) - at) / (count * workers.length), times: answers.flatMap(({ times }) => times) };
+}
+
+export async function takeover({ workers, start }) {
+  const key = newKey();
+  const maker = await start();
+  await startMaker(maker, key, 60_000);
+  const answers = Promise.all(workers.slice(1).map((worker) => call(worker, 'ask', { key, linger: 10 })));
+  await setTimeout(100 + Math.random() * 1000);
+  const killed = now();
+  await maker.kill();
+  return [exactlyOnce(await answers).find(({ made }) => made).ended - killed];
+}
+
+export async function waiterCpu({ workers: [maker, waiter] }) {
+  const key = newKey();
+  const { making } = await startMaker(maker, key, 2000);
+  return [exactlyOnce(await Promise.all([call(waiter, 'ask', { key }), making]))[0].cpu];
+}

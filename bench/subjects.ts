@@ -1,0 +1,97 @@
+// What is measured. Each subject has `value(key, create)`, and may have `lock(key, action)`.
+import fs from 'node:fs';
+import http from 'node:http';
+import path from 'node:path';
+
+const { BENCH_FOLDER: folder = '', BENCH_PORT: port } = process.env;
+
+function library() {
+  const { sharedValue, withLock } = require('worker-once');
+  return { value: sharedValue, lock: withLock };
+}
+
+function lockfile() {
+  const { lock: acquire } = require(path.join(folder, 'node_modules/proper-lockfile'));
+  const retries = { forever: true, retries: 1, factor: 1, minTimeout: 5, maxTimeout: 5 };
+  const fileOf = (key) => path.join(folder, 'values', `${key}.json`);
+  const read = (file) => (fs.existsSync(file) ? JSON.parse(fs.readFileSync(file, 'utf8')) : undefined);
+
+  async function lock(key, action) {
+    const release = await acquire(fileOf(key), { realpath: false, stale: 2000, retries, onCompromised: () => {} });
+    try {
+      return await action();
+    } finally {
+      await release();
+    }
+  }
+
+  async function make(file, create) {
+    const made = await create();
+    // Renamed into place, since readers take no lock.
+    fs.writeFileSync(`${file}.${process.pid}`, JSON.stringify(made));
+    fs.renameSync(`${file}.${process.pid}`, file);
+    return made;
+  }
+
+  const value = async (key, create) =>
+    read(fileOf(key)) ?? lock(key, () => read(fileOf(key)) ?? make(fileOf(key), create));
+  return { value, lock };
+}
+
+function coordinator() {
+  const agent = new http.Agent({ keepAlive: true });
+  const send = (method, key, body) =>
+    new Promise((resolve, reject) => {
+      const request = http.request({ host: '127.0.0.1', port, path: `/${key}`, method, agent }, (response) => {
+        let text = '';
+        response.on('data', (chunk) => (text += chunk)).on('end', () => resolve(text));
+      });
+      request.on('error', reject).end(body);
+    });
+
+  async function value(key, create) {
+    const text = await send('GET', key);
+    if (text) return JSON.parse(text);
+    const made = await create();
+    await send('PUT', key, JSON.stringify(made));
+    return made;
+  }
+  return { value };
+}
+
+/** The system calls that the protocol cannot do without, with no checks and a waiter that never polls. */
+function floor() {
+  async function value(key, create) {
+    const attempt = path.join(folder, 'floor', key);
+    const result = `${attempt}/result`;
+    if (!fs.existsSync(attempt)) {
+      const draft = `${attempt}.${process.pid}`;
+      fs.mkdirSync(draft);
+      fs.writeFileSync(`${draft}/owner`, String(process.pid));
+      if (tryRename(draft, attempt)) {
+        const made = await create();
+        fs.writeFileSync(draft, JSON.stringify(made));
+        fs.renameSync(draft, result);
+        return made;
+      }
+    }
+    if (!fs.existsSync(result)) {
+      const watcher = fs.watch(attempt);
+      while (!fs.existsSync(result)) await new Promise((resolve) => watcher.once('change', resolve));
+      watcher.close();
+    }
+    return JSON.parse(fs.readFileSync(result, 'utf8'));
+  }
+  return { value };
+}
+
+function tryRename(from, to) {
+  try {
+    fs.renameSync(from, to);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+export const subjects = { files: library, redis: library, lockfile, http: coordinator, floor, idle: () => ({}) };

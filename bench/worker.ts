@@ -1,0 +1,69 @@
+// A worker process. Times are milliseconds on the machine's monotonic clock, which all processes share.
+import fs from 'node:fs';
+import { setImmediate, setTimeout } from 'node:timers/promises';
+import { subjects } from './subjects.js';
+
+const now = () => Number(process.hrtime.bigint()) / 1e6;
+const loadedFrom = now();
+const subject = subjects[process.env.BENCH_SUBJECT]();
+const loadTime = now() - loadedFrom;
+const sleeper = new Int32Array(new SharedArrayBuffer(4));
+const sleepUntil = (time) => Atomics.wait(sleeper, 0, 0, Math.max(0, time - now()));
+
+/** `made` lets the benchmark count makers. With `work`, the function takes that long. */
+async function ask(key, work, onMaking) {
+  let made = 0;
+  const began = now();
+  const value = await subject.value(key, async () => {
+    made++;
+    onMaking?.();
+    if (work) await setTimeout(work);
+    return { maker: process.pid, finished: now() };
+  });
+  return { value, made, began, ended: now() };
+}
+
+const commands = {
+  async ask({ key, at = 0, work, announce, linger }) {
+    sleepUntil(at);
+    const before = process.cpuUsage();
+    const answer = await ask(key, work, announce && (() => process.send({ word: key })));
+    const { user, system } = process.cpuUsage(before);
+    // An early reply would take a core from those who are still at it.
+    if (linger) await setTimeout(linger);
+    return { ...answer, cpu: (user + system) / 1000 };
+  },
+
+  async askEach({ prefix, count }) {
+    const answers = [];
+    for (let index = 0; index < count; index++) answers.push(await ask(`${prefix}-${index}`));
+    return answers;
+  },
+
+  async takeTurns({ key, at = 0, count, file }) {
+    const counter = fs.openSync(file, 'r+');
+    const cell = new Uint32Array(1);
+    const increment = async () => {
+      fs.readSync(counter, cell, 0, 4, 0);
+      await setImmediate();
+      cell[0]++;
+      fs.writeSync(counter, cell, 0, 4, 0);
+    };
+    sleepUntil(at);
+    const times = [];
+    while (times.length < count) {
+      const began = now();
+      await subject.lock(key, increment);
+      times.push(now() - began);
+    }
+    fs.closeSync(counter);
+    return { times, ended: now() };
+  },
+
+  status: () => ({ loadTime, memory: process.memoryUsage.rss() / 2 ** 20 }),
+};
+
+process.on('message', async ({ id, word, args }) => {
+  if (word === 'exit') process.exit();
+  process.send({ id, value: await commands[args[0]](args[1]) });
+});
