@@ -15,6 +15,8 @@ const patience = 3_600_000;
 const NAMES = { files: 'worker-once', lockfile: 'proper-lockfile', http: 'HTTP', floor: 'Floor', redis: 'Redis' };
 const show = (number) => (number === undefined ? '' : String(Number(number.toPrecision(number < 1 ? 2 : 3))));
 
+const middle = (list, field) => median(list.map((sample) => sample[field]));
+
 function table(head, rows) {
   const lines = [head, head.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`);
   console.log(`\n${lines.join('\n')}`);
@@ -64,7 +66,9 @@ async function withPools(lab, subjects, size, action) {
   return result;
 }
 
-const withLocks = (pools) => pools.filter(({ subject }) => subject !== 'http' && subject !== 'floor');
+const withLocks = (pools) => pools.filter(({ subject }) => subject !== 'http');
+const withTakeover = (pools) => withLocks(pools).filter(({ subject }) => subject !== 'floor');
+const longestWait = async (pool) => [Math.max(...(await takeTurns(pool, 25)).times)];
 const lockTurn = async (pool) => [(await takeTurns(pool, Math.ceil(400 / pool.workers.length))).perTurn];
 
 const sections = {
@@ -76,7 +80,8 @@ const sections = {
         ['One worker makes a new value', pools, 20, async ({ workers }) => (await makeAndRead(workers)).make, 10, 3],
         ["First read of another's value", pools, 20, async ({ workers }) => (await makeAndRead(workers)).read, null, 5],
         ['Contended lock, per turn', withLocks(pools), 15, lockTurn, 4],
-        ["From the maker's SIGKILL until the heir has the value", withLocks(pools), 15, takeover, 15],
+        ['Contended lock, longest wait', withLocks(pools), 7, longestWait],
+        ["From the maker's SIGKILL until the heir has the value", withTakeover(pools), 15, takeover, 15],
         ['CPU of one waiter during 2 s', pools, 7, waiterCpu, 8],
       ];
       const rows = [];
@@ -138,22 +143,20 @@ const sections = {
 
   async startup(lab) {
     const subjects = ['idle', 'files', 'lockfile', 'http', ...(lab.redisUrl ? ['redis'] : [])];
-    const samples = Object.fromEntries(subjects.map((subject) => [subject, { ms: [], memory: [] }]));
+    const samples = Object.fromEntries(subjects.map((subject) => [subject, []]));
     for (let round = 0; round < 15; round++) {
       for (const subject of subjects) {
         const { workers, close } = await openPool(lab, subject, 1);
         const first = subject === 'idle' ? { began: 0, ended: 0 } : await call(workers[0], 'ask', { key: newKey() });
-        const { loadTime, memory } = await call(workers[0], 'status');
-        samples[subject].ms.push(loadTime + first.ended - first.began);
-        samples[subject].memory.push(memory);
+        const { loadTime, ...memory } = await call(workers[0], 'status');
+        samples[subject].push({ ms: loadTime + first.ended - first.began, ...memory });
         await close();
       }
     }
-    const row = (subject) => {
-      const { ms, memory } = samples[subject];
-      return [NAMES[subject], show(median(ms)), show(median(memory) - median(samples.idle.memory))];
-    };
-    table(['A new process', 'Import and first call, ms', 'Memory over an idle one, MiB'], subjects.slice(1).map(row));
+    const overIdle = (subject, field) => show(middle(samples[subject], field) - middle(samples.idle, field));
+    const row = (subject) => [NAMES[subject], ...['ms', 'own', 'resident'].map((field) => overIdle(subject, field))];
+    const head = ['Over an idle process', 'Import and first call, ms', 'Private memory, MiB', 'Resident memory, MiB'];
+    table(head, subjects.slice(1).map(row));
   },
 
   async suite(lab) {
@@ -161,8 +164,8 @@ const sections = {
     for (let round = 0; round < 3; round++) {
       for (const [index, list] of Object.values(runs).entries()) list.push(await timeSuite(lab, index === 1));
     }
-    const middle = (list, field) => show(median(list.map((run) => run[field])));
-    const rows = Object.entries(runs).map(([title, list]) => [title, middle(list, 'seconds'), middle(list, 'setups')]);
+    const row = ([title, list]) => [title, show(middle(list, 'seconds')), middle(list, 'setups')];
+    const rows = Object.entries(runs).map(row);
     table(['A whole suite', 'Seconds', 'Setups'], rows);
   },
 };

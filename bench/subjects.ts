@@ -61,28 +61,47 @@ function coordinator() {
 
 /** The system calls that the protocol cannot do without, with no checks and a waiter that never polls. */
 function floor() {
+  const cursors = new Map();
+  let drafts = 0;
+
+  function makeDraft() {
+    const draft = path.join(folder, 'floor', `draft-${process.pid}-${drafts++}`);
+    fs.mkdirSync(draft);
+    fs.writeFileSync(`${draft}/owner`, String(process.pid));
+    return draft;
+  }
+
+  async function settled(attempt) {
+    if (fs.existsSync(`${attempt}/result`)) return;
+    const watcher = fs.watch(attempt);
+    while (!fs.existsSync(`${attempt}/result`)) await new Promise((resolve) => watcher.once('change', resolve));
+    watcher.close();
+  }
+
   async function value(key, create) {
     const attempt = path.join(folder, 'floor', key);
     const result = `${attempt}/result`;
-    if (!fs.existsSync(attempt)) {
-      const draft = `${attempt}.${process.pid}`;
-      fs.mkdirSync(draft);
-      fs.writeFileSync(`${draft}/owner`, String(process.pid));
-      if (tryRename(draft, attempt)) {
-        const made = await create();
-        fs.writeFileSync(draft, JSON.stringify(made));
-        fs.renameSync(draft, result);
-        return made;
-      }
+    if (!fs.existsSync(attempt) && tryRename(makeDraft(), attempt)) {
+      const made = await create();
+      fs.writeFileSync(`${attempt}.draft`, JSON.stringify(made));
+      fs.renameSync(`${attempt}.draft`, result);
+      return made;
     }
-    if (!fs.existsSync(result)) {
-      const watcher = fs.watch(attempt);
-      while (!fs.existsSync(result)) await new Promise((resolve) => watcher.once('change', resolve));
-      watcher.close();
-    }
+    await settled(attempt);
     return JSON.parse(fs.readFileSync(result, 'utf8'));
   }
-  return { value };
+
+  async function lock(key, action) {
+    const ticket = (number) => path.join(folder, 'floor', `${key}.${number}`);
+    const draft = makeDraft();
+    let number = cursors.get(key) ?? 0;
+    while (fs.existsSync(ticket(number)) || !tryRename(draft, ticket(number))) number++;
+    cursors.set(key, number + 1);
+    if (number > 0) await settled(ticket(number - 1));
+    await action();
+    fs.renameSync(`${ticket(number)}/owner`, `${ticket(number)}/result`);
+  }
+  return { value, lock };
 }
 
 function tryRename(from, to) {

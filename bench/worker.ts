@@ -60,7 +60,14 @@ const commands = {
     return { times, ended: now() };
   },
 
-  status: () => ({ loadTime, memory: process.memoryUsage.rss() / 2 ** 20 }),
+  status() {
+    const status = process.platform === 'linux' ? fs.readFileSync('/proc/self/status', 'utf8') : '';
+    return {
+      loadTime,
+      resident: process.memoryUsage.rss() / 2 ** 20,
+      own: status.match(/RssAnon:\s+(\d+)/)?.[1] / 1024,
+    };
+  },
 };
 
 process.on('message', async ({ id, word, args }) => {
