@@ -1,8 +1,10 @@
 // Ending a run.
 import type { Key } from './arguments.js';
+import { mark } from './claim.js';
 import { debug, invalidArgument, OnceError, warn } from './errors.js';
-import { matches, noteCleanup, recordHandlers } from './handlers.js';
-import { inTurn, type Shard, signOut, stillToFinish } from './roster.js';
+import { asCleanup } from './forgotten.js';
+import { matches, recordHandlers } from './handlers.js';
+import { inTurn, type Shard, signOut, stillToFinish, UNDOING } from './roster.js';
 import { role } from './runner.js';
 import type { Series, Store } from './store/store.js';
 import { type CallElsewhere, readHandler, undo } from './undo.js';
@@ -38,25 +40,26 @@ export interface Ending {
 }
 
 export async function endRun({ shard, spared, elsewhere }: Ending): Promise<void> {
-  noteCleanup();
-  await inTurn(async ({ store, roster, folder }) => {
-    if (roster) {
-      // On files, the other shards may be on other machines, where we would never hear of them.
-      const counted = (!folder && !spared && shard) || undefined;
-      await recordHandlers(store);
-      if (!spared) await signOut(roster, counted);
-      const others = await stillToFinish(roster, counted);
-      if (others.length > 0) return warn(`leaves the cleanup to the last of: ${others.join(', ')}`);
-    }
-    debug('cleaning up');
-    const problems = await undo(store, spared ?? new Set(), elsewhere);
-    noteCleanup();
-    await store.remove(spared && (await spentSeries(store, spared)));
-    if (problems.length === 0) return;
-    const cause = new AggregateError(problems.map(({ error }) => error));
-    const list = problems.map(({ summary }) => `\n- ${summary}`).join('');
-    throw new OnceError('ERR_ONCE_CLEANUP', `The cleanup could not undo everything:${list}`, { cause });
-  });
+  await asCleanup(() =>
+    inTurn(async ({ store, roster, folder }) => {
+      if (roster) {
+        // On files, the other shards may be on other machines, where we would never hear of them.
+        const counted = (!folder && !spared && shard) || undefined;
+        await recordHandlers(store);
+        if (!spared) await signOut(roster, counted);
+        const others = await stillToFinish(roster, counted);
+        if (others.length > 0) return warn(`leaves the cleanup to the last of: ${others.join(', ')}`);
+        await mark(store, UNDOING);
+      }
+      debug('cleaning up');
+      const problems = await undo(store, spared ?? new Set(), elsewhere);
+      await store.remove(spared && [...(await spentSeries(store, spared)), UNDOING]);
+      if (problems.length === 0) return;
+      const cause = new AggregateError(problems.map(({ error }) => error));
+      const list = problems.map(({ summary }) => `\n- ${summary}`).join('');
+      throw new OnceError('ERR_ONCE_CLEANUP', `The cleanup could not undo everything:${list}`, { cause });
+    }),
+  );
 }
 
 /** What goes between two runs. Locks hold nothing stale, and a handler stays known if a spared key will need it. */

@@ -1,11 +1,14 @@
 // Time that users' fake timers leave alone.
 import { scheduler } from 'node:timers/promises';
+import vm from 'node:vm';
 
 // Fakes replace setTimeout, even in node:timers and even before we are imported, but not this prototype.
 const { wait } = Object.getPrototypeOf(scheduler) as typeof scheduler;
 const LONGEST_TIMER = 2 ** 31 - 1;
 
-export const wallClock: () => number = Date.now;
+// A fake date would expire named runs that are in use. A new context has the real one.
+const dateIsReal = Function.prototype.toString.call(Date.now).includes('[native code]');
+export const wallClock: () => number = dateIsReal ? Date.now : vm.runInNewContext('Date.now');
 export const machineClock: () => bigint = process.hrtime.bigint;
 
 export function elapsed(): number {
@@ -16,7 +19,7 @@ export function elapsed(): number {
 export function after(ms: number, action: () => void): () => void {
   let cancelled = false;
   // An abort is slow enough to show in a lock's turn, so a short timer is left to run out.
-  const timer = ms > 100 ? new AbortController() : undefined;
+  const timer = ms > 200 ? new AbortController() : undefined;
   wait.call(scheduler, Math.min(ms, LONGEST_TIMER), timer && { signal: timer.signal }).then(
     () => cancelled || action(),
     () => {},

@@ -123,7 +123,9 @@ function kindOf(value: object): string | undefined {
     chain += `${Object.hasOwn(link, 'constructor') ? link.constructor?.name : '?'} `;
   }
   if (chain === 'Array Object ' && Array.isArray(value)) return 'Array';
-  if (chain === 'Date Object ' && types.isDate(value)) return 'Date';
+  // Fake timers put a subclass in the place of Date.
+  if (types.isDate(value) && (chain === 'Date Object ' || Object.getPrototypeOf(value) === Date.prototype))
+    return 'Date';
   if (chain === 'Map Object ' && types.isMap(value)) return 'Map';
   if (chain === 'Set Object ' && types.isSet(value)) return 'Set';
   if (chain === 'Uint8Array TypedArray Object ' && types.isUint8Array(value)) return 'Uint8Array';

@@ -1,11 +1,11 @@
 // Declaring cleanup handlers. They run in the runner; other processes leave a record, so that none is lost silently.
-import fs from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { types } from 'node:util';
 import { checkFunction, type Key, quote, toKey } from './arguments.js';
 import { mark } from './claim.js';
 import { toFailure, warn } from './errors.js';
+import { expectCleanup } from './forgotten.js';
 import { currentRun, projectRoot } from './run.js';
 import { role } from './runner.js';
 import type { AnyKey, KeyArgument, ValueOf } from './shared-value.js';
@@ -29,8 +29,6 @@ export interface Handler {
 
 /** By the id of their series. */
 export const localHandlers = new Map<string, Required<Handler>>();
-/** How many handlers there were at the latest cleanup. */
-let followed: number | undefined;
 
 /**
  * Declares a handler for a key, or for all keys that match. It is called once for each value made, when the run ends,
@@ -49,9 +47,8 @@ export function onCleanup<T, K extends AnyKey = AnyKey>(
     handler(value as ValueOf<K, T>, typeof key === 'string' ? key : name);
   localHandlers.set(series.id, { declaration, series, call });
 
-  if (role === 'runner') {
-    if (localHandlers.size === 1) process.once('exit', warnIfForgotten);
-  } else if (role !== 'playwright-loader' || process.env.WORKER_ONCE_LOADING_TO_RUN) {
+  if (role === 'runner') expectCleanup(declaration.file);
+  else if (role !== 'playwright-loader' || process.env.WORKER_ONCE_LOADING_TO_RUN) {
     const record = async (): Promise<boolean> => mark(currentRun().store, series, { declaration });
     record().catch((error) => warn(`${series.label} may not be called. ${toFailure(error).message}`));
   }
@@ -75,32 +72,17 @@ export async function recordHandlers(store: Store): Promise<void> {
   for (const { series, declaration } of localHandlers.values()) await mark(store, series, { declaration });
 }
 
-export function noteCleanup(): void {
-  followed = localHandlers.size;
-}
-
-function warnIfForgotten(): void {
-  const forgotten = [...localHandlers.values()].slice(followed);
-  if (forgotten.length === 0 || process.argv.includes('--list')) return;
-  const files = [...new Set(forgotten.map(({ declaration }) => declaration.file))].join(', ');
-  if (followed !== undefined) {
-    warn(
-      `handlers in ${files} were declared after the cleanup. Declare them at the top level of a spec or the config.`,
-    );
-  } else if (process.env.WORKER_ONCE_REDIS_URL || fs.existsSync(currentRun().folder ?? '')) {
-    const mend = `Set globalTeardown: 'worker-once/teardown' in the config, or wrap it in withOnce().`;
-    warn(`no cleanup followed this run, so the handlers in ${files} were not called. ${mend}`);
-  }
-}
-
+/** The outermost of the user's files that led to the call, so that two specs calling one helper are told apart. */
 function callerFile(): string {
   const { prepareStackTrace, stackTraceLimit } = Error;
   const trace: { stack?: NodeJS.CallSite[] } = {};
   try {
     Error.prepareStackTrace = (_, sites) => sites;
-    Error.stackTraceLimit = 5;
+    Error.stackTraceLimit = 20;
     Error.captureStackTrace(trace, onCleanup);
-    const name = trace.stack?.map((site) => site.getFileName()).find(Boolean) ?? 'an unknown file';
+    const names = trace.stack?.flatMap((site) => site.getFileName() || []) ?? [];
+    const end = names.findIndex((name, index) => index > 0 && /^node:|node_modules/.test(name));
+    const name = names.at(end < 0 ? -1 : end - 1) ?? 'an unknown file';
     const file = name.startsWith('file:') ? fileURLToPath(name) : name;
     return path.isAbsolute(file) ? path.relative(projectRoot(), file).replaceAll(path.sep, '/') : file;
   } finally {

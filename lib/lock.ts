@@ -1,7 +1,6 @@
-// Locks and pools. A lock is a series read as a queue: each attempt is a ticket, settled when its turn is over.
+// A lock is a series read as a queue: each attempt is a ticket, settled when its turn is over.
 import { checkFunction, checkOptions, quote, toKey, type WaitOptions } from './arguments.js';
 import { claim, refuseDeadlock, whileHolding } from './claim.js';
-import { invalidArgument } from './errors.js';
 import { currentRun } from './run.js';
 import { type Claim, type Fields, type Series, type Store, seriesOf } from './store/store.js';
 import { type Wait, waitFor } from './wait.js';
@@ -17,41 +16,7 @@ export async function withLock<R>(key: string, action: () => R | Promise<R>, opt
   return holdWhile(await takeTurn(store, { ...options, series }), series, action);
 }
 
-/**
- * Lends each item to one action at a time, and takes it back as `withLock` lets go. Items are told apart by position
- * and never stored. Asking for one while holding them all is `ERR_ONCE_DEADLOCK`.
- */
-export async function withLease<T, R>(
-  key: string,
-  items: readonly T[],
-  action: (item: T) => R | Promise<R>,
-  options: WaitOptions = {},
-): Promise<R> {
-  const pool = checkCall('pool', key, action, options);
-  if (!Array.isArray(items) || items.length === 0) {
-    throw invalidArgument(`For ${pool.label}, \`items\` must be an array that is not empty.`);
-  }
-  const lendable = [...items];
-  refuseDeadlock(pool, lendable.length);
-  const { store } = currentRun();
-  const slots = lendable.map((_, index) => ({ ...pool, id: `${pool.id}-${index}` }));
-  const wait = { ...options, series: pool, holders: () => borrowers(store, slots) };
-  // Only the head of the pool's queue looks for an item, so nobody starves.
-  const turn = await takeTurn(store, wait);
-  let lease: { index: number; claimed: Claim } | undefined;
-  try {
-    lease = await borrow(store, slots, wait);
-    await turn.settle();
-  } catch (error) {
-    await turn.abandon();
-    await lease?.claimed.abandon();
-    throw error;
-  }
-  const item = lendable[lease.index] as T;
-  return holdWhile(lease.claimed, pool, () => action(item));
-}
-
-function checkCall(kind: 'lock' | 'pool', name: string, action: unknown, options: WaitOptions): Series {
+export function checkCall(kind: 'lock' | 'pool', name: string, action: unknown, options: WaitOptions): Series {
   const key = toKey(name);
   const series = seriesOf(kind, [key.name, key.isPath], `the ${kind} ${quote(key)}`);
   checkFunction(series.label, 'action', action);
@@ -61,10 +26,10 @@ function checkCall(kind: 'lock' | 'pool', name: string, action: unknown, options
 }
 
 /** Resolves with a ticket when all earlier ones have ended. */
-export async function takeTurn(store: Store, call: Omit<Wait, 'holders'>): Promise<Claim> {
-  const { series } = call;
+export async function takeTurn(store: Store, wait: Wait): Promise<Claim> {
+  const { series } = wait;
   const ticket = await claim(store, series, 'next');
-  const wait = 'holders' in call ? (call as Wait) : { ...call, holders: () => holder(store, series, ticket.number) };
+  wait.holders ??= async () => (await openTickets(store, series)).slice(0, 1);
   try {
     for (let number = ticket.number - 1; number >= 0; number--) {
       let ahead = await store.read(series, number);
@@ -92,32 +57,13 @@ export async function holdWhile<R>(claimed: Claim, series: Series, action: () =>
   return result;
 }
 
-async function borrow(store: Store, slots: Series[], wait: Wait): Promise<{ index: number; claimed: Claim }> {
-  for (;;) {
-    const lent: [Series, number][] = [];
-    for (const [index, slot] of slots.entries()) {
-      const count = await store.count(slot);
-      const free = count === 0 || (await store.read(slot, count - 1)).state !== 'open';
-      const claimed = free && (await claim(store, slot, count));
-      if (claimed) return { index, claimed };
-      lent.push([slot, count - 1]);
-    }
-    await waitFor(store, lent, wait);
-  }
-}
-
-async function borrowers(store: Store, slots: Series[]): Promise<Fields[]> {
-  const holders = slots.map(async (slot) => holder(store, slot, await store.count(slot)));
-  return (await Promise.all(holders)).flat();
-}
-
-/** The oldest open ticket before `end`, if any. */
-async function holder(store: Store, series: Series, end: number): Promise<Fields[]> {
-  let found: Fields[] = [];
-  for (let number = end - 1; number >= 0; number--) {
+/** Their records, oldest first: the holder, and then those who wait. */
+export async function openTickets(store: Store, series: Series): Promise<Fields[]> {
+  const records: Fields[] = [];
+  for (let number = (await store.count(series)) - 1; number >= 0; number--) {
     const { state, record } = await store.read(series, number);
     if (state === 'settled') break;
-    if (state === 'open') found = [record];
+    if (state === 'open') records.unshift(record);
   }
-  return found;
+  return records;
 }

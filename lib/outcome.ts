@@ -28,7 +28,7 @@ export type Outcome = { json: string; at: number; sum?: string } | { thrown: unk
 export interface Request {
   key: Key;
   form: Form;
-  wait: Omit<Wait, 'holders'>;
+  wait: Wait;
   /** Judges a value that was already there. */
   accepts(record: KeyRecord): boolean | Promise<boolean>;
   /** A result that fails this is treated as if its maker had died. */
@@ -38,8 +38,8 @@ export interface Request {
 
 /** Resolves with a value's record, or with this caller's own outcome once that is settled. */
 export async function obtain(store: Store, request: Request): Promise<{ found: KeyRecord } | { made: Outcome }> {
-  const { key, form, intact } = request;
-  const { series } = request.wait;
+  const { key, form, intact, wait } = request;
+  const { series } = wait;
   let count = 0;
   let latest: Attempt | undefined;
   const look = async (): Promise<void> => {
@@ -58,7 +58,7 @@ export async function obtain(store: Store, request: Request): Promise<{ found: K
   const old = result();
   if (old && !old.error && (await request.accepts(old))) return { found: old };
 
-  const wait = Object.assign(request.wait, { holders: async () => (latest ? [latest.record] : []) });
+  wait.holders = async () => (latest ? [latest.record] : []);
   for (;;) {
     if (latest?.state !== 'open') {
       const fields = { ...signature(), key, form };

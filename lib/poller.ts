@@ -2,7 +2,7 @@
 import { after } from './clock.js';
 import type { Attempt, Series, Store } from './store/store.js';
 
-const LONGEST_SLEEP = { hinted: 80, unhinted: 16, own: 1000 };
+const LONGEST_SLEEP = { hinted: 120, unhinted: 16, own: 1000 };
 
 export interface Follower {
   /** Called after each look, the last time with an attempt that has ended. */
@@ -20,14 +20,14 @@ interface Local {
   pollers: Map<string, Poller>;
   /** The attempts that this process has open. They need no watch. */
   own: Set<string>;
-  /** Whether the latest result came with a hint. Where hints stay silent, we poll faster. */
-  hinted: boolean;
+  /** Whether results come with a hint: unknown at first, and true for good once one has. If not, we poll faster. */
+  hinted?: boolean;
 }
 
 const locals = new WeakMap<Store, Local>();
 
 function localTo(store: Store): Local {
-  const local = locals.get(store) ?? { pollers: new Map(), own: new Set(), hinted: true };
+  const local = locals.get(store) ?? { pollers: new Map(), own: new Set() };
   locals.set(store, local);
   return local;
 }
@@ -67,17 +67,17 @@ function startPoller(store: Store, series: Series, number: number, first: Follow
   };
 
   async function poll(): Promise<void> {
-    // The watch comes before the first look, or an end between the two would go unhinted.
     const unwatch = own ? undefined : store.watch(series, number, wake);
     try {
-      for (let round = 0; followers.size > 0; round++) {
+      for (let round = 0; ; round++) {
+        if (!woken) await sleep(round);
+        if (followers.size === 0) return;
         const hinted = woken;
         woken = false;
         const seen = await store.read(series, number);
-        if (seen.state === 'settled' && round > 0 && !own) local.hinted = hinted;
+        if (seen.state === 'settled' && !own) local.hinted ||= hinted;
         for (const follower of followers) follower.see(seen);
         if (seen.state !== 'open') return;
-        if (!woken) await sleep(round);
       }
     } catch (error) {
       for (const follower of followers) follower.fail(error);
@@ -88,7 +88,7 @@ function startPoller(store: Store, series: Series, number: number, first: Follow
   }
 
   function sleep(round: number): Promise<void> {
-    const backoff = local.hinted ? LONGEST_SLEEP.hinted : Math.min(2 ** round, LONGEST_SLEEP.unhinted);
+    const backoff = local.hinted === false ? Math.min(2 ** round, LONGEST_SLEEP.unhinted) : LONGEST_SLEEP.hinted;
     return new Promise((resolve) => {
       const cancel = after(own ? LONGEST_SLEEP.own : backoff, resolve);
       endSleep = () => {

@@ -12,6 +12,7 @@ export interface Shard {
 }
 
 const TURNS: Series = { id: 'turns', label: "the run's cleanup lock" };
+export const UNDOING: Series = { id: 'undoing', label: "the run's cleanup" };
 const RUNNERS: Series = { id: 'runners', label: "the run's list of runners" };
 
 let signedIn: Claim | undefined;
@@ -33,7 +34,12 @@ export async function inTurn(action: (run: Run) => Promise<void>): Promise<void>
 
 export async function signIn(): Promise<void> {
   if (!currentRun().roster) return;
-  await inTurn(async ({ roster }) => {
+  await inTurn(async ({ store, roster }) => {
+    // Its values may name things that are deleted, and we cannot finish it: spec files are not loaded yet.
+    if (await store.count(UNDOING)) {
+      warn('the last cleanup of this run was cut short. The run starts afresh; what was not undone stays as it is.');
+      await store.remove();
+    }
     signedIn ??= roster && (await claim(roster, RUNNERS, 'next'));
   });
 }

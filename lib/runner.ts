@@ -1,6 +1,5 @@
 // Which process is the runner. The answer is noted in the environment at import, for the processes that we start.
 import os from 'node:os';
-import { isMainThread } from 'node:worker_threads';
 import { inspect, readProc, self } from './store/liveness.js';
 
 /** `in-band` is a Jest test file in the runner's process, where it has modules of its own. */
@@ -31,9 +30,15 @@ export function roleOf(argv: string[], env: NodeJS.ProcessEnv): Role {
 
 /** The workers of `node --test` look like any script, except that their parent lacks the variable that they have. */
 function isNodeTestWorker(inherited?: Note): boolean {
-  if (!process.env.NODE_TEST_CONTEXT || !isMainThread) return false;
-  const parentEnv = readProc(`${process.ppid}/environ`);
+  if (!process.env.NODE_TEST_CONTEXT || !isMainThread()) return false;
+  // Pid 1 may have adopted a script whose parent is gone.
+  const parentEnv = process.ppid > 1 && readProc(`${process.ppid}/environ`);
   return parentEnv ? !`\0${parentEnv}`.includes('\0NODE_TEST_CONTEXT=') : !inherited?.nodeTest;
+}
+
+/** Loaded late, as it costs milliseconds and megabytes. */
+function isMainThread(): boolean {
+  return require('node:worker_threads').isMainThread;
 }
 
 function readNote(): Note | undefined {
@@ -54,8 +59,8 @@ function findRole(inherited?: Note): Role {
 
 function findRunner(role: Role, inherited?: Note): Note {
   if (role === 'script' && inherited) return inherited;
-  const pid = role === 'runner' || role === 'in-band' || !isMainThread ? process.pid : process.ppid;
-  const start = pid === process.pid && isMainThread ? self.start : inspect(pid)?.start;
+  const pid = role === 'runner' || role === 'in-band' || !isMainThread() ? process.pid : process.ppid;
+  const start = inspect(pid)?.start ?? (pid === process.pid && isMainThread() ? self.start : undefined);
   // A note about any other process belongs to an outer run.
   if (inherited?.pid === pid && (!start || start === inherited.start)) return inherited;
   return { pid, start, cwd: process.cwd(), tmp: os.tmpdir() };

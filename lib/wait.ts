@@ -11,7 +11,7 @@ const FIRST_NOTICE = 10_000;
 export interface Wait extends WaitOptions {
   series: Series;
   /** The records of those who hold what the call waits for. */
-  holders(): Promise<Fields[]>;
+  holders?(): Promise<Fields[]>;
   /** Set when the call first has to wait. */
   since?: number;
   noticeAfter?: number;
@@ -73,8 +73,8 @@ function noticeIfDue(wait: Wait): void {
 }
 
 async function nameHolders(wait: Wait): Promise<string> {
-  const holders = await wait.holders().catch(() => []);
-  return holders.map(nameOwner).join(' and ') || 'another caller';
+  const holders = await wait.holders?.().catch(() => []);
+  return holders?.map(nameOwner).join(' and ') || 'another caller';
 }
 
 export function nameOwner({ pid, worker }: Fields): string {

@@ -153,6 +153,25 @@ onBothStores('withLease', (open) => {
     assert.equal(await other.run(borrow), 1);
   });
 
+  test('nobody waits while items are spare, even behind a process that is blocked', async (t) => {
+    const [blocked, other] = await (await open(t)).peers(2);
+    blocked.run(({ withLease }) => {
+      const block = () => {
+        require('node:fs').writeSync(1, 'blocked');
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
+      };
+      return Promise.all([1, 2].map(() => withLease('k', [0, 1, 2, 3, 4], block)));
+    });
+    await blocked.printed(/blocked/);
+    const items = await other.run(({ withLease }) => {
+      const use = (item) => new Promise((resolve) => setTimeout(resolve, 50, item));
+      return Promise.all([1, 2, 3].map(() => withLease('k', [0, 1, 2, 3, 4], use, { timeout: 0 })));
+    });
+    assert.equal(items.length, 3);
+    assert.ok(!items.includes(0));
+    await blocked.kill();
+  });
+
   test('leases nest, given enough items', async (t) => {
     const peer = (await open(t)).peer();
     const nest = ({ withLease }, items) => withLease('k', items, (one) => withLease('k', items, (two) => [one, two]));

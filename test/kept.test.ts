@@ -154,5 +154,6 @@ test('values kept in format 1 open whole', async (t) => {
     bytes: [Buffer.from([0, 255]), new Uint8Array([1, 2])],
   });
   assert.equal(await run.run(read, 'refreshed'), 'second');
+  assert.equal(await run.run(read, 'a key that is long enough to be hashed'), 'by hash');
   assert.equal(await run.run(read, path.join(checkout, 'e2e/shop.spec.ts')), 'by path');
 });

@@ -49,9 +49,19 @@ describe('commands that share a run id, on files', () => {
     assert.deepEqual(undone(project), ['b undid a']);
   });
 
-  test('a handler in a file that only another runner selected is an error', async (t) => {
+  test('nobody joins a run whose cleanup was cut short', async (t) => {
     const project = open(t);
-    project.write({ 'b.spec.ts': `onCleanup('k', () => log('b.spec')); test.skip('skipped', () => {});` });
+    project.write({ 'b.spec.ts': `onCleanup('k', () => process.env.ME === 'a' && process.exit(9));` });
+    assert.match(await project.test([], { env: { ME: 'a' }, code: 9 }), /worker-once: the cleanup was cut short/);
+    assert.match(await project.test([], { env: { ME: 'b' } }), /cut short\. The run starts afresh/);
+    assert.deepEqual(project.events, ['first', 'a got a', 'a undid a', 'first', 'b got b', 'b undid b']);
+  });
+
+  test('a handler in a file that only another runner selected is an error, through a helper too', async (t) => {
+    const project = open(t);
+    const spec = `import { track } from './helper'; track('k'); test.skip('skipped', () => {});`;
+    project.write({ 'helper.ts': 'export const track = (key) => onCleanup(key, () => {});' });
+    project.write({ 'aa.spec.ts': spec, 'b.spec.ts': spec });
     const last = await hold(project, 'a', 'a', ['a.spec']);
     await project.test(['b.spec']);
     project.log('end a');
@@ -102,6 +112,15 @@ describe('shards with only Redis in common', needs('redis-server'), () => {
     await first.finish();
     await run(3, 'c');
     assert.deepEqual(project.events, ['first', 'a got a', 'b got a', 'end a', 'c undid a']);
+  });
+
+  test('a shard that meets its globalTimeout has finished, and leaves the cleanup to the others', async (t) => {
+    const { project, run } = await machines(t, 3);
+    await run(2, 'b');
+    const options = { env: { ME: 'a', UNTIL: 'never' }, code: 1 };
+    assert.match(await project.test(['--shard=1/3', '--global-timeout=8000'], options), /last of: shard 3\/3\n/);
+    await run(3, 'c');
+    assert.deepEqual(undone(project), ['c undid b']);
   });
 
   test('a runner whose run the server has lost says so', async (t) => {

@@ -111,3 +111,23 @@ test('what a failing global setup had made is cleaned up', async (t) => {
   await project.test([], { code: 1 });
   assert.deepEqual([project.events, project.lab.leftovers()], [['undone'], []]);
 });
+
+test('with withOnce, globalTimeout does not skip the handlers', async (t) => {
+  const project = new Project(new Lab(t), {
+    'playwright.config.ts': `${onceConfig(`globalSetup: './setup.ts', globalTimeout: 8000`)}
+      onCleanup('a', () => log('undone'));`,
+    'setup.ts': `export default () => once('a');`,
+    'a.spec.ts': `test('hangs', () => new Promise(() => {}));`,
+  });
+  await project.test([], { code: 1 });
+  assert.deepEqual(project.events, ['undone']);
+});
+
+test('a key that a teardown uses after the cleanup gets a warning', async (t) => {
+  const project = new Project(new Lab(t), {
+    'playwright.config.ts': onceConfig(`globalTeardown: './late.ts'`),
+    'late.ts': `export default () => once('a');`,
+    'a.spec.ts': `onCleanup('a', () => {}); test('passes', () => once('a'));`,
+  });
+  assert.match(await project.test(), /worker-once: keys were used after the cleanup/);
+});

@@ -81,6 +81,8 @@ test('a URL that is not one', async (t) => {
     'http://:hunter2@127.0.0.1',
     'redis://:hunter/2@127.0.0.1',
     'redis://:hunter%@127.0.0.1',
+    'redis://:a@127.0.0.1/hunter@127.0.0.1',
+    'redis://127.0.0.1:1#hunter@127.0.0.1',
   ]) {
     await refusesUrl(t, url, /must look like redis:/, 'ERR_ONCE_INVALID_ARGUMENT');
   }
@@ -166,6 +168,28 @@ describe('with a server', needs('redis-server'), () => {
       await assert.rejects(calls[0], { code: 'ERR_ONCE_STORE' });
     });
   }
+
+  test('a command whose answer was lost is sent again, and takes effect once', async (t) => {
+    const lab = await new Lab(t).useRedis();
+    const seen = new Set();
+    const { port } = await listen(t, (socket) => {
+      const upstream = net.connect(lab.redis.port, '127.0.0.1').on('error', () => {});
+      let lose = false;
+      socket.on('data', (data) => {
+        lose = /\r\n(claim|finish)\r\n/.test(data) && !seen.has(String(data));
+        if (lose) seen.add(String(data));
+        upstream.write(data);
+      });
+      upstream.on('data', (data) => (lose ? socket.destroy() : socket.write(data)));
+    });
+    const peer = lab.peer({ env: { WORKER_ONCE_REDIS_URL: `redis://127.0.0.1:${port}` } });
+    const results = await peer.run(async ({ once, sharedValue, withLock }) => [
+      await once('a'),
+      await sharedValue('b', () => 1, { timeout: 0 }),
+      await withLock('c', () => 2, { timeout: 0 }),
+    ]);
+    assert.deepEqual([results, seen.size], [[true, 1, 2], 5]);
+  });
 
   test('a result that a full server refuses leaves nobody waiting', async (t) => {
     const lab = await new Lab(t).useRedis();

@@ -80,6 +80,13 @@ test('an invalid date, a repeated object, and objects with no or a foreign proto
   assert.deepEqual(await share(vm.runInNewContext(source)), vm.runInThisContext(source));
 });
 
+test('a date is shareable while fake timers have replaced its class', async (t) => {
+  const Real = Date;
+  t.after(() => Object.assign(globalThis, { Date: Real }));
+  Object.assign(globalThis, { Date: class ClockDate extends Real {} });
+  assert.deepEqual(await share(new Date(5)), new Date(5));
+});
+
 test('what would not come back equal is refused, with its path and never its content', async () => {
   class Page {
     toJSON = () => 'hunter2';

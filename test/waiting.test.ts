@@ -62,6 +62,17 @@ for (const when of ['before', 'after']) {
   });
 }
 
+test('a fake date neither expires a named run nor ages a value', async (t) => {
+  const lab = new Lab(t, { WORKER_ONCE_RUN_ID: 'run' });
+  const get = ({ sharedValue }, value) => sharedValue('k', () => value, { ttl: 3_600_000 });
+  for (const year of [2000, 2100, 2000]) {
+    const fake = `require('node:test').mock.timers.enable({ apis: ['Date'], now: new Date('${year}') });`;
+    fs.writeFileSync(lab.path('fake.js'), fake);
+    assert.equal(await lab.peer({ preload: [lab.path('fake.js')] }).run(get, year), 2000);
+    assert.equal(await lab.peer().run(get, 'now'), 2000);
+  }
+});
+
 test('a zombie is dead', linuxOnly, async (t) => {
   const lab = new Lab(t, { WORKER_ONCE_RUN_ID: 'run' });
   const script = `require(process.argv[1]).once('z', () => process.kill(process.pid, 'SIGKILL'))`;
@@ -118,6 +129,7 @@ describe('long waits', { concurrency: true }, () => {
             await hear('block');
             // A question to the store is under way as the block begins.
             const other = sharedValue('other', () => 'slow');
+            await new Promise(setImmediate);
             await new Promise(setImmediate);
             require('node:child_process').execSync(`"${process.execPath}" -e "setTimeout(() => {}, 20000)"`);
             return other;

@@ -39,10 +39,13 @@ async function endSession({ shard }: FullConfig): Promise<void> {
   if (ending) await end({ shard }, ending.selected);
 }
 
-/** Does nothing on the command line: there the session is over by now, or with `--list` never began. */
 export async function endRunOfSession(config: FullConfig, suite: Suite): Promise<void> {
+  const [, , command, ...flags] = process.argv;
+  const manyRuns = command !== 'test' || process.env.PWTEST_WATCH || flags.some((flag) => /^--ui\b/.test(flag));
+  // After a single run the session is over, unless `globalTimeout` skipped the teardown. With `--list` it never began.
+  if (!manyRuns) return endSession(config);
   // A client of the test server need not ask for the global setup.
-  if (process.argv[2] === 'test-server') session ??= { spared: new Set() };
+  if (command === 'test-server') session ??= { spared: new Set() };
   if (!session) return;
   const { configFile } = config;
   const projects = suite.suites.map(({ title }) => title);

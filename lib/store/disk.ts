@@ -1,9 +1,9 @@
 // File-system steps that need more than one call to be safe.
 import fs from 'node:fs';
 import path from 'node:path';
-import { elapsed } from '../clock.js';
 import { codeOf } from '../errors.js';
 
+const UTF8 = { encoding: 'utf8' } as const;
 const instance = `${process.pid}-${Math.random().toString(36).slice(2)}`;
 let names = 0;
 
@@ -14,11 +14,11 @@ export function uniqueName(): string {
 
 /** On Windows, a virus scanner that has a file open makes calls fail for a moment. */
 function patiently<T>(call: () => T): T {
-  for (const deadline = elapsed() + 2000; ; ) {
+  for (let tries = 1; ; tries++) {
     try {
       return call();
     } catch (error) {
-      if (!['EPERM', 'EBUSY', 'EACCES'].includes(codeOf(error)) || elapsed() > deadline) throw error;
+      if (!['EPERM', 'EBUSY', 'EACCES'].includes(codeOf(error)) || tries === 200) throw error;
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
     }
   }
@@ -34,7 +34,7 @@ export function ifPresent<T>(call: () => T): T | undefined {
 }
 
 export function readFile(file: string): string | undefined {
-  return patiently(() => ifPresent(() => fs.readFileSync(file, 'utf8')));
+  return patiently(() => ifPresent(() => fs.readFileSync(file, UTF8)));
 }
 
 export function renameFile(from: string, to: string): void {

@@ -80,11 +80,8 @@ export class FileStore implements Store {
     let number = wanted === 'next' ? this.count(series) : wanted;
     const follows = wanted === 'next' || number === 0 || fs.existsSync(this.#path(series, number - 1));
     while (!follows || !renameFolder(draft, this.#path(series, number))) {
-      if (wanted !== 'next') {
-        fs.unlinkSync(draft + OWNER);
-        fs.rmdirSync(draft);
-        return undefined;
-      }
+      // A loser's draft goes with the run. Deleting it now would lock the folder against the winner.
+      if (wanted !== 'next') return undefined;
       number = Math.max(number + 1, this.count(series));
     }
     const attempt = this.#path(series, number);
@@ -123,8 +120,10 @@ export class FileStore implements Store {
   }
 
   watch(series: Series, number: number, wake: () => void): () => void {
+    const attempt = this.#path(series, number);
     try {
-      const watcher = fs.watch(this.#path(series, number), { persistent: false }, wake).on('error', wake);
+      const watcher = fs.watch(attempt, { persistent: false }, wake).on('error', wake);
+      if (fs.existsSync(attempt + RESULT)) wake();
       return () => watcher.close();
     } catch {
       return () => {}; // Out of inotify watches, perhaps. Polling is the guarantee.

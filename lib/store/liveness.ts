@@ -1,7 +1,5 @@
 // Whether a process lives. We ask the OS and never judge by age, so a slow owner keeps its claim.
-import childProcess from 'node:child_process';
 import fs from 'node:fs';
-import { performance } from 'node:perf_hooks';
 import { elapsed } from '../clock.js';
 import { codeOf } from '../errors.js';
 
@@ -14,7 +12,7 @@ export interface Identity {
 /** Returns nothing where there is no such process, or no /proc. */
 export function readProc(path: string): string | undefined {
   try {
-    return fs.readFileSync(`/proc/${path}`, 'latin1');
+    return fs.readFileSync(`/proc/${path}`, 'utf8');
   } catch (error) {
     if (['ENOENT', 'ESRCH', 'EACCES', 'EPERM'].includes(codeOf(error))) return undefined;
     throw error;
@@ -30,7 +28,7 @@ export const pidSpace: string = hasProc ? fs.readlinkSync('/proc/self/ns/pid').r
 
 export const self: Identity = {
   pid: process.pid,
-  start: inspect(process.pid)?.start ?? `t${Math.round(performance.timeOrigin)}`,
+  start: inspect(process.pid)?.start ?? `t${Math.round(require('node:perf_hooks').performance.timeOrigin)}`,
 };
 
 export function inspect(pid: number): { start: string; zombie: boolean } | undefined {
@@ -44,7 +42,8 @@ export function inspect(pid: number): { start: string; zombie: boolean } | undef
 export function askStart(pid: number): number | undefined {
   const script = `(Get-Process -Id ${pid}).StartTime.ToUniversalTime().ToString('o')`;
   const windows = process.platform === 'win32';
-  const { stdout } = childProcess.spawnSync(
+  const { spawnSync }: typeof import('node:child_process') = require('node:child_process');
+  const { stdout } = spawnSync(
     windows ? 'powershell.exe' : 'ps',
     windows ? ['-NoProfile', '-NonInteractive', '-Command', script] : ['-o', 'lstart=', '-p', String(pid)],
     { encoding: 'utf8', env: { ...process.env, LC_ALL: 'C', TZ: 'UTC' }, timeout: 20_000, windowsHide: true },
@@ -61,20 +60,22 @@ export function isAlive(owner: Identity): boolean {
   } catch (error) {
     if (codeOf(error) === 'ESRCH') return false;
   }
-  if (owner.start.startsWith('t')) return !pidWasReused(owner);
-  const found = inspect(owner.pid);
-  return !found || (!found.zombie && found.start === owner.start);
+  return !isImpostor(owner);
 }
 
-const verdicts = new Map<string, { reused: boolean; askAt: number }>();
+/** For each owner, what the closer look last showed, and when the next is due. */
+const verdicts = new Map<string, { gone: boolean; dueAt: number }>();
 
-/** Asks only about owners that have held us up for a while, and then seldom. */
-function pidWasReused({ pid, start }: Identity): boolean {
-  const verdict = verdicts.get(pid + start) ?? { reused: false, askAt: elapsed() + 2000 };
-  verdicts.set(pid + start, verdict);
-  if (!verdict.reused && elapsed() > verdict.askAt) {
-    verdict.reused = (askStart(pid) ?? 0) > Number(start.slice(1)) + 1000;
-    verdict.askAt = elapsed() + 30_000;
-  }
-  return verdict.reused;
+/** A pid that exists may be a zombie's, or another process's by now. Without /proc, finding out is slow. */
+function isImpostor({ pid, start }: Identity): boolean {
+  const slow = start.startsWith('t');
+  const now = elapsed();
+  const verdict = verdicts.get(`${pid} ${start}`) ?? { gone: false, dueAt: slow ? now + 2000 : now };
+  verdicts.set(`${pid} ${start}`, verdict);
+  if (verdict.gone || now < verdict.dueAt) return verdict.gone;
+  const found = slow ? undefined : inspect(pid);
+  if (found) verdict.gone = found.zombie || found.start !== start;
+  if (slow) verdict.gone = (askStart(pid) ?? 0) > Number(start.slice(1)) + 1000;
+  verdict.dueAt = now + (slow ? 30_000 : 500);
+  return verdict.gone;
 }

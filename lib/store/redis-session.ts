@@ -1,7 +1,7 @@
 // One owner's link to Redis. The owner lives for as long as it is subscribed to a channel of its own. After a drop it
 // must not come back as itself, so a session that has failed stays failed.
 import { randomUUID } from 'node:crypto';
-import { after, elapsed } from '../clock.js';
+import { after } from '../clock.js';
 import { codeOf, invalidArgument, OnceError, toFailure } from '../errors.js';
 
 /** The part of the `redis` client that we use, which versions 5 and 6 share. */
@@ -23,8 +23,9 @@ interface Redis {
 /** Silence is counted in ticks, not by the clock: while the process is blocked, it cannot hear an answer. */
 const TICK = 100;
 const SILENT_TICKS = 50;
-/** Less than the shortest idle timeout that a server can have. */
-const IDLE = 500;
+
+/** A stray `/`, `#` or `?` would make part of a password the host, which errors name. */
+const URL_SHAPE = /^rediss?:\/\/([^/?#%]|%[\da-f]{2})+(\/\d*)?(\?[^@]*)?$/i;
 
 export class Session {
   readonly channel = `worker-once:owner:${randomUUID()}`;
@@ -37,12 +38,11 @@ export class Session {
   readonly #pending = new Set<(error: Error) => void>();
   /** Commands have a connection of their own, since the server drops a subscriber that it sends a large reply. */
   #commands: Promise<Client>;
-  #usedAt = elapsed();
   #silence = 0;
   #ticking = false;
 
   constructor(url: string, project: string) {
-    if (!/^rediss?:\/\//.test(url) || !URL.canParse(url) || /%(?![\da-f]{2})/i.test(url)) {
+    if (!URL_SHAPE.test(url) || !URL.canParse(url)) {
       throw invalidArgument('WORKER_ONCE_REDIS_URL must look like redis://user:password@host:6379, percent-encoded.');
     }
     this.#url = new URL(url);
@@ -53,25 +53,35 @@ export class Session {
   /** Commands go out in the order of the calls. An error reply fails one command; anything else fails the session. */
   send(command: string[]): Promise<unknown> {
     if (this.failure) return Promise.reject(this.failure);
-    // The server may have closed an idle connection, and a claim cannot safely be sent twice. So we try it out first.
-    if (this.#pending.size === 0 && elapsed() - this.#usedAt > IDLE) this.#commands = this.#revive(this.#commands);
     if (this.#pending.size === 0) this.#silence = 0;
     return new Promise((resolve, reject) => {
       this.#pending.add(reject);
       this.#tick();
-      const answered = (): void => {
-        this.#pending.delete(reject);
-        this.#usedAt = elapsed();
-        this.#silence = 0;
-      };
-      const refused = (error: unknown): void => {
-        if (!(error instanceof this.#redis.ErrorReply)) this.fail(error);
-        reject(this.#explain(error));
-      };
-      this.#commands
-        .then((client) => client.sendCommand(command).finally(answered).then(resolve, refused))
-        .catch((error) => this.fail(error));
+      this.#deliver(command)
+        .finally(() => {
+          this.#pending.delete(reject);
+          this.#silence = 0;
+        })
+        .then(resolve, (error) => reject(this.#explain(error)));
     });
+  }
+
+  /** The server closes a connection that was idle, or whose process was blocked. So a command may be sent twice. */
+  async #deliver(command: string[], again = true): Promise<unknown> {
+    const connection = this.#commands;
+    let client: Client | undefined;
+    try {
+      client = await connection;
+      return await client.sendCommand(command);
+    } catch (error) {
+      if (client && error instanceof this.#redis.ErrorReply) throw error;
+      if (!client || !again || this.failure) {
+        this.fail(error);
+        throw error;
+      }
+      if (connection === this.#commands) this.#commands = this.#connect();
+      return this.#deliver(command, false);
+    }
   }
 
   /** Hangs up, which abandons all our claims. */
@@ -92,7 +102,7 @@ export class Session {
       commandOptions: { timeout: 0 },
       socket: { reconnectStrategy: false, connectTimeout: 0 },
     });
-    client.on('error', () => {}); // The command under way reports it.
+    client.on('error', () => client.isOpen || this.#clients.delete(client)); // A command reports it.
     client.unref();
     this.#clients.add(client);
     await client.connect();
@@ -103,19 +113,6 @@ export class Session {
     const client = await this.#connect();
     client.on('error', (error) => this.fail(error));
     await client.subscribe(this.channel, (attempt) => this.watchers.get(attempt)?.());
-  }
-
-  async #revive(commands: Promise<Client>): Promise<Client> {
-    const client = await commands;
-    try {
-      await client.sendCommand(['PING']);
-      return client;
-    } catch (error) {
-      if (this.failure) throw error;
-      if (client.isOpen) client.destroy();
-      this.#clients.delete(client);
-      return this.#connect();
-    }
   }
 
   /** This timer, not the sockets, keeps the process alive, and only while an answer is due. */

@@ -5,6 +5,7 @@ import type { Attempt, Claim, Fields, Series, Store } from './store.js';
 import { damaged, hash, NAMED_RUN_LIFE, parseRecord, Removed, storeError, THE_RUN } from './store.js';
 
 // The hash has the fields `<series>` (its count) and `<series>.<number>.claim`, `.owner`, `.waiters` and `.result`.
+// Every step may arrive twice, so `<series>.<claim's hash>` remembers which number a claim got.
 const SCRIPT = `
 local hash, step, me, series, number, claim, result = KEYS[1], unpack(ARGV)
 local function field(name) return series .. '.' .. number .. '.' .. name end
@@ -14,14 +15,18 @@ local function alive(owner) return owner and redis.call('PUBSUB', 'NUMSUB', owne
 local steps = { count = count }
 
 function steps.claim()
+  local token = series .. '.' .. redis.sha1hex(claim)
+  local earlier = redis.call('HGET', hash, token)
+  if earlier then return tonumber(earlier) end
   if number ~= 'next' and tonumber(number) ~= count() then return false end
   number = redis.call('HINCRBY', hash, series, 1) - 1
-  redis.call('HSET', hash, field('claim'), claim, field('owner'), me)
+  redis.call('HSET', hash, field('claim'), claim, field('owner'), me, token, number)
   return number
 end
 
 function steps.finish()
-  if get('claim') ~= claim or not get('owner') then return false end
+  if get('claim') ~= claim then return false end
+  if not get('owner') then return 1 end
   if result then redis.call('HSET', hash, field('result'), result) end
   for waiter in string.gmatch(get('waiters') or '', '%S+') do redis.call('PUBLISH', waiter, series .. '.' .. number) end
   return redis.call('HDEL', hash, field('owner'), field('waiters'))
@@ -115,6 +120,7 @@ class RedisStore implements Store {
   /** Reading an open attempt has put us on its list of waiters. */
   watch(series: Series, number: number, wake: () => void): () => void {
     this.#session.watchers.set(`${series.id}.${number}`, wake);
+    wake(); // A hint may have come before there was a watcher.
     return () => this.#session.watchers.delete(`${series.id}.${number}`);
   }
 

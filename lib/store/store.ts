@@ -1,13 +1,12 @@
 // The one primitive. A series is a list of attempts, numbered from 0 without gaps. An attempt is claimed atomically
 // together with its owner, and ends once. Taking over, retrying and refreshing all claim the next number. Deleting a
 // stale claim instead would be wrong: two processes see it stale, and the second deletes the first one's new claim.
-import { createHash } from 'node:crypto';
 import { OnceError } from '../errors.js';
 
 export const NAMED_RUN_LIFE = 24 * 60 * 60 * 1000;
 
 export interface Series {
-  /** `<kind>-<hash>`: safe as a file name everywhere. */
+  /** `<kind>-<hex digits>`: safe as a file name everywhere. */
   id: string;
   /** How messages speak of it. */
   label: string;
@@ -38,7 +37,7 @@ export interface Store {
   claim(series: Series, number: number | 'next', fields: Fields): Maybe<Claim | undefined>;
   /** Throws `Removed` if there is no such attempt. */
   read(series: Series, number: number): Maybe<Attempt>;
-  /** A hint that an attempt may have ended. It may stay silent. Returns a function that stops it. */
+  /** Hints that an attempt may have ended since it was read. It may stay silent. Returns a function that stops it. */
   watch(series: Series, number: number, wake: () => void): () => void;
   /** A number that grows with time, for all who share the store. */
   order(series: Series): Maybe<number>;
@@ -52,12 +51,16 @@ export type Maybe<T> = T | Promise<T>;
 export const THE_RUN: Series = { id: '', label: 'the run' };
 
 export function hash(text: string): string {
+  const { createHash }: typeof import('node:crypto') = require('node:crypto');
   return createHash('sha256').update(text).digest('hex').slice(0, 32);
 }
 
 export function seriesOf(kind: string, name: unknown, label: string): Series {
   // As JSON, since UTF-8 would turn all lone surrogates into one character.
-  return { id: `${kind}-${hash(JSON.stringify(name))}`, label };
+  const json = JSON.stringify(name);
+  // A short name is spelled out, which spares most processes the loading of node:crypto.
+  const digits = Buffer.byteLength(json) <= 40 ? Buffer.from(json).toString('hex') : `0${hash(json)}`;
+  return { id: `${kind}-${digits}`, label };
 }
 
 export function storeError(series: Series, problem: string, options?: { cause: unknown }): OnceError {

@@ -13,6 +13,7 @@ import { startRedis } from './redis-server.js';
 
 export class Lab {
   #children = [];
+  execPath = process.execPath;
 
   constructor(t, env = {}) {
     this.folder = fs.realpathSync.native(fs.mkdtempSync(path.join(os.tmpdir(), 'once-test-')));
@@ -49,7 +50,7 @@ export class Lab {
   }
 
   node(args, { env, ...options } = {}) {
-    return this.adopt(new Child(process.execPath, args, { ...options, env: cleanEnv({ ...this.env, ...env }) }));
+    return this.adopt(new Child(this.execPath, args, { ...options, env: cleanEnv({ ...this.env, ...env }) }));
   }
 
   /** A process in the lab's run. With `alone`, it is the runner of a run of its own. */
