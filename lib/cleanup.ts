@@ -1,13 +1,14 @@
 // Ending a run.
 import type { Key } from './arguments.js';
 import { mark } from './claim.js';
-import { debug, invalidArgument, OnceError, warn } from './errors.js';
+import { debug, invalidArgument, OnceError, toFailure, warn } from './errors.js';
 import { asCleanup } from './forgotten.js';
-import { matches, recordHandlers } from './handlers.js';
+import { localHandlers, matches, recordHandlers } from './handlers.js';
 import { inTurn, type Shard, signOut, stillToFinish, UNDOING } from './roster.js';
+import type { Run } from './run.js';
 import { role } from './runner.js';
 import type { Series, Store } from './store/store.js';
-import { type CallElsewhere, readHandler, undo } from './undo.js';
+import { type CallElsewhere, type Problem, readHandler, undo } from './undo.js';
 
 /**
  * Calls each handler once for each matching value, last made first, and then removes the run. It is for when the
@@ -37,29 +38,45 @@ export interface Ending {
   /** Given between the runs of one runner, which stays signed in: the ids of the keys that last. */
   spared?: Set<string>;
   elsewhere?: CallElsewhere;
+  /** The runner has loaded no spec file. */
+  setupFailed?: boolean;
 }
 
-export async function endRun({ shard, spared, elsewhere }: Ending): Promise<void> {
-  await asCleanup(() =>
-    inTurn(async ({ store, roster, folder }) => {
-      if (roster) {
-        // On files, the other shards may be on other machines, where we would never hear of them.
-        const counted = (!folder && !spared && shard) || undefined;
-        await recordHandlers(store);
-        if (!spared) await signOut(roster, counted);
-        const others = await stillToFinish(roster, counted);
-        if (others.length > 0) return warn(`leaves the cleanup to the last of: ${others.join(', ')}`);
-        await mark(store, UNDOING);
-      }
-      debug('cleaning up');
-      const problems = await undo(store, spared ?? new Set(), elsewhere);
-      await store.remove(spared && [...(await spentSeries(store, spared)), UNDOING]);
-      if (problems.length === 0) return;
-      const cause = new AggregateError(problems.map(({ error }) => error));
-      const list = problems.map(({ summary }) => `\n- ${summary}`).join('');
-      throw new OnceError('ERR_ONCE_CLEANUP', `The cleanup could not undo everything:${list}`, { cause });
-    }),
-  );
+export function endRun(ending: Ending): Promise<void> {
+  const { spared, elsewhere } = ending;
+  const undoAndRemove = async (run: Run): Promise<void> => {
+    const { store, roster } = run;
+    if (roster) {
+      const others = await leave(run, roster, ending);
+      if (others.length > 0) return warn(`leaves the cleanup to the last of: ${others.join(', ')}`);
+      await mark(store, UNDOING);
+    }
+    debug('cleaning up');
+    const problems = await undo(store, spared ?? new Set(), elsewhere);
+    await store.remove(spared && [...(await spentSeries(store, spared)), UNDOING]);
+    if (problems.length > 0) throw cleanupError(problems);
+  };
+  return asCleanup(() => inTurn(undoAndRemove));
+}
+
+/** Signs out of a named run, and names those to whom its cleanup is left. */
+async function leave({ store, folder }: Run, roster: Store, { shard, spared, setupFailed }: Ending): Promise<string[]> {
+  // On files, the other shards may be on other machines, where we would never hear of them.
+  const counted = (!folder && shard) || undefined;
+  await recordHandlers(store);
+  if (!spared) await signOut(roster, counted);
+  const others = await stillToFinish(roster, counted);
+  const lacks = ({ id }: Series): boolean => id.startsWith('handler-') && !localHandlers.has(id);
+  if (setupFailed && (await store.list()).some(lacks)) others.push('a runner that gets past its global setup');
+  return others;
+}
+
+function cleanupError(problems: Problem[]): OnceError {
+  const cause = new AggregateError(problems.map(({ error }) => error));
+  // Reporters print a cause's stack, but not the errors inside it.
+  cause.stack = problems.map(({ error, summary }) => toFailure(error).stack ?? summary).join('\n');
+  const list = problems.map(({ summary }) => `\n- ${summary}`).join('');
+  return new OnceError('ERR_ONCE_CLEANUP', `The cleanup could not undo everything:${list}`, { cause });
 }
 
 /** What goes between two runs. Locks hold nothing stale, and a handler stays known if a spared key will need it. */

@@ -43,6 +43,6 @@ function findProblem(): string | undefined {
     return 'keys were used after the cleanup, and no handler got them. Call cleanup() again after their last use.';
   }
   if (run && !left) return undefined;
-  const mend = `Set globalTeardown: 'worker-once/teardown' in the config (globalTimeout skips it), or use withOnce().`;
+  const mend = `The config needs globalTeardown: 'worker-once/teardown' or withOnce(); globalTimeout can skip both.`;
   return `no cleanup followed this run, so the ${handlers} were not called. ${mend}`;
 }

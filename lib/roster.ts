@@ -33,14 +33,15 @@ export async function inTurn(action: (run: Run) => Promise<void>): Promise<void>
 }
 
 export async function signIn(): Promise<void> {
-  if (!currentRun().roster) return;
+  // Asking for the run would read the variables too early for a global setup that loads them.
+  if (signedIn || !process.env.WORKER_ONCE_RUN_ID) return;
   await inTurn(async ({ store, roster }) => {
     // Its values may name things that are deleted, and we cannot finish it: spec files are not loaded yet.
     if (await store.count(UNDOING)) {
       warn('the last cleanup of this run was cut short. The run starts afresh; what was not undone stays as it is.');
       await store.remove();
     }
-    signedIn ??= roster && (await claim(roster, RUNNERS, 'next'));
+    signedIn = roster && (await claim(roster, RUNNERS, 'next'));
   });
 }
 

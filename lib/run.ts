@@ -22,10 +22,23 @@ export interface Run {
 let run: Run | undefined;
 let cache: FileStore | undefined;
 let root: string | undefined;
+let variablesRead: string | undefined;
 
 export function currentRun(): Run {
+  variablesRead ??= variables();
   if (!run || run.lost?.()) run = findRun();
   return run;
+}
+
+function variables(): string {
+  return ['RUN_ID', 'REDIS_URL', 'DIR'].map((name) => process.env[`WORKER_ONCE_${name}`] ?? '').join('\0');
+}
+
+/** Workers would read the new values, and make their keys where the runner does not look. */
+export function refuseChangedVariables(): void {
+  if (variablesRead === undefined || variablesRead === variables()) return;
+  const problem = 'WORKER_ONCE_RUN_ID, WORKER_ONCE_REDIS_URL or WORKER_ONCE_DIR changed after the run had begun';
+  throw invalidArgument(`${problem}. Set them in the shell or the config.`);
 }
 
 function findRun(): Run {

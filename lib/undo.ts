@@ -8,8 +8,15 @@ import { damaged, type Series, type Store, seriesOf } from './store/store.js';
 
 const MAX_ROUNDS = 100;
 
-/** Calls a handler in a process that has it, and tells whether there was one. The value is as JSON has it. */
-export type CallElsewhere = (handler: string, key: Key, json: unknown) => Promise<boolean>;
+export interface Question {
+  handler: string;
+  key: Key;
+  /** The value, as JSON has it. */
+  json: unknown;
+}
+
+/** Calls a handler in a process that has it, and tells whether there was one. */
+export type CallElsewhere = (question: Question) => Promise<boolean>;
 
 export interface Problem {
   summary: string;
@@ -91,7 +98,7 @@ async function call(handler: Handler, { key, value, sum }: KeyRecord, elsewhere?
   }
   debug('calling %s', series.label);
   if (handler.call) await handler.call(valueIn(series, value), key);
-  else if (!(await elsewhere?.(series.id, key, value))) {
+  else if (!(await elsewhere?.({ handler: series.id, key, json: value }))) {
     throw new Error(
       'it was due, but this runner does not have it. Call onCleanup at the top level, not inside a hook or test, ' +
         'in the config or a file that every runner selects. UI mode, watch mode and editors need withOnce.',

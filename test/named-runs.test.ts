@@ -49,6 +49,27 @@ describe('commands that share a run id, on files', () => {
     assert.deepEqual(undone(project), ['b undid a']);
   });
 
+  test('a last runner whose global setup fails leaves the cleanup to the next', async (t) => {
+    const project = open(t);
+    project.write({
+      'playwright.config.ts': onceConfig(`globalSetup: './setup.ts', timeout: 0, outputDir: 'out' + process.env.ME`),
+      'setup.ts': `export default async () => {
+        if (process.env.ME !== 'b') return;
+        log('b began');
+        await logged('fail');
+        throw new Error('on purpose');
+      };`,
+    });
+    const first = await hold(project, 'a', 'a');
+    const failing = project.start(['test'], { env: { ME: 'b' } });
+    await project.logged('b began', failing);
+    await first.finish();
+    project.log('fail');
+    assert.match(await expectExit(failing, 1), /leaves the cleanup to .* gets past its global setup/);
+    await project.test([], { env: { ME: 'c' } });
+    assert.deepEqual(undone(project), ['c undid a']);
+  });
+
   test('nobody joins a run whose cleanup was cut short', async (t) => {
     const project = open(t);
     project.write({ 'b.spec.ts': `onCleanup('k', () => process.env.ME === 'a' && process.exit(9));` });

@@ -62,7 +62,10 @@ for (const type of ['module', 'commonjs']) {
         onCleanup('b', () => { throw new Error('b is ' + 'stuck'); });
         test('passes', async () => { await once('a'); await once('b'); });`;
       const project = inProject(t, onceConfig(), spec);
-      assert.match(await project.test([], { code: 1 }), /the handler for "b" in e2e\/a\.spec\.ts: b is stuck/);
+      assert.match(
+        await project.test([], { code: 1 }),
+        /the handler for "b" in e2e\/a\.spec\.ts: b is stuck.*at .*a\.spec\.ts:\d+/s,
+      );
       assert.deepEqual([project.events, project.lab.leftovers()], [['undone a'], []]);
     });
 

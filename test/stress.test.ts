@@ -16,7 +16,7 @@ test('a short stress run on Redis', needs('redis-server'), async (t) => {
 });
 
 test('a broken claim is caught', async (t) => {
-  assert.match(await expectExit(stress(t, '--sabotage'), 1), /, [1-9]\d* violations/);
+  assert.match(await expectExit(stress(t, '--sabotage', '--keys=1000', '--kills=5'), 1), /is inside|made again/);
 });
 
 test('the history check knows each kind of violation', () => {

@@ -75,6 +75,17 @@ test('handlers that throw, exit or are declared in a hook fail the run, and the 
   assert.match((await server.close()).output, /"exits".*has ended.*\n.*"throws".*it is stuck\n.*"hook".*top level/);
 });
 
+test('a handler in a file with no selected test is called', async (t) => {
+  const project = new Project(new Lab(t), {
+    'playwright.config.ts': onceConfig(),
+    'a.spec.ts': `test('chosen', () => once('k'));`,
+    'b.spec.ts': `onCleanup('k', () => log('undone')); test('other', () => {});`,
+  });
+  const server = await startTestServer(project);
+  assert.deepEqual([await server.call('runTests', { grep: 'chosen' }), project.events], ['passed', ['undone']]);
+  await server.close();
+});
+
 test('a run that is stopped is undone', async (t) => {
   const project = new Project(new Lab(t), {
     'playwright.config.ts': onceConfig('timeout: 0'),

@@ -62,6 +62,29 @@ for (const when of ['before', 'after']) {
   });
 }
 
+test('a short Windows name is resolved before it is watched', async (t) => {
+  const lab = new Lab(t);
+  fs.mkdirSync(lab.path('long name'));
+  fs.symlinkSync(lab.path('long name'), lab.path('LONGNA~1'), 'junction');
+  const [maker, waiter] = await lab.peers(2, faulty('calls', { env: { WORKER_ONCE_DIR: lab.path('LONGNA~1') } }));
+  await waiter.run(({ say }) => {
+    globalThis.atCall = (name, file) => name === 'watch' && say(file);
+  });
+  await waitsWell(maker, waiter);
+  assert.deepEqual(
+    waiter.said.map((file) => file.startsWith(lab.path('long name'))),
+    [true, true, true],
+  );
+});
+
+test("a change of the machine's name does not hide a death", async (t) => {
+  const [maker, waiter] = await new Lab(t).peers(2);
+  await waiter.run(() => {
+    require('node:os').hostname = () => 'renamed';
+  });
+  await waitsWell(maker, waiter);
+});
+
 test('a fake date neither expires a named run nor ages a value', async (t) => {
   const lab = new Lab(t, { WORKER_ONCE_RUN_ID: 'run' });
   const get = ({ sharedValue }, value) => sharedValue('k', () => value, { ttl: 3_600_000 });

@@ -65,3 +65,17 @@ test('under a Playwright that is too old it says so', async (t) => {
   const output = await expectExit(project.node(['-e', `require('worker-once/playwright').withOnce({})`]), 1);
   assert.match(output, /needs Playwright 1\.49 or later, and this is 1\.48\.2.*worker-once\/teardown/);
 });
+
+test('a global setup may set the variables, unless the run has begun', async (t) => {
+  const project = new Project(new Lab(t), {
+    'playwright.config.ts': onceConfig(`globalSetup: './setup.ts'`),
+    'setup.ts': `export default async () => {
+      if (process.env.EARLY) await once('early');
+      process.env.WORKER_ONCE_RUN_ID = 'from dotenv';
+    };`,
+    'a.spec.ts': SPEC,
+  });
+  assert.doesNotMatch(await project.test(), /worker-once/);
+  assert.match(await project.test([], { env: { EARLY: '1' }, code: 1 }), /RUN_ID.* changed after the run had begun/);
+  assert.deepEqual(project.events, ['undone']);
+});

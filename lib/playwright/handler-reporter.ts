@@ -4,7 +4,8 @@ import type { Reporter, TestError } from '@playwright/test/reporter';
 import { decode } from '../codec.js';
 import { toFailure, warn } from '../errors.js';
 import { localHandlers } from '../handlers.js';
-import type { Answer, Question } from './spec-handlers.js';
+import type { Question } from '../undo.js';
+import type { Answer } from './spec-handlers.js';
 
 class HandlerReporter implements Reporter {
   onError({ message }: TestError): void {

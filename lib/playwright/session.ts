@@ -3,7 +3,7 @@
 import type { FullConfig, Suite } from '@playwright/test/reporter';
 import { type Ending, endRun } from '../cleanup.js';
 import { signIn } from '../roster.js';
-import { currentRun } from '../run.js';
+import { currentRun, refuseChangedVariables } from '../run.js';
 import { type Selection, withSpecHandlers } from './spec-handlers.js';
 
 interface Session {
@@ -19,11 +19,13 @@ let session: Session | undefined;
 export async function beginSession(config: FullConfig): Promise<() => Promise<void>> {
   await signIn();
   session = { spared: new Set() };
-  return () => endSession(config);
+  return () => endSession(config, true);
 }
 
 /** The last global setup. Its teardown comes first, while all that the others started is still up. */
 export async function finishSetup(config: FullConfig): Promise<() => Promise<void>> {
+  refuseChangedVariables();
+  await signIn(); // In case a global setup has named the run.
   const { store } = currentRun();
   for (const series of await store.list()) {
     // An editor lists tests before the global setup, and what a spec's top level made then does not last.
@@ -33,10 +35,10 @@ export async function finishSetup(config: FullConfig): Promise<() => Promise<voi
   return () => endSession(config);
 }
 
-async function endSession({ shard }: FullConfig): Promise<void> {
+async function endSession({ shard }: FullConfig, setupFailed = false): Promise<void> {
   const ending = session;
   session = undefined;
-  if (ending) await end({ shard }, ending.selected);
+  if (ending) await end({ shard, setupFailed }, ending.selected);
 }
 
 export async function endRunOfSession(config: FullConfig, suite: Suite): Promise<void> {

@@ -1,20 +1,13 @@
 // A runner that serves many runs never loads spec files, so it lacks their handlers. A child `playwright test --list`
 // loads them and calls them when asked. It takes a second or two, so it starts only when such a handler is due.
 import { type ChildProcess, fork } from 'node:child_process';
-import type { Key } from '../arguments.js';
 import { type Failure, fromFailure } from '../errors.js';
-import type { CallElsewhere } from '../undo.js';
+import type { CallElsewhere, Question } from '../undo.js';
 
 export interface Selection {
   configFile?: string;
   projects: string[];
   files: string[];
-}
-
-export interface Question {
-  handler: string;
-  key: Key;
-  json: unknown;
 }
 
 export interface Answer {
@@ -28,21 +21,28 @@ export async function withSpecHandlers(
   selection: Selection,
   action: (elsewhere: CallElsewhere) => Promise<void>,
 ): Promise<void> {
-  let child: ChildProcess | undefined;
+  const children = new Map<Selection, ChildProcess>();
+  const everything = { ...selection, projects: [], files: [] };
+
+  async function ask(loaded: Selection, question: Question): Promise<boolean> {
+    let child = children.get(loaded);
+    // A handler may have ended the child; the others still run.
+    if (!child?.connected) {
+      child = start(loaded);
+      children.set(loaded, child);
+      await answerFrom(child);
+    }
+    child.send(question);
+    const { found = false, error } = await answerFrom(child);
+    if (error) throw fromFailure(error);
+    return found;
+  }
+
   try {
-    await action(async (handler, key, json) => {
-      // A handler may have ended the child; the others still run.
-      if (!child?.connected) {
-        child = start(selection);
-        await answerFrom(child);
-      }
-      child.send({ handler, key, json } satisfies Question);
-      const { found = false, error } = await answerFrom(child);
-      if (error) throw fromFailure(error);
-      return found;
-    });
+    // A reporter is not told of a file that was loaded but has no selected test.
+    await action(async (question) => (await ask(selection, question)) || ask(everything, question));
   } finally {
-    if (child?.connected) child.disconnect();
+    for (const child of children.values()) if (child.connected) child.disconnect();
   }
 }
 

@@ -15,9 +15,12 @@ const OWNER = `${path.sep}owner.json`;
 const RESULT = `${path.sep}result.json`;
 const ABANDONED = `${path.sep}abandoned.json`;
 
+type Kind = 'run' | 'named run' | 'cache';
+
 export class FileStore implements Store {
   readonly #folder: string;
   readonly #prepare: () => void;
+  readonly #kind: Kind;
   readonly #cache: boolean;
   /** Where each series ended when we last looked. */
   readonly #cursors = new Map<string, number>();
@@ -29,9 +32,10 @@ export class FileStore implements Store {
    * `prepare` makes and checks the folder: before the first call, every minute in use, and after a removal.
    * A cache outlives reboots and gets copied, so there a damaged attempt, or one from another place, is abandoned.
    */
-  constructor(folder: string, prepare: () => void, kind: 'run' | 'cache' = 'run') {
+  constructor(folder: string, prepare: () => void, kind: Kind) {
     this.#folder = folder;
     this.#prepare = prepare;
+    this.#kind = kind;
     this.#cache = kind === 'cache';
   }
 
@@ -122,7 +126,9 @@ export class FileStore implements Store {
   watch(series: Series, number: number, wake: () => void): () => void {
     const attempt = this.#path(series, number);
     try {
-      const watcher = fs.watch(attempt, { persistent: false }, wake).on('error', wake);
+      // On Windows, watching a short name such as RUNNER~1 can abort the process inside libuv.
+      const longName = attempt.includes('~') ? fs.realpathSync.native(attempt) : attempt;
+      const watcher = fs.watch(longName, { persistent: false }, wake).on('error', wake);
       if (fs.existsSync(attempt + RESULT)) wake();
       return () => watcher.close();
     } catch {
@@ -168,7 +174,9 @@ export class FileStore implements Store {
     try {
       if (elapsed() - this.#preparedAt > 60_000) {
         this.#prepare();
-        this.#place ||= `${os.hostname()} ${pidSpace} ${this.#cache ? fs.statSync(this.#folder).ino : ''}`;
+        // A laptop's name can change with its network, and an unnamed run is on one machine anyway.
+        const host = this.#kind === 'run' ? '' : os.hostname();
+        this.#place ||= `${host} ${pidSpace} ${this.#cache ? fs.statSync(this.#folder).ino : ''}`;
         this.#preparedAt = elapsed();
       }
       return action();

@@ -30,21 +30,22 @@ export function namedFolder(runs: string, name: string): string {
 }
 
 export function openRun(folder: string): FileStore {
-  return new FileStore(folder, () => {
+  const prepare = (): void => {
     sweep(path.dirname(folder), folder);
     // The folder above is private, and a check here could race with a cleanup.
     fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
-  });
+  };
+  return new FileStore(folder, prepare, 'run');
 }
 
 /** The roster lies beside the run, so that it outlasts a cleanup and expires with the run. */
 export function openNamedRun(folder: string): { store: FileStore; roster: FileStore } {
-  const open = (part: string): FileStore =>
-    new FileStore(path.join(folder, part), () => {
-      sweep(path.dirname(folder));
-      for (const name of ['roster', part]) fs.mkdirSync(path.join(folder, name), { recursive: true, mode: 0o700 });
-      fs.utimesSync(folder, wallClock() / 1000, wallClock() / 1000);
-    });
+  const prepare = (): void => {
+    sweep(path.dirname(folder));
+    for (const part of ['roster', 'run']) fs.mkdirSync(path.join(folder, part), { recursive: true, mode: 0o700 });
+    fs.utimesSync(folder, wallClock() / 1000, wallClock() / 1000);
+  };
+  const open = (part: string): FileStore => new FileStore(path.join(folder, part), prepare, 'named run');
   return { store: open('run'), roster: open('roster') };
 }
 

@@ -6,7 +6,7 @@ const failure = (code) => Object.assign(new Error(`${code}: simulated`), { code 
 
 function wrap(name, replacement) {
   const original = fs[name];
-  fs[name] = (...args) => replacement(() => original(...args), ...args);
+  fs[name] = Object.assign((...args) => replacement(() => original(...args), ...args), original);
 }
 
 if (faults.includes('watch-throws')) {
