@@ -118,27 +118,35 @@ const sections = {
   },
 
   async growth(lab) {
-    const rows = [];
+    const pools = [];
+    const turnsOf = async (worker, count) => (await takeTurns({ lab, workers: [worker] }, count, 'lock')).times;
     for (const size of [2000, 20_000]) {
       const folder = lab.path(`growth-${size}`);
       const pool = await openPool(lab, 'files', 2, { WORKER_ONCE_DIR: folder });
-      const { times } = await takeTurns({ lab, workers: pool.workers.slice(1) }, size, 'lock');
+      await turnsOf(pool.workers[0], size);
       const bytes = entriesIn(folder).reduce((sum, entry) => sum + fs.statSync(entry).blocks * 512, 0);
-      const { make, read } = await makeAndRead(pool.workers, size);
-      const late = { turn: [], value: [] };
-      while (late.turn.length < 15) {
-        const joiner = await pool.start();
-        const { began, ended } = await call(joiner, 'ask', { key: newKey() });
-        late.value.push(ended - began);
-        late.turn.push(...(await takeTurns({ lab, workers: [joiner] }, 1, 'lock')).times);
-        await joiner.stop();
-      }
-      const ms = [make, read, times, late.value, late.turn].map((samples) => show(median(samples.slice(-1000))));
-      rows.push([size, ...ms, `${show(bytes / size / 1024)} KiB`]);
-      await pool.close();
+      await makeAndRead(pool.workers, size);
+      pools.push({ ...pool, subject: size, disk: `${show(bytes / size / 1024)} KiB` });
     }
-    const late = ["A late process's first call", 'Its first lock turn'];
-    table(['Keys and turns', 'Make, ms', 'First read', 'Lock turn', ...late, 'Disk per turn'], rows);
+    const late = (measure) => async (pool) => {
+      const joiner = await pool.start();
+      const { began, ended } = await call(joiner, 'ask', { key: newKey() });
+      const samples = await measure(joiner, ended - began);
+      await joiner.stop();
+      return samples;
+    };
+    const measures = {
+      'Make, ms': async ({ workers }) => (await makeAndRead(workers, 20)).make,
+      'First read': async ({ workers }) => (await makeAndRead(workers, 20)).read,
+      'Lock turn': ({ workers }) => turnsOf(workers[0], 20),
+      "A late process's first call": late((_, first) => [first]),
+      'Its first lock turn': late((joiner) => turnsOf(joiner, 1)),
+    };
+    const columns = [];
+    for (const measure of Object.values(measures)) columns.push(await inTurns(pools, 15, measure));
+    const rows = pools.map(({ subject, disk }) => [subject, ...columns.map((ms) => show(ms[subject])), disk]);
+    table(['Keys and turns', ...Object.keys(measures), 'Disk per turn'], rows);
+    for (const pool of pools) await pool.close();
   },
 
   async startup(lab) {
