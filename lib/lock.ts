@@ -57,13 +57,13 @@ export async function holdWhile<R>(claimed: Claim, series: Series, action: () =>
   return result;
 }
 
-/** Their records, oldest first: the holder, and then those who wait. */
-export async function openTickets(store: Store, series: Series): Promise<Fields[]> {
+/** Their records, oldest first: the holder, and then those who wait. With `most`, only the latest ones. */
+export async function openTickets(store: Store, series: Series, most = Infinity): Promise<Fields[]> {
   const records: Fields[] = [];
   for (let number = (await store.count(series)) - 1; number >= 0; number--) {
     const { state, record } = await store.read(series, number);
     if (state === 'settled') break;
-    if (state === 'open') records.unshift(record);
+    if (state === 'open' && records.unshift(record) === most) break;
   }
   return records;
 }

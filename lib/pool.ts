@@ -38,7 +38,7 @@ interface Lease {
 /** Skips the queue while more items are free than callers wait: its head may be a process that is blocked. */
 async function borrowSpare(store: Store, pool: Series, slots: Series[]): Promise<Lease | undefined> {
   for (;;) {
-    const waiting = (await openTickets(store, pool)).length;
+    const waiting = (await openTickets(store, pool, slots.length)).length;
     const { free } = await survey(store, slots, waiting + 1);
     if (free.length <= waiting) return undefined;
     const lease = await borrow(store, free[0] as Slot);
