@@ -7,7 +7,7 @@ import { localHandlers, matches, recordHandlers } from './handlers.js';
 import { inTurn, type Shard, signOut, stillToFinish, UNDOING } from './roster.js';
 import type { Run } from './run.js';
 import { role } from './runner.js';
-import type { Series, Store } from './store/store.js';
+import { isKind, type Series, type Store } from './store/store.js';
 import { type CallElsewhere, type Problem, readHandler, undo } from './undo.js';
 
 /**
@@ -66,7 +66,7 @@ async function leave({ store, folder }: Run, roster: Store, { shard, spared, set
   await recordHandlers(store);
   if (!spared) await signOut(roster, counted);
   const others = await stillToFinish(roster, counted);
-  const lacks = ({ id }: Series): boolean => id.startsWith('handler-') && !localHandlers.has(id);
+  const lacks = (series: Series): boolean => isKind(series, 'handler') && !localHandlers.has(series.id);
   if (setupFailed && (await store.list()).some(lacks)) others.push('a runner that gets past its global setup');
   return others;
 }
@@ -86,8 +86,8 @@ async function spentSeries(store: Store, spared: Set<string>): Promise<Series[]>
   const all = await store.list();
   for (const series of all) if (spared.has(series.id)) keys.push((await store.read(series, 0)).record.key as Key);
   for (const series of all) {
-    if (spared.has(series.id) || !/^(key|handler|receipt)-/.test(series.id)) continue;
-    const handler = series.id.startsWith('handler-') && (await readHandler(store, series));
+    if (spared.has(series.id) || !isKind(series, 'key', 'handler', 'receipt')) continue;
+    const handler = isKind(series, 'handler') && (await readHandler(store, series));
     if (!handler || !keys.some((key) => matches(handler.declaration, key))) spent.push(series);
   }
   return spent;

@@ -4,7 +4,7 @@ import { mark } from './claim.js';
 import { debug, toFailure, warn } from './errors.js';
 import { type Declaration, type Handler, handlerSeries, localHandlers, matches } from './handlers.js';
 import { type KeyRecord, valueIn } from './outcome.js';
-import { damaged, type Series, type Store, seriesOf } from './store/store.js';
+import { damaged, isKind, type Series, type Store, seriesOf } from './store/store.js';
 
 const MAX_ROUNDS = 100;
 
@@ -46,11 +46,11 @@ export async function undo(store: Store, spared: Set<string>, elsewhere?: CallEl
   for (let round = 0; ; round++) {
     const all = await store.list();
     const handlers = new Map<string, Handler>(localHandlers);
-    for (const series of all.filter(({ id }) => id.startsWith('handler-') && !handlers.has(id))) {
+    for (const series of all.filter((one) => isKind(one, 'handler') && !handlers.has(one.id))) {
       await attempt(series.id, '', async () => handlers.set(series.id, await readHandler(store, series)));
     }
     let due: Due[] = [];
-    for (const series of all.filter(({ id }) => handlers.size > 0 && id.startsWith('key-') && !spared.has(id))) {
+    for (const series of all.filter((one) => handlers.size > 0 && isKind(one, 'key') && !spared.has(one.id))) {
       await attempt(series.id, '', () => findDue(store, series, [...handlers.values()], due));
     }
     due = due.filter(({ receipt }) => !handled.has(receipt.id)).sort((a, b) => b.record.order - a.record.order);

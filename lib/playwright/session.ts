@@ -4,6 +4,7 @@ import type { FullConfig, Suite } from '@playwright/test/reporter';
 import { type Ending, endRun } from '../cleanup.js';
 import { signIn } from '../roster.js';
 import { currentRun, refuseChangedVariables } from '../run.js';
+import { isKind } from '../store/store.js';
 import { type Selection, withSpecHandlers } from './spec-handlers.js';
 
 interface Session {
@@ -29,7 +30,7 @@ export async function finishSetup(config: FullConfig): Promise<() => Promise<voi
   const { store } = currentRun();
   for (const series of await store.list()) {
     // An editor lists tests before the global setup, and what a spec's top level made then does not last.
-    const lasts = series.id.startsWith('key-') && (await store.read(series, 0)).record.worker !== 'loader';
+    const lasts = isKind(series, 'key') && (await store.read(series, 0)).record.worker !== 'loader';
     if (lasts) session?.spared.add(series.id);
   }
   return () => endSession(config);

@@ -21,7 +21,6 @@ export class FileStore implements Store {
   readonly #folder: string;
   readonly #prepare: () => void;
   readonly #kind: Kind;
-  readonly #cache: boolean;
   /** Where each series ended when we last looked. */
   readonly #cursors = new Map<string, number>();
   #preparedAt = Number.NEGATIVE_INFINITY;
@@ -36,7 +35,10 @@ export class FileStore implements Store {
     this.#folder = folder;
     this.#prepare = prepare;
     this.#kind = kind;
-    this.#cache = kind === 'cache';
+  }
+
+  get #cache(): boolean {
+    return this.#kind === 'cache';
   }
 
   count(series: Series): number {

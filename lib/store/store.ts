@@ -55,7 +55,13 @@ export function hash(text: string): string {
   return createHash('sha256').update(text).digest('hex').slice(0, 32);
 }
 
-export function seriesOf(kind: string, name: unknown, label: string): Series {
+type SeriesKind = 'key' | 'lock' | 'pool' | 'handler' | 'receipt';
+
+export function isKind({ id }: Series, ...kinds: SeriesKind[]): boolean {
+  return kinds.some((kind) => id.startsWith(`${kind}-`));
+}
+
+export function seriesOf(kind: SeriesKind, name: unknown, label: string): Series {
   // As JSON, since UTF-8 would turn all lone surrogates into one character.
   const json = JSON.stringify(name);
   // A short name is spelled out, which spares most processes the loading of node:crypto.
