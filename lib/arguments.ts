@@ -1,8 +1,5 @@
 // Arguments, checked at the door.
 import { invalidArgument } from './errors.js';
-import { projectRoot } from './run.js';
-
-const MAX_KEY_LENGTH = 8192;
 
 export interface WaitOptions {
   /** How long to wait for others, in milliseconds. By default there is no limit; 0 does not wait. */
@@ -18,50 +15,6 @@ export interface ValueOptions<T> extends WaitOptions {
   ttl?: number;
   /** Also keeps the value on this machine, for later runs. Cleanup handlers never get it. */
   persist?: boolean;
-}
-
-export interface Key {
-  name: string;
-  /** Whether the name is a path from the project's root. Such a key differs from every plain one. */
-  isPath: boolean;
-}
-
-export function toKey(key: unknown): Key {
-  if (typeof key !== 'string' || key === '') {
-    throw invalidArgument(`The key must be a non-empty string, not ${key === '' ? 'an empty one' : typeOf(key)}.`);
-  }
-  if (key.length > MAX_KEY_LENGTH) {
-    throw invalidArgument(`The key has ${key.length} characters, past the limit of 8,192. Use a shorter one.`);
-  }
-  const inside = /^(file:\/\/|[/\\]|[a-z]:[/\\])/i.test(key) ? fromRoot(key) : undefined;
-  return { name: inside ?? key, isPath: inside !== undefined };
-}
-
-/** Compares text and normalises nothing: a URL parser would drop the `#a` that tells a file's keys apart. */
-export function fromRoot(
-  key: string,
-  root = projectRoot(),
-  windows = process.platform === 'win32',
-): string | undefined {
-  let file = key.startsWith('file://') ? key.slice(5).replace(/(%[\dA-F]{2})+/gi, decodeEscapes) : key;
-  if (file !== key) file = file.replace(windows ? /^\/\/\/(?=\w:)/ : /^\/\/(?=\/)/, '');
-  if (windows) file = file.replaceAll('\\', '/');
-  const prefix = (windows ? root.replaceAll('\\', '/') : root).replace(/\/?$/, '/');
-  const head = `${file}/`.slice(0, prefix.length);
-  if (windows ? head.toLowerCase() !== prefix.toLowerCase() : head !== prefix) return undefined;
-  return file.slice(prefix.length) || '.';
-}
-
-function decodeEscapes(escapes: string): string {
-  try {
-    return decodeURIComponent(escapes);
-  } catch {
-    return escapes;
-  }
-}
-
-export function quote({ name }: Key): string {
-  return JSON.stringify(name.length > 200 ? `${name.slice(0, 200)}...` : name);
 }
 
 export function checkFunction(label: string, name: string, value: unknown): void {
@@ -96,7 +49,7 @@ export function checkOptions(label: string, options: unknown, rules = WAIT_RULES
 }
 
 /** Never the value itself: a misplaced argument may be a password. */
-function typeOf(value: unknown): string {
+export function typeOf(value: unknown): string {
   if (value === null || value === undefined) return String(value);
   return value instanceof Promise ? 'a promise' : `a value of type ${typeof value}`;
 }

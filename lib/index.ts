@@ -1,7 +1,7 @@
 export type { ValueOptions, WaitOptions } from './arguments.js';
-export { cleanup } from './cleanup.js';
+export { cleanup } from './cleanup/end.js';
+export { onCleanup } from './cleanup/handlers.js';
 export { OnceError } from './errors.js';
-export { onCleanup } from './handlers.js';
-export { withLock } from './lock.js';
-export { withLease } from './pool.js';
-export { once, type SharedValues, sharedValue } from './shared-value.js';
+export { withLease } from './locks/lease.js';
+export { withLock } from './locks/lock.js';
+export { once, type SharedValues, sharedValue } from './values/shared-value.js';

@@ -1,10 +1,10 @@
 // The child's side of spec-handlers.ts. When the listing ends, the files are loaded and their handlers declared.
 import { once } from 'node:events';
 import type { Reporter, TestError } from '@playwright/test/reporter';
-import { decode } from '../codec.js';
+import type { Question } from '../cleanup/call-handlers.js';
+import { localHandlers } from '../cleanup/handlers.js';
 import { toFailure, warn } from '../errors.js';
-import { localHandlers } from '../handlers.js';
-import type { Question } from '../undo.js';
+import { decode } from '../values/codec.js';
 import type { Answer } from './spec-handlers.js';
 
 class HandlerReporter implements Reporter {

@@ -1,7 +1,7 @@
 import type { PlaywrightTestConfig, ReporterDescription } from '@playwright/test';
 import { invalidArgument } from '../errors.js';
 // Notes the runner in the environment, before any worker starts.
-import '../runner.js';
+import '../run/runner.js';
 
 const FIRST_SETUP = require.resolve('./first-setup.js');
 const LAST_SETUP = require.resolve('./last-setup.js');

@@ -1,9 +1,9 @@
 // From a runner's global setup to its global teardown. On the command line that spans one run; in UI mode, watch mode
 // and editors it spans many.
 import type { FullConfig, Suite } from '@playwright/test/reporter';
-import { type Ending, endRun } from '../cleanup.js';
-import { signIn } from '../roster.js';
-import { currentRun, refuseChangedVariables } from '../run.js';
+import { type Ending, endRun } from '../cleanup/end.js';
+import { signIn } from '../cleanup/runners.js';
+import { currentRun, refuseChangedVariables } from '../run/current-run.js';
 import { isKind } from '../store/store.js';
 import { type Selection, withSpecHandlers } from './spec-handlers.js';
 

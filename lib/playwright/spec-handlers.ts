@@ -1,8 +1,8 @@
 // A runner that serves many runs never loads spec files, so it lacks their handlers. A child `playwright test --list`
 // loads them and calls them when asked. It takes a second or two, so it starts only when such a handler is due.
 import { type ChildProcess, fork } from 'node:child_process';
+import type { CallElsewhere, Question } from '../cleanup/call-handlers.js';
 import { type Failure, fromFailure } from '../errors.js';
-import type { CallElsewhere, Question } from '../undo.js';
 
 export interface Selection {
   configFile?: string;

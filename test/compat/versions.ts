@@ -5,9 +5,8 @@ import os from 'node:os';
 import path from 'node:path';
 import { after, before, test } from 'node:test';
 import { Child } from '../support/child.js';
-import { npm, pack } from '../support/install.js';
+import { npm, onlineEnv, pack } from '../support/install.js';
 import { Lab } from '../support/lab.js';
-import { cleanEnv } from '../support/paths.js';
 import { needs } from '../support/programs.js';
 import { expectExit, onceConfig, Project, plainConfig } from '../support/project.js';
 import { startTestServer } from '../support/test-server.js';
@@ -35,7 +34,7 @@ async function install(t, { node = 20, packages = [], type = 'module', pnpm }, f
   lab.execPath = tool(`node@${node}`, 'node');
   const project = new Project(lab, files, { type, link: false, name: 'my projet été' });
   if (!pnpm) npm(project.folder, 'install', tarball, ...packages);
-  else await expectExit(project.node([tool('pnpm@10', 'pnpm'), 'add', tarball, ...packages]));
+  else await expectExit(project.node([tool('pnpm@10', 'pnpm'), 'add', tarball, ...packages], { env: onlineEnv() }));
   const versions = packages.map((spec) => {
     const { name, version } = require(project.path('node_modules', spec.replace(/(?!^)@.*/, ''), 'package.json'));
     return `${name} ${version}`;
@@ -192,7 +191,7 @@ for (const [spec, program, args, verdict] of [
   ['@arethetypeswrong/cli', 'attw', [], /No problems found/],
 ]) {
   test(`${spec} finds nothing`, async () => {
-    const child = new Child(process.execPath, [tool(spec, program), tarball, ...args], { env: cleanEnv() });
+    const child = new Child(process.execPath, [tool(spec, program), tarball, ...args], { env: onlineEnv() });
     assert.match(await expectExit(child), verdict);
   });
 }

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import { describe } from 'node:test';
+import { after, describe, test } from 'node:test';
 // Makes this process the runner of the peers that get its note.
 import 'worker-once';
 import { Child } from './child.js';
@@ -10,6 +10,7 @@ import { cleanEnv } from './paths.js';
 import { Peer } from './peer.js';
 import { needs } from './programs.js';
 import { startRedis } from './redis-server.js';
+import { slowTest } from './slow.js';
 
 export class Lab {
   #children = [];
@@ -74,6 +75,14 @@ export class Lab {
   }
 }
 
+/** For tests that call the library in their own process. The variables are set after the import, as dotenv would. */
+export function useTempRun() {
+  const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'once-test-'));
+  Object.assign(process.env, { WORKER_ONCE_DIR: folder, WORKER_ONCE_RUN_ID: '', WORKER_ONCE_REDIS_URL: '' });
+  after(() => fs.rmSync(folder, { recursive: true }));
+  return folder;
+}
+
 export function entriesIn(folder) {
   return fs.readdirSync(folder, { recursive: true }).map((name) => path.join(folder, name));
 }
@@ -83,10 +92,12 @@ export function textIn(folder) {
   return files.map((file) => fs.readFileSync(file, 'utf8')).join('\n');
 }
 
-/** Runs one contract against both stores. */
+/** Runs one contract against both stores. A crowd is slow to start on Redis, so `open.crowdTest` is a slow one there. */
 export function onBothStores(title, tests) {
-  describe(`${title}, on files`, () => tests(async (t) => new Lab(t)));
-  describe(`${title}, on Redis`, needs('redis-server'), () => tests((t) => new Lab(t).useRedis()));
+  const onFiles = Object.assign(async (t) => new Lab(t), { crowdTest: test });
+  const onRedis = Object.assign((t) => new Lab(t).useRedis(), { crowdTest: slowTest });
+  describe(`${title}, on files`, () => tests(onFiles));
+  describe(`${title}, on Redis`, needs('redis-server'), () => tests(onRedis));
 }
 
 export function runAll(peers, fn, ...args) {

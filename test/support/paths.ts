@@ -7,11 +7,13 @@ export const staged = path.join(build, 'node_modules/worker-once');
 export const tsc = path.join(checkout, 'node_modules/typescript/bin/tsc');
 export const playwrightCli = path.join(checkout, 'node_modules/@playwright/test/cli.js');
 
-/** The environment of a process that belongs to no run of ours. */
+/** The environment of a process that belongs to no run of ours. Extra certificates would double Node's start-up. */
 export function cleanEnv(extra = {}) {
   const inherited = Object.entries(process.env).filter(
     ([name]) =>
-      !/^(WORKER_ONCE_|NODE_TEST_|NODE_DEBUG$|CI$|FORCE_COLOR$|npm_(?!config_(registry|cache|userconfig)))/.test(name),
+      !/^(WORKER_ONCE_|NODE_TEST_|NODE_EXTRA_CA_CERTS$|NODE_DEBUG$|CI$|FORCE_COLOR$|npm_(?!config_(registry|cache|userconfig)))/.test(
+        name,
+      ),
   );
   return { ...Object.fromEntries(inherited), ...extra };
 }

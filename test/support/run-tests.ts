@@ -1,23 +1,25 @@
-// `npm test` runs everything under c8. `npm test -- lock` runs the files with that word in their name.
+// `npm test -- locks` runs the files with that word in their path. `--all` adds the slow tests, and `--coverage` c8.
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
+import { parseArgs } from 'node:util';
 import { build, checkout } from './paths.js';
-import { findProgram } from './programs.js';
 
-const words = process.argv.slice(2);
+const flag = { type: 'boolean' };
+const { values, positionals: words } = parseArgs({ options: { all: flag, coverage: flag }, allowPositionals: true });
 const files = fs
-  .readdirSync(path.join(checkout, 'test'))
+  .readdirSync(path.join(checkout, 'test'), { recursive: true })
   .filter((name) => name.endsWith('.test.ts') && (words.length === 0 || words.some((word) => name.includes(word))))
   .map((name) => path.join(build, 'test', name.replace(/ts$/, 'js')));
-if (files.length === 0) throw new Error(`No test file has ${words.join(' or ')} in its name.`);
+if (files.length === 0) throw new Error(`No test file has ${words.join(' or ')} in its path.`);
 
-const enforce = words.length === 0 && process.platform === 'linux' && findProgram('redis-server');
 const c8 = [
   path.join(checkout, 'node_modules/c8/bin/c8.js'),
   ...['--include=lib', '--include=build/node_modules/worker-once', '--exclude-node-modules=false'],
   ...['--merge-async', '--reporter=text', '--reports-dir=build/coverage'],
-  ...(enforce ? ['--check-coverage', '--lines=95', '--branches=90'] : []),
+  ...(words.length === 0 ? ['--check-coverage', '--lines=95', '--branches=90'] : []),
+  process.execPath,
 ];
-const runner = [process.execPath, '--test', '--test-reporter=spec', '--test-concurrency=2', ...files];
-process.exitCode = spawnSync(process.execPath, [...c8, ...runner], { stdio: 'inherit', cwd: checkout }).status ?? 1;
+const args = [...(values.coverage ? c8 : []), '--test', '--test-reporter=spec', '--test-concurrency=2', ...files];
+const env = { ...process.env, ALL_TESTS: values.all ? '1' : '' };
+process.exitCode = spawnSync(process.execPath, args, { stdio: 'inherit', cwd: checkout, env }).status ?? 1;

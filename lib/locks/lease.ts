@@ -1,0 +1,97 @@
+// A pool is a queue like a lock's, and a series for each item, which is lent while its latest attempt is open.
+import type { WaitOptions } from '../arguments.js';
+import { claim, refuseDeadlock } from '../attempts/claim.js';
+import { type Wait, waitFor } from '../attempts/wait.js';
+import { invalidArgument } from '../errors.js';
+import { currentRun } from '../run/current-run.js';
+import type { Claim, Fields, Series, Store } from '../store/store.js';
+import { checkCall, holdWhile, openTickets, takeTurn } from './lock.js';
+
+/**
+ * Lends each item to one action at a time, and takes it back as `withLock` lets go. Items are told apart by position
+ * and never stored. Asking for one while holding them all is `ERR_ONCE_DEADLOCK`.
+ */
+export async function withLease<T, R>(
+  key: string,
+  items: readonly T[],
+  action: (item: T) => R | Promise<R>,
+  options: WaitOptions = {},
+): Promise<R> {
+  const pool = checkCall('pool', key, action, options);
+  if (!Array.isArray(items) || items.length === 0) {
+    throw invalidArgument(`For ${pool.label}, \`items\` must be an array that is not empty.`);
+  }
+  const lendable = [...items];
+  refuseDeadlock(pool, lendable.length);
+  const { store } = currentRun();
+  const slots = lendable.map((_, index) => ({ ...pool, id: `${pool.id}-${index}` }));
+  const wait = { ...options, series: pool, holders: () => borrowers(store, slots) };
+  const { index, claimed } = (await borrowSpare(store, pool, slots)) ?? (await borrowInTurn(store, slots, wait));
+  return holdWhile(claimed, pool, () => action(lendable[index] as T));
+}
+
+interface Lease {
+  index: number;
+  claimed: Claim;
+}
+
+/** Skips the queue while more items are free than callers wait: its head may be a process that is blocked. */
+async function borrowSpare(store: Store, pool: Series, slots: Series[]): Promise<Lease | undefined> {
+  for (;;) {
+    const waiting = (await openTickets(store, pool, slots.length)).length;
+    const { free } = await survey(store, slots, waiting + 1);
+    if (free.length <= waiting) return undefined;
+    const lease = await borrow(store, free[0] as Slot);
+    if (lease) return lease;
+  }
+}
+
+/** Only the head of the pool's queue waits for an item, so nobody starves. */
+async function borrowInTurn(store: Store, slots: Series[], wait: Wait): Promise<Lease> {
+  const turn = await takeTurn(store, wait);
+  let lease: Lease | undefined;
+  try {
+    while (!lease) {
+      const { free, lent } = await survey(store, slots, 1);
+      if (free[0]) lease = await borrow(store, free[0]);
+      else await waitFor(store, lent, wait);
+    }
+    await turn.settle();
+    return lease;
+  } catch (error) {
+    await turn.abandon();
+    await lease?.claimed.abandon();
+    throw error;
+  }
+}
+
+interface Slot {
+  index: number;
+  series: Series;
+  count: number;
+}
+
+/** Looks at the items until enough are found free. */
+async function survey(
+  store: Store,
+  slots: Series[],
+  enough: number,
+): Promise<{ free: Slot[]; lent: [Series, number][] }> {
+  const free: Slot[] = [];
+  const lent: [Series, number][] = [];
+  for (const [index, series] of slots.entries()) {
+    const count = await store.count(series);
+    if (count > 0 && (await store.read(series, count - 1)).state === 'open') lent.push([series, count - 1]);
+    else if (free.push({ index, series, count }) === enough) break;
+  }
+  return { free, lent };
+}
+
+async function borrow(store: Store, { index, series, count }: Slot): Promise<Lease | undefined> {
+  const claimed = await claim(store, series, count);
+  return claimed && { index, claimed };
+}
+
+async function borrowers(store: Store, slots: Series[]): Promise<Fields[]> {
+  return (await Promise.all(slots.map((slot) => openTickets(store, slot)))).flat();
+}

@@ -1,0 +1,70 @@
+// A lock is a series read as a queue: each attempt is a ticket, settled when its turn is over.
+import { checkFunction, checkOptions, type WaitOptions } from '../arguments.js';
+import { claim, refuseDeadlock, whileHolding } from '../attempts/claim.js';
+import { type Wait, waitFor } from '../attempts/wait.js';
+import { currentRun } from '../run/current-run.js';
+import { quote, toKey } from '../run/keys.js';
+import { type Claim, type Fields, type Series, type Store, seriesOf } from '../store/store.js';
+
+/**
+ * Runs one action at a time for a key, in order of arrival, across processes and within one. It lets go when the
+ * action returns or throws, or its process dies. Taking a lock inside itself is `ERR_ONCE_DEADLOCK`.
+ */
+export async function withLock<R>(key: string, action: () => R | Promise<R>, options: WaitOptions = {}): Promise<R> {
+  const series = checkCall('lock', key, action, options);
+  refuseDeadlock(series);
+  const { store } = currentRun();
+  return holdWhile(await takeTurn(store, { ...options, series }), series, action);
+}
+
+export function checkCall(kind: 'lock' | 'pool', name: string, action: unknown, options: WaitOptions): Series {
+  const key = toKey(name);
+  const series = seriesOf(kind, [key.name, key.isPath], `the ${kind} ${quote(key)}`);
+  checkFunction(series.label, 'action', action);
+  checkOptions(series.label, options);
+  options.signal?.throwIfAborted();
+  return series;
+}
+
+/** Resolves with a ticket when all earlier ones have ended. */
+export async function takeTurn(store: Store, wait: Wait): Promise<Claim> {
+  const { series } = wait;
+  const ticket = await claim(store, series, 'next');
+  wait.holders ??= async () => (await openTickets(store, series)).slice(0, 1);
+  try {
+    for (let number = ticket.number - 1; number >= 0; number--) {
+      let ahead = await store.read(series, number);
+      if (ahead.state === 'open') ahead = await waitFor(store, [[series, number]], wait);
+      // A settled ticket had its turn, so all before it have ended. Behind an abandoned one, the holder may remain.
+      if (ahead.state === 'settled') break;
+    }
+  } catch (error) {
+    await ticket.abandon();
+    throw error;
+  }
+  return ticket;
+}
+
+export async function holdWhile<R>(claimed: Claim, series: Series, action: () => R | Promise<R>): Promise<R> {
+  let result: R;
+  try {
+    result = await whileHolding(series, action);
+  } catch (error) {
+    // The action's own error matters more than a failure to let go.
+    await Promise.allSettled([claimed.settle()]);
+    throw error;
+  }
+  await claimed.settle();
+  return result;
+}
+
+/** Their records, oldest first: the holder, and then those who wait. With `most`, only the latest ones. */
+export async function openTickets(store: Store, series: Series, most = Infinity): Promise<Fields[]> {
+  const records: Fields[] = [];
+  for (let number = (await store.count(series)) - 1; number >= 0; number--) {
+    const { state, record } = await store.read(series, number);
+    if (state === 'settled') break;
+    if (state === 'open' && records.unshift(record) === most) break;
+  }
+  return records;
+}

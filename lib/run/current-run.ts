@@ -1,0 +1,85 @@
+// The current run and its stores. Variables are read on first use, since dotenv runs after imports.
+import fs from 'node:fs';
+import path from 'node:path';
+import { invalidArgument, OnceError } from '../errors.js';
+import { ownFolder, privateFolder } from '../store/files/disk.js';
+import { FileStore } from '../store/files/file-store.js';
+import { namedFolder, openNamedRun, openRun, runFolder, runsFolder } from '../store/files/folders.js';
+import { askStart, type Identity } from '../store/files/liveness.js';
+import type { Store } from '../store/store.js';
+import { projectRoot } from './root.js';
+import { runner } from './runner.js';
+
+export interface Run {
+  store: Store;
+  /** Only a named run has one: who is signed in, which shards have finished, and whose turn it is to clean up. */
+  roster?: Store;
+  /** Only a run on files has one. */
+  folder?: string;
+  /** Whether the connection to Redis is gone. The next call then makes another, as a new owner. */
+  lost?(): boolean;
+}
+
+let run: Run | undefined;
+let cache: FileStore | undefined;
+let variablesRead: string | undefined;
+
+export function currentRun(): Run {
+  variablesRead ??= variables();
+  if (!run || run.lost?.()) run = findRun();
+  return run;
+}
+
+function variables(): string {
+  return ['RUN_ID', 'REDIS_URL', 'DIR'].map((name) => process.env[`WORKER_ONCE_${name}`] ?? '').join('\0');
+}
+
+/** Workers would read the new values, and make their keys where the runner does not look. */
+export function refuseChangedVariables(): void {
+  if (variablesRead === undefined || variablesRead === variables()) return;
+  const problem = 'WORKER_ONCE_RUN_ID, WORKER_ONCE_REDIS_URL or WORKER_ONCE_DIR changed after the run had begun';
+  throw invalidArgument(`${problem}. Set them in the shell or the config.`);
+}
+
+function findRun(): Run {
+  const { WORKER_ONCE_RUN_ID: name, WORKER_ONCE_REDIS_URL: url, WORKER_ONCE_DIR: parent } = process.env;
+  if (url) {
+    if (!name) throw invalidArgument('WORKER_ONCE_REDIS_URL needs WORKER_ONCE_RUN_ID: give all shards one run id.');
+    const { openRedisRun }: typeof import('../store/redis/redis-store.js') = require('../store/redis/redis-store.js');
+    return openRedisRun(url, name, runner.cwd);
+  }
+  const runs = runsFolder(path.resolve(runner.cwd, parent || runner.tmp));
+  const folder = name ? namedFolder(runs, name) : runFolder(runs, identifyRunner(runs));
+  return name ? { folder, ...openNamedRun(folder) } : { folder, store: openRun(folder) };
+}
+
+/**
+ * Without /proc, a runner goes by its own clock, and workers that got no note from it by what the OS says. If there is
+ * a folder that such workers may have made, we ask the OS too.
+ */
+function identifyRunner(runs: string): Identity {
+  const { pid, start } = runner;
+  if (start && !start.startsWith('t')) return { pid, start };
+  const others = fs.existsSync(runs) ? fs.readdirSync(runs).filter((name) => !name.includes(`-${start}-`)) : [];
+  if (start && !others.some((name) => name.startsWith(`run-${pid}-`))) return { pid, start };
+  const time = askStart(pid);
+  const asked = { pid, start: `t${time}` };
+  if (start) return fs.existsSync(runFolder(runs, asked)) ? asked : { pid, start };
+  if (time) return asked;
+  const mend = 'Set WORKER_ONCE_RUN_ID to a new name for each run.';
+  throw new OnceError('ERR_ONCE_STORE', `Cannot find the run: the OS did not say when pid ${pid} started. ${mend}`);
+}
+
+/** The store of kept values. Its folder is named for their format. */
+export function currentCache(): FileStore {
+  if (cache) return cache;
+  const fallback = path.join(projectRoot(), 'node_modules', '.cache', 'worker-once');
+  const parent = path.resolve(runner.cwd, process.env.WORKER_ONCE_CACHE_DIR || fallback);
+  const folder = path.join(parent, 'v1');
+  const prepare = (): void => {
+    ownFolder(parent);
+    privateFolder(folder);
+  };
+  cache = new FileStore(folder, prepare, 'cache');
+  return cache;
+}

@@ -1,0 +1,80 @@
+// File-system steps that need more than one call to be safe.
+import fs from 'node:fs';
+import path from 'node:path';
+import { codeOf } from '../../errors.js';
+
+const UTF8 = { encoding: 'utf8' } as const;
+const instance = `${process.pid}-${Math.random().toString(36).slice(2)}`;
+let names = 0;
+
+/** Unique among processes, threads and copies of this module. */
+export function uniqueName(): string {
+  return `${instance}-${names++}`;
+}
+
+/** On Windows, a virus scanner that has a file open makes calls fail for a moment. */
+function patiently<T>(call: () => T): T {
+  for (let tries = 1; ; tries++) {
+    try {
+      return call();
+    } catch (error) {
+      if (!['EPERM', 'EBUSY', 'EACCES'].includes(codeOf(error)) || tries === 200) throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
+    }
+  }
+}
+
+export function ifPresent<T>(call: () => T): T | undefined {
+  try {
+    return call();
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return undefined;
+    throw error;
+  }
+}
+
+export function readFile(file: string): string | undefined {
+  return patiently(() => ifPresent(() => fs.readFileSync(file, UTF8)));
+}
+
+export function renameFile(from: string, to: string): void {
+  patiently(() => fs.renameSync(from, to));
+}
+
+/** Returns false if the name is taken. An empty folder does not take a name: it is silently replaced. */
+export function renameFolder(from: string, to: string): boolean {
+  return patiently(() => {
+    try {
+      fs.renameSync(from, to);
+      return true;
+    } catch (error) {
+      // Windows has one code for a taken name and for a scanner.
+      if (['ENOTEMPTY', 'EEXIST'].includes(codeOf(error)) || fs.existsSync(to)) return false;
+      throw error;
+    }
+  });
+}
+
+export function deleteTree(folder: string): void {
+  fs.rmSync(folder, { recursive: true, force: true, maxRetries: 5, retryDelay: 20 });
+}
+
+/** Renames a folder away before deleting it, so that nobody sees it half gone. */
+export function discard(folder: string): void {
+  const trash = path.join(path.dirname(folder), `trash-${uniqueName()}`);
+  if (ifPresent(() => renameFolder(folder, trash))) deleteTree(trash);
+}
+
+/** Makes a folder, or checks that the one there is the user's own. Returns its status. */
+export function ownFolder(folder: string): fs.Stats {
+  fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
+  const stats = fs.lstatSync(folder);
+  if (stats.isSymbolicLink()) throw new Error(`${folder} is a link`);
+  if (process.geteuid && stats.uid !== process.geteuid()) throw new Error(`${folder} belongs to another user`);
+  return stats;
+}
+
+/** Values are often credentials. */
+export function privateFolder(folder: string): void {
+  if (ownFolder(folder).mode & 0o077) fs.chmodSync(folder, 0o700);
+}

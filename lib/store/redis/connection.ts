@@ -1,0 +1,147 @@
+// One owner's link to Redis. The owner lives for as long as it is subscribed to a channel of its own. After a drop it
+// must not come back as itself, so a session that has failed stays failed.
+import { randomUUID } from 'node:crypto';
+import { after } from '../../clock.js';
+import { codeOf, invalidArgument, OnceError, toFailure } from '../../errors.js';
+
+/** The part of the `redis` client that we use, which versions 5 and 6 share. */
+interface Client {
+  isOpen: boolean;
+  connect(): Promise<unknown>;
+  subscribe(channel: string, listener: (message: string) => void): Promise<void>;
+  sendCommand(command: string[]): Promise<unknown>;
+  on(event: 'error', listener: (error: unknown) => void): void;
+  unref(): void;
+  destroy(): void;
+}
+
+interface Redis {
+  createClient(options: object): Client;
+  ErrorReply: new () => Error;
+}
+
+/** Silence is counted in ticks, not by the clock: while the process is blocked, it cannot hear an answer. */
+const TICK = 100;
+const SILENT_TICKS = 50;
+
+/** A stray `/`, `#` or `?` would make part of a password the host, which errors name. */
+const URL_SHAPE = /^rediss?:\/\/([^/?#%]|%[\da-f]{2})+(\/\d*)?(\?[^@]*)?$/i;
+
+export class Session {
+  readonly channel = `worker-once:owner:${randomUUID()}`;
+  /** By the name of the attempt that they wait for. */
+  readonly watchers = new Map<string, () => void>();
+  failure?: Error;
+  readonly #url: URL;
+  readonly #redis: Redis;
+  readonly #clients = new Set<Client>();
+  readonly #pending = new Set<(error: Error) => void>();
+  /** Commands have a connection of their own, since the server drops a subscriber that it sends a large reply. */
+  #commands: Promise<Client>;
+  #silence = 0;
+  #ticking = false;
+
+  constructor(url: string, project: string) {
+    if (!URL_SHAPE.test(url) || !URL.canParse(url)) {
+      throw invalidArgument('WORKER_ONCE_REDIS_URL must look like redis://user:password@host:6379, percent-encoded.');
+    }
+    this.#url = new URL(url);
+    this.#redis = loadRedis(project);
+    this.#commands = Promise.all([this.#connect(), this.#subscribe()]).then(([client]) => client);
+  }
+
+  /** Commands go out in the order of the calls. An error reply fails one command; anything else fails the session. */
+  send(command: string[]): Promise<unknown> {
+    if (this.failure) return Promise.reject(this.failure);
+    if (this.#pending.size === 0) this.#silence = 0;
+    return new Promise((resolve, reject) => {
+      this.#pending.add(reject);
+      this.#tick();
+      this.#deliver(command)
+        .finally(() => {
+          this.#pending.delete(reject);
+          this.#silence = 0;
+        })
+        .then(resolve, (error) => reject(this.#explain(error)));
+    });
+  }
+
+  /** The server closes a connection that was idle, or whose process was blocked. So a command may be sent twice. */
+  async #deliver(command: string[], again = true): Promise<unknown> {
+    const connection = this.#commands;
+    let client: Client | undefined;
+    try {
+      client = await connection;
+      return await client.sendCommand(command);
+    } catch (error) {
+      if (client && error instanceof this.#redis.ErrorReply) throw error;
+      if (!client || !again || this.failure) {
+        this.fail(error);
+        throw error;
+      }
+      if (connection === this.#commands) this.#commands = this.#connect();
+      return this.#deliver(command, false);
+    }
+  }
+
+  /** Hangs up, which abandons all our claims. */
+  fail(cause: unknown): void {
+    if (this.failure) return;
+    this.failure = this.#explain(cause);
+    for (const reject of this.#pending) reject(this.failure);
+    this.#pending.clear();
+    for (const client of this.#clients) if (client.isOpen) client.destroy();
+    for (const wake of this.watchers.values()) wake();
+  }
+
+  async #connect(): Promise<Client> {
+    const client = this.#redis.createClient({
+      url: this.#url.href,
+      RESP: 2,
+      disableClientInfo: true,
+      commandOptions: { timeout: 0 },
+      socket: { reconnectStrategy: false, connectTimeout: 0 },
+    });
+    client.on('error', () => client.isOpen || this.#clients.delete(client)); // A command reports it.
+    client.unref();
+    this.#clients.add(client);
+    await client.connect();
+    return client;
+  }
+
+  async #subscribe(): Promise<void> {
+    const client = await this.#connect();
+    client.on('error', (error) => this.fail(error));
+    await client.subscribe(this.channel, (attempt) => this.watchers.get(attempt)?.());
+  }
+
+  /** This timer, not the sockets, keeps the process alive, and only while an answer is due. */
+  #tick(): void {
+    if (this.#ticking || this.#pending.size === 0) return;
+    this.#ticking = true;
+    after(TICK, () => {
+      this.#ticking = false;
+      if (this.#pending.size > 0 && ++this.#silence > SILENT_TICKS) this.fail('no answer for 5 s');
+      this.#tick();
+    });
+  }
+
+  /** The client's errors are not passed on: they can quote the URL, and a server's can quote a command's arguments. */
+  #explain(cause: unknown): Error {
+    const { host, password } = this.#url;
+    let reason = toFailure(cause).message.replace(/,? with args.*/s, '') || codeOf(cause);
+    if (password) reason = reason.replaceAll(password, '***');
+    return new Error(`Redis at ${host} failed (${reason}). Check the server and WORKER_ONCE_REDIS_URL.`);
+  }
+}
+
+function loadRedis(project: string): Redis {
+  let file: string;
+  try {
+    file = require.resolve('redis', { paths: [project, __dirname] });
+  } catch {
+    const problem = 'WORKER_ONCE_REDIS_URL is set, but the `redis` package is missing';
+    throw new OnceError('ERR_ONCE_STORE', `${problem}. Install version 5 or 6: npm install --save-dev redis`);
+  }
+  return require(file);
+}

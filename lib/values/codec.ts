@@ -1,0 +1,143 @@
+// Values as JSON. What JSON lacks is written as {"$": tag, "v": content}.
+import { isDeepStrictEqual, types } from 'node:util';
+import { OnceError } from '../errors.js';
+
+const MAX_BYTES = 64 * 1024 * 1024;
+const MAX_DEPTH = 256;
+const PLAIN_DATA = 'Return plain data instead, such as an id, a token or a storageState, and rebuild the rest from it.';
+
+/** Returns JSON that decodes to a deeply and strictly equal value, or throws `ERR_ONCE_UNSHAREABLE`. */
+export function encode(root: unknown, label: string): string {
+  const path: (string | number)[] = [];
+  const ancestors = new Set<object>();
+  // An object that is reached in many ways is written once, so that a value far past the limit fails quickly.
+  const written = new Map<object, { json: string; depth: number }>();
+
+  function refuse(problem: string, mend = PLAIN_DATA): never {
+    const where = path.slice(0, 20).map(step).join('') + (path.length > 20 ? '...' : '');
+    throw new OnceError('ERR_ONCE_UNSHAREABLE', `Cannot share ${label}: value${where} ${problem}. ${mend}`);
+  }
+
+  function checkSize(bytes: number): void {
+    if (bytes > MAX_BYTES) refuse('is past the limit of 64 MiB as JSON', 'Write it to a file and share the path.');
+  }
+
+  function join<T>(items: Iterable<T>, writeItem: (item: T, index: number) => string): string {
+    let json = '';
+    let index = 0;
+    for (const item of items) {
+      json += (index ? ',' : '') + writeItem(item, index++);
+      checkSize(json.length);
+    }
+    return json;
+  }
+
+  function child(value: unknown, name: string | number): string {
+    path.push(name);
+    const json = write(value);
+    path.pop();
+    return json;
+  }
+
+  function write(value: unknown): string {
+    if (typeof value === 'function' || typeof value === 'symbol') refuse(`is a ${typeof value}`);
+    if (value === undefined) return '{"$":"undefined"}';
+    if (typeof value === 'bigint') return tag('bigint', `"${value}"`);
+    if (Object.is(value, -0)) return tag('number', '"-0"');
+    if (typeof value === 'number' && !Number.isFinite(value)) return tag('number', `"${value}"`);
+    if (typeof value === 'string') checkSize(value.length);
+    if (typeof value !== 'object' || value === null) return JSON.stringify(value);
+
+    const depth = ancestors.size;
+    const known = written.get(value);
+    if (known && known.depth >= depth) return known.json;
+    if (ancestors.has(value)) refuse('is a cycle', 'Refer to the outer object by an id instead.');
+    if (depth === MAX_DEPTH) refuse(`is past the limit of ${MAX_DEPTH} levels`, 'Return a flatter value.');
+    ancestors.add(value);
+    const json = writeObject(value);
+    ancestors.delete(value);
+    written.set(value, { json, depth });
+    return json;
+  }
+
+  function writeObject(value: object): string {
+    const kind = kindOf(value);
+    if (!kind) refuse(`is an instance of ${Object.getPrototypeOf(value)?.constructor?.name || 'a class'}`);
+    if (kind === 'Buffer' || kind === 'Uint8Array') return tag(kind, writeBytes(value as Uint8Array));
+    const symbols = Object.getOwnPropertySymbols(value);
+    if (symbols.some((key) => Object.prototype.propertyIsEnumerable.call(value, key))) refuse('has a symbol as a key');
+    const keys = Object.keys(value);
+    if (kind === 'Object') {
+      const json = `{${join(keys, (key) => `${JSON.stringify(key)}:${child(Reflect.get(value, key), key)}`)}}`;
+      return keys.includes('$') ? tag(kind, json) : json;
+    }
+    const length = Array.isArray(value) ? value.length : 0;
+    if (keys.length !== length || (length > 0 && keys.at(-1) !== String(length - 1))) {
+      refuse('has holes or extra properties', `Return a plain copy of the ${kind}.`);
+    }
+    if (kind === 'Date') return tag(kind, JSON.stringify(value));
+    // A Map's entries are arrays, which the user did not write and which count as no level.
+    const pair = ([key, item]: unknown[], index: number): string => `[${child(key, index)},${child(item, index)}]`;
+    const items = `[${join(value as Iterable<unknown[]>, kind === 'Map' ? pair : child)}]`;
+    return kind === 'Array' ? items : tag(kind, items);
+  }
+
+  function writeBytes(bytes: Uint8Array): string {
+    checkSize((bytes.length * 4) / 3);
+    if (!isDeepStrictEqual(bytes, Uint8Array.prototype.slice.call(bytes))) refuse('has extra properties');
+    return `"${Buffer.from(bytes).toString('base64')}"`;
+  }
+
+  const json = write(root);
+  checkSize(Buffer.byteLength(json));
+  return json;
+}
+
+/** Builds a fresh value from parsed JSON. Throws if `encode` cannot have written it. */
+export function decode(json: unknown): unknown {
+  if (typeof json !== 'object' || json === null) return json;
+  if (Array.isArray(json)) return json.map(decode);
+  if (!Object.hasOwn(json, '$')) return decodeFields(json);
+  const { $: kind, v: content } = json as { $: unknown; v: never };
+  if (kind === 'undefined') return undefined;
+  if (kind === 'number') return Number(content);
+  if (kind === 'bigint') return BigInt(content);
+  if (kind === 'Date') return new Date(content ?? Number.NaN);
+  if (kind === 'Map') return new Map(decode(content) as [unknown, unknown][]);
+  if (kind === 'Set') return new Set(decode(content) as unknown[]);
+  if (kind === 'Buffer') return Buffer.from(content, 'base64');
+  if (kind === 'Uint8Array') return new Uint8Array(Buffer.from(content, 'base64'));
+  if (kind === 'Object') return decodeFields(content);
+  throw new Error('unknown tag');
+}
+
+function decodeFields(json: object): object {
+  // Unlike assignment, fromEntries keeps a field named __proto__.
+  return Object.fromEntries(Object.entries(json).map(([key, item]) => [key, decode(item)]));
+}
+
+/** Goes by the prototype chain's names, since `instanceof` accepts subclasses and refuses other realms (Jest). */
+function kindOf(value: object): string | undefined {
+  let chain = '';
+  for (let link = Object.getPrototypeOf(value); link; link = Object.getPrototypeOf(link)) {
+    chain += `${Object.hasOwn(link, 'constructor') ? link.constructor?.name : '?'} `;
+  }
+  if (chain === 'Array Object ' && Array.isArray(value)) return 'Array';
+  // Fake timers put a subclass in the place of Date.
+  if (types.isDate(value) && (chain === 'Date Object ' || Object.getPrototypeOf(value) === Date.prototype))
+    return 'Date';
+  if (chain === 'Map Object ' && types.isMap(value)) return 'Map';
+  if (chain === 'Set Object ' && types.isSet(value)) return 'Set';
+  if (chain === 'Uint8Array TypedArray Object ' && types.isUint8Array(value)) return 'Uint8Array';
+  if (chain === 'Buffer Uint8Array TypedArray Object ' && types.isUint8Array(value)) return 'Buffer';
+  const plain = (chain === '' || chain === 'Object ') && Object.prototype.toString.call(value) === '[object Object]';
+  return plain ? 'Object' : undefined;
+}
+
+function tag(kind: string, content: string): string {
+  return `{"$":"${kind}","v":${content}}`;
+}
+
+function step(name: string | number): string {
+  return typeof name === 'string' && /^[A-Za-z_$][\w$]*$/.test(name) ? `.${name}` : `[${JSON.stringify(name)}]`;
+}

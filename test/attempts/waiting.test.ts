@@ -1,0 +1,173 @@
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { describe, test } from 'node:test';
+import { Child } from '../support/child.js';
+import { faulty, Lab, runAll } from '../support/lab.js';
+import { cleanEnv } from '../support/paths.js';
+import { linuxOnly, needs, posixOnly } from '../support/programs.js';
+import { slowTest } from '../support/slow.js';
+
+const holdKey = ({ sharedValue, hold }, key = 'k') => sharedValue(key, hold(key, 'first'));
+const askKey = ({ sharedValue }, key = 'k') => sharedValue(key, () => 'heir');
+const ownerFile = (lab) => lab.leftovers().find((file) => file.endsWith('owner.json'));
+
+function editOwner(lab, changes) {
+  const file = ownerFile(lab);
+  fs.writeFileSync(file, JSON.stringify({ ...JSON.parse(fs.readFileSync(file, 'utf8')), ...changes }));
+}
+
+/** The waiter sees two results and a death. */
+async function waitsWell(maker, waiter) {
+  for (const [index, key] of ['a', 'b', 'dies'].entries()) {
+    maker.run(holdKey, key);
+    await maker.heard(key);
+    const value = waiter.run(askKey, key);
+    await waiter.waiting(index + 1);
+    if (key === 'dies') await maker.kill();
+    else maker.say(`end ${key}`);
+    assert.equal(await value, key === 'dies' ? 'heir' : 'first');
+  }
+}
+
+for (const fault of ['watch-throws', 'watch-silent', 'watch-errors', 'windows', 'no-proc']) {
+  test(`waiting works with the fault ${fault}`, async (t) => {
+    await waitsWell(...(await new Lab(t, { WORKER_ONCE_RUN_ID: 'run' }).peers(2, faulty(fault))));
+  });
+}
+
+test("races, locks and cleanup work with Windows' error codes", async (t) => {
+  const lab = new Lab(t);
+  const peers = await lab.peers(4, faulty('windows'));
+  const wins = await runAll(peers, async ({ once, withLock }) => {
+    let count = 0;
+    for (let key = 0; key < 8; key++) count += (await once(`k${key}`, () => {})) + (await withLock('k', () => 0));
+    return count;
+  });
+  assert.equal(wins[0] + wins[1] + wins[2] + wins[3], 8);
+  await peers[0].run(({ cleanup }) => cleanup());
+  assert.deepEqual(lab.leftovers(), []);
+});
+
+for (const when of ['before', 'after']) {
+  test(`waiting works under fake timers that start ${when} the import`, async (t) => {
+    const lab = new Lab(t);
+    fs.writeFileSync(lab.path('fake.js'), "require('node:test').mock.timers.enable();");
+    const options = faulty('watch-silent');
+    if (when === 'before') options.preload.push(lab.path('fake.js'));
+    const [maker, waiter] = [lab.peer(), lab.peer(options)];
+    await waiter.run((_, file) => void require(file), lab.path('fake.js'));
+    await waitsWell(maker, waiter);
+    waiter.run(holdKey);
+    const impatient = waiter.run(({ sharedValue }) => sharedValue('k', () => 0, { timeout: 150 }));
+    await assert.rejects(impatient, { code: 'ERR_ONCE_TIMEOUT' });
+  });
+}
+
+test('a short Windows name is resolved before it is watched', async (t) => {
+  const lab = new Lab(t);
+  fs.mkdirSync(lab.path('long name'));
+  fs.symlinkSync(lab.path('long name'), lab.path('LONGNA~1'), 'junction');
+  const [maker, waiter] = await lab.peers(2, faulty('calls', { env: { WORKER_ONCE_DIR: lab.path('LONGNA~1') } }));
+  await waiter.run(({ say }) => {
+    globalThis.atCall = (name, file) => name === 'watch' && say(file);
+  });
+  await waitsWell(maker, waiter);
+  assert.deepEqual(
+    waiter.said.map((file) => file.startsWith(lab.path('long name'))),
+    [true, true, true],
+  );
+});
+
+test("a change of the machine's name does not hide a death", async (t) => {
+  const [maker, waiter] = await new Lab(t).peers(2);
+  await waiter.run(() => {
+    require('node:os').hostname = () => 'renamed';
+  });
+  await waitsWell(maker, waiter);
+});
+
+test('a fake date neither expires a named run nor ages a value', async (t) => {
+  const lab = new Lab(t, { WORKER_ONCE_RUN_ID: 'run' });
+  const get = ({ sharedValue }, value) => sharedValue('k', () => value, { ttl: 3_600_000 });
+  for (const year of [2000, 2100, 2000]) {
+    const fake = `require('node:test').mock.timers.enable({ apis: ['Date'], now: new Date('${year}') });`;
+    fs.writeFileSync(lab.path('fake.js'), fake);
+    assert.equal(await lab.peer({ preload: [lab.path('fake.js')] }).run(get, year), 2000);
+    assert.equal(await lab.peer().run(get, 'now'), 2000);
+  }
+});
+
+test('a zombie is dead', linuxOnly, async (t) => {
+  const lab = new Lab(t, { WORKER_ONCE_RUN_ID: 'run' });
+  const script = `require(process.argv[1]).once('z', () => process.kill(process.pid, 'SIGKILL'))`;
+  // `sleep` takes the shell's place, and never reaps the child.
+  const args = ['-c', '"$0" -e "$1" "$2" & echo "pid $!."; exec sleep 240', process.execPath, script];
+  const env = cleanEnv({ ...lab.env, NODE_DEBUG: 'worker-once' });
+  const parent = lab.adopt(new Child('sh', [...args, require.resolve('worker-once')], { env }));
+  const [, pid] = await parent.printed(/pid (\d+)\./);
+  await parent.printed(/claimed/);
+  assert.equal(await lab.peer().run(({ once }) => once('z', () => {})), true);
+  assert.match(fs.readFileSync(`/proc/${pid}/stat`, 'utf8'), /\) Z /);
+});
+
+describe('long waits', { concurrency: true }, () => {
+  for (const fault of ['', 'no-proc']) {
+    slowTest(`a reused pid is not the owner ${fault && 'without /proc'}`, posixOnly, async (t) => {
+      const lab = new Lab(t, { WORKER_ONCE_RUN_ID: 'run' });
+      const [maker, waiter] = await lab.peers(2, faulty(fault));
+      maker.run(holdKey);
+      await maker.heard('k');
+      await maker.kill();
+      const { start } = JSON.parse(fs.readFileSync(ownerFile(lab), 'utf8'));
+      // Without /proc, starts are known to the second, so the owner is made to have started a minute ago.
+      editOwner(lab, { pid: lab.peer().pid, start: start.replace(/^t(\d+)/, (_, time) => `t${time - 60_000}`) });
+      assert.equal(await waiter.run(askKey), 'heir');
+    });
+  }
+
+  test('an owner in another pid namespace cannot be judged, and is waited for', async (t) => {
+    const lab = new Lab(t);
+    const [maker, waiter] = await lab.peers(2);
+    maker.run(holdKey);
+    await maker.heard('k');
+    await maker.kill();
+    editOwner(lab, { place: 'a container' });
+    const value = waiter.run(({ sharedValue }) => sharedValue('k', () => 'heir', { timeout: 300 }));
+    await assert.rejects(value, { code: 'ERR_ONCE_TIMEOUT' });
+  });
+
+  for (const where of ['on files', 'without /proc', 'on Redis']) {
+    const options = where === 'on Redis' ? needs('redis-server') : {};
+    slowTest(
+      `a maker blocked in execSync for 20 s keeps its claim ${where}, and the wait is explained`,
+      options,
+      async (t) => {
+        const lab = new Lab(t, { WORKER_ONCE_RUN_ID: 'run' });
+        // The server closes idle connections after a second.
+        if (where === 'on Redis') await lab.useRedis({ flags: ['--timeout', '1'] });
+        const peerOptions = faulty(where === 'without /proc' ? 'no-proc' : '', { env: { TEST_WORKER_INDEX: '7' } });
+        const [maker, waiter] = await lab.peers(2, peerOptions);
+        const made = maker.run(({ sharedValue, say, hear }) =>
+          sharedValue('k', async () => {
+            say('making');
+            await hear('block');
+            // A question to the store is under way as the block begins.
+            const other = sharedValue('other', () => 'slow');
+            await new Promise(setImmediate);
+            await new Promise(setImmediate);
+            require('node:child_process').execSync(`"${process.execPath}" -e "setTimeout(() => {}, 20000)"`);
+            return other;
+          }),
+        );
+        await maker.heard('making');
+        const values = runAll([waiter, waiter, waiter], askKey);
+        await waiter.waiting(3);
+        maker.say('block');
+        assert.deepEqual([await made, ...(await values)], Array(4).fill('slow'));
+        const [first, ...later] = waiter.output.match(/^worker-once: .*/gm);
+        assert.match(first, new RegExp(`has waited 1\\d s for the key "k", held by pid ${maker.pid} \\(worker 7\\)$`));
+        assert.ok(later.every((line) => /has waited [2-9]\d s/.test(line)));
+      },
+    );
+  }
+});

@@ -1,0 +1,141 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { onBothStores } from '../support/lab.js';
+
+/** The peer that cleans up is the runner of its run, or of a named one. */
+const runner = async (open, t) => (await open(t)).peer({ alone: true });
+
+onBothStores('cleanup', (open) => {
+  test('handlers get each value made, last made first, and then the run starts afresh', async (t) => {
+    const result = await (await runner(open, t)).run(async ({ onCleanup, sharedValue, once, cleanup }) => {
+      const calls = [];
+      const note = (value, key) => calls.push([key, value]);
+      for (const key of ['token', 'never asked', 'bare', 'half done', 'not made', /^user:/g]) onCleanup(key, note);
+      await sharedValue('token', () => 'old');
+      await sharedValue('user:outer', async () => [await sharedValue('user:inner', () => new Set([1n]))]);
+      await sharedValue('no handler', () => 0);
+      await once('bare');
+      for (const _ of [1, 2]) await once('half done', () => Promise.reject('broke')).catch(() => {});
+      await sharedValue('not made', () => Promise.reject('broke')).catch(() => {});
+      await sharedValue('token', () => 'new', { valid: () => false });
+      await cleanup();
+      await cleanup();
+      return { calls, afresh: [await once('bare'), await sharedValue('token', () => 'next')] };
+    });
+    assert.deepEqual(result.calls, [
+      ['token', 'new'],
+      ['half done', undefined],
+      ['bare', undefined],
+      ['user:outer', [new Set([1n])]],
+      ['user:inner', new Set([1n])],
+      ['token', 'old'],
+    ]);
+    assert.deepEqual(result.afresh, [true, 'next']);
+  });
+
+  test('a failing handler does not stop the others, and all errors are told', async (t) => {
+    const peer = await runner(open, t);
+    const error = await peer
+      .run(async ({ onCleanup, once, cleanup, say }) => {
+        onCleanup('a', () => say('a undone'));
+        onCleanup(/[bc]/, (_, key) => Promise.reject(new Error(`${key} is stuck`)));
+        onCleanup('c', () => cleanup());
+        for (const key of 'abc') await once(key);
+        await cleanup();
+      })
+      .catch((caught) => caught);
+    assert.equal(error.code, 'ERR_ONCE_CLEANUP');
+    assert.match(error.message, /at "c": c is stuck.*holds itself.*at "b": b is stuck/s);
+    assert.equal(error.cause.errors.length, 3);
+    assert.deepEqual(peer.said, ['a undone']);
+    assert.equal(await peer.run(({ once }) => once('a')), true);
+  });
+
+  test('a value that a handler makes is cleaned too, but not without end', async (t) => {
+    const peer = await runner(open, t);
+    await peer.run(async ({ onCleanup, sharedValue, cleanup, say }) => {
+      onCleanup('user', async (user) => say(`${user} undone by ${await sharedValue('admin', () => 'root')}`));
+      onCleanup('admin', (admin) => say(`${admin} undone`));
+      await sharedValue('user', () => 'ann');
+      await cleanup();
+    });
+    assert.deepEqual(peer.said, ['ann undone by root', 'root undone']);
+    const endless = peer.run(async ({ onCleanup, sharedValue, cleanup }) => {
+      const refresh = () => sharedValue('token', () => 1, { valid: () => false });
+      onCleanup('token', refresh);
+      await refresh();
+      await cleanup();
+    });
+    await assert.rejects(endless, { code: 'ERR_ONCE_CLEANUP', message: /keep making values/ });
+  });
+
+  const declare = ({ onCleanup, hold }) => onCleanup(/./, (_, key) => hold(key)());
+  const cleanUp = ({ cleanup }) => cleanup();
+
+  async function twoCleaners(t) {
+    const peers = await (await open(t)).peers(2);
+    for (const peer of peers) await peer.run(declare);
+    await peers[0].run(async ({ once }) => [await once('a'), await once('b')]);
+    const calls = [peers[0].run(cleanUp)];
+    peers[0].say('end b');
+    await peers[0].heard('a');
+    calls.push(peers[1].run(cleanUp), peers[1].run(cleanUp));
+    await peers[1].waiting(2);
+    return { peers, calls };
+  }
+
+  test('cleanups at once call each handler once', async (t) => {
+    const { peers, calls } = await twoCleaners(t);
+    peers[0].say('end a');
+    await Promise.all(calls);
+    assert.deepEqual([peers[0].said, peers[1].said], [['b', 'a'], []]);
+  });
+
+  test('the cleanup after a killed one calls only the handlers that had not finished', async (t) => {
+    const { peers, calls } = await twoCleaners(t);
+    peers[1].say('end a');
+    await peers[0].kill();
+    await Promise.all(calls.slice(1));
+    assert.deepEqual(peers[1].said, ['a']);
+  });
+
+  test('a `once` action whose process died gets its handler', async (t) => {
+    const [cleaner, maker] = await (await open(t)).peers(2);
+    maker.run(({ once, sharedValue, hold }) => once('a', () => sharedValue('b', hold('making'))));
+    await maker.heard('making');
+    await maker.kill();
+    await cleaner.run(declare);
+    cleaner.say('end a');
+    await cleaner.run(cleanUp);
+    assert.deepEqual(cleaner.said, ['a']);
+  });
+
+  test('a call that outlives its run gets an error, and cannot touch the next run', async (t) => {
+    const [old, waiter, next] = await (await open(t)).peers(3);
+    const make = ({ sharedValue, hold }, value) => sharedValue('k', hold('making', value));
+    const late = old.run(make, 'old');
+    await old.heard('making');
+    const waiting = waiter.run(make, 'waiter');
+    await waiter.waiting();
+    await next.run(cleanUp);
+    await assert.rejects(waiting, { code: 'ERR_ONCE_STORE', message: /"k": its run was removed/ });
+    const fresh = next.run(make, 'new');
+    await next.heard('making');
+    old.say('end making');
+    await assert.rejects(late, { code: 'ERR_ONCE_STORE', message: /its run was removed/ });
+    next.say('end making');
+    assert.deepEqual([await fresh, await old.run(make, 'old')], ['new', 'new']);
+  });
+
+  test('a long queue starts from nothing after a cleanup', async (t) => {
+    const [user, cleaner] = await (await open(t)).peers(2);
+    const lock = async ({ withLock }) => {
+      let turns = 0;
+      while (turns < 20) await withLock('k', () => turns++);
+      return turns;
+    };
+    await user.run(lock);
+    await cleaner.run(cleanUp);
+    assert.deepEqual([await user.run(lock), await cleaner.run(lock)], [20, 20]);
+  });
+});

@@ -1,0 +1,189 @@
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { test } from 'node:test';
+import { Lab, onBothStores, runAll, textIn } from '../support/lab.js';
+
+const holdLock = ({ withLock, hold }) => withLock('k', hold('in'));
+const holdItem = ({ withLease, hold }, items) => withLease('k', items, (item) => hold('in', item)());
+
+/** Each peer calls `fn` once the one before it holds or waits. */
+async function lineUp(peers, fn, ...args) {
+  const calls = [];
+  for (const peer of peers) {
+    calls.push(peer.run(fn, ...args));
+    await peer.until(() => peer.said.includes('in') || /waiting for/.test(peer.output), 'lining up');
+  }
+  return calls;
+}
+
+onBothStores('withLock', (open) => {
+  open.crowdTest('12 processes with 2 callers each lose none of 600 increments', async (t) => {
+    const lab = await open(t);
+    fs.writeFileSync(lab.path('counter'), '0');
+    const count = ({ withLock }, file) => {
+      const { readFileSync, writeFileSync } = require('node:fs');
+      const increment = async () => {
+        const before = Number(readFileSync(file, 'utf8'));
+        await new Promise((resolve) => setTimeout(resolve, 1));
+        writeFileSync(file, String(before + 1));
+      };
+      const caller = async () => {
+        for (let turn = 0; turn < 25; turn++) await withLock('k', increment);
+      };
+      return Promise.all([caller(), caller()]);
+    };
+    await runAll(await lab.peers(12), count, lab.path('counter'));
+    assert.equal(fs.readFileSync(lab.path('counter'), 'utf8'), '600');
+  });
+
+  test('turns go by arrival, across processes and within one', async (t) => {
+    const peers = await (await open(t)).peers(5);
+    const calls = await lineUp(peers, holdLock);
+    for (const [index, peer] of peers.entries()) {
+      await peer.heard('in');
+      assert.equal(peers.filter(({ said }) => said.includes('in')).length, index + 1);
+      peer.say('end in');
+    }
+    await Promise.all(calls);
+    const order = await peers[0].run(async ({ withLock }) => {
+      const turns = [];
+      await Promise.all(Array.from({ length: 300 }, (_, index) => withLock('k', () => turns.push(index))));
+      return turns;
+    });
+    assert.deepEqual(order, [...Array(300).keys()]);
+  });
+
+  test('a waiter that times out, aborts or is killed lets nobody in early and holds nobody up', async (t) => {
+    const [holder, killed, aborting, last] = await (await open(t)).peers(4);
+    await lineUp([holder, killed], holdLock);
+    const [aborted] = await lineUp([aborting], ({ withLock, hear, say }) => {
+      const controller = new AbortController();
+      hear('abort').then(() => controller.abort('enough'));
+      return withLock('k', () => say('in'), { signal: controller.signal });
+    });
+    const timedOut = aborting.run(({ withLock, say }) => withLock('k', () => say('in'), { timeout: 50 }));
+    await assert.rejects(timedOut, { code: 'ERR_ONCE_TIMEOUT', message: new RegExp(`held by pid ${holder.pid}\\.`) });
+    await lineUp([last], holdLock);
+    aborting.say('abort');
+    await assert.rejects(aborted, { thrown: 'enough' });
+    await last.waiting(2);
+    await killed.kill();
+    await last.waiting(3);
+    assert.deepEqual([last.said, aborting.said], [[], []]);
+    holder.say('end in');
+    await last.heard('in');
+  });
+
+  test('a killed holder frees the lock', async (t) => {
+    const [holder, next] = await (await open(t)).peers(2);
+    await lineUp([holder], holdLock);
+    const [turn] = await lineUp([next], ({ withLock }) => withLock('k', () => 'mine'));
+    await holder.kill();
+    assert.equal(await turn, 'mine');
+  });
+
+  test('a lock inside itself is an error, and an action that throws lets go', async (t) => {
+    const peer = (await open(t)).peer();
+    const nested = peer.run(({ withLock }) => withLock('a', () => withLock('b', () => withLock('a', () => {}))));
+    await assert.rejects(nested, { code: 'ERR_ONCE_DEADLOCK', message: /the lock "a"/ });
+    assert.equal(await peer.run(({ withLock }) => withLock('b', () => withLock('a', () => 1, { timeout: 0 }))), 1);
+  });
+});
+
+onBothStores('withLease', (open) => {
+  open.crowdTest('8 processes over 3 accounts use all 3, and never one twice at a time', async (t) => {
+    const lab = await open(t);
+    const borrow = async ({ withLease }, folder) => {
+      const { mkdirSync, rmdirSync } = require('node:fs');
+      const use = async (account) => {
+        mkdirSync(`${folder}/${account}`); // Throws if another has it.
+        await new Promise((resolve) => setTimeout(resolve, 5));
+        rmdirSync(`${folder}/${account}`);
+        return account;
+      };
+      const used = [];
+      for (let turn = 0; turn < 25; turn++) used.push(await withLease('k', ['ann', 'bob', 'cy'], use));
+      return used;
+    };
+    const used = (await runAll(await lab.peers(8), borrow, lab.folder)).flat();
+    assert.equal(used.length, 200);
+    assert.deepEqual([...new Set(used)].sort(), ['ann', 'bob', 'cy']);
+  });
+
+  open.crowdTest('waiters get, in order, whichever item is free first, that of a killed holder too', async (t) => {
+    const peers = await (await open(t)).peers(6);
+    const items = ['a', 'b', 'c'];
+    const calls = await lineUp(peers, holdItem, items);
+    const impatient = peers[0].run(({ withLease }, list) => withLease('k', list, () => {}, { timeout: 0 }), items);
+    const message = new RegExp(`held by pid ${peers[0].pid} and pid ${peers[1].pid} and pid ${peers[2].pid}\\.`);
+    await assert.rejects(impatient, { code: 'ERR_ONCE_TIMEOUT', message });
+    peers[2].say('end in');
+    await peers[3].heard('in');
+    await peers[1].kill();
+    await peers[4].heard('in');
+    assert.deepEqual(peers[5].said, []);
+    peers[0].say('end in');
+    for (const peer of peers.slice(3).reverse()) {
+      await peer.heard('in');
+      peer.say('end in');
+    }
+    assert.deepEqual(await Promise.all(calls.slice(3)), ['c', 'b', 'a']);
+  });
+
+  test('one who returns an item and asks again goes behind those who wait', async (t) => {
+    const [greedy, waiter] = await (await open(t)).peers(2);
+    await lineUp([greedy], async ({ withLease, hold, say }) => {
+      await withLease('k', [1], hold('in'));
+      await withLease('k', [1], () => say('again'));
+    });
+    await lineUp([waiter], holdItem, [1]);
+    greedy.say('end in');
+    await Promise.all([waiter.heard('in'), greedy.waiting()]);
+    assert.deepEqual(greedy.said, ['in']);
+    waiter.say('end in');
+    await greedy.heard('again');
+  });
+
+  test('the head of the queue can give up', async (t) => {
+    const [holder, other] = await (await open(t)).peers(2);
+    await lineUp([holder], holdItem, [1]);
+    const borrow = ({ withLease }, timeout) => withLease('k', [1], (item) => item, { timeout });
+    await assert.rejects(other.run(borrow, 20), { code: 'ERR_ONCE_TIMEOUT' });
+    holder.say('end in');
+    assert.equal(await other.run(borrow), 1);
+  });
+
+  test('nobody waits while items are spare, even behind a process that is blocked', async (t) => {
+    const [blocked, other] = await (await open(t)).peers(2);
+    blocked.run(({ withLease }) => {
+      const block = () => {
+        require('node:fs').writeSync(1, 'blocked');
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
+      };
+      return Promise.all([1, 2].map(() => withLease('k', [0, 1, 2, 3, 4], block)));
+    });
+    await blocked.printed(/blocked/);
+    const items = await other.run(({ withLease }) => {
+      const use = (item) => new Promise((resolve) => setTimeout(resolve, 50, item));
+      return Promise.all([1, 2, 3].map(() => withLease('k', [0, 1, 2, 3, 4], use, { timeout: 0 })));
+    });
+    assert.equal(items.length, 3);
+    assert.ok(!items.includes(0));
+    await blocked.kill();
+  });
+
+  test('leases nest, given enough items', async (t) => {
+    const peer = (await open(t)).peer();
+    const nest = ({ withLease }, items) => withLease('k', items, (one) => withLease('k', items, (two) => [one, two]));
+    await assert.rejects(peer.run(nest, ['a']), { code: 'ERR_ONCE_DEADLOCK', message: /the pool "k"/ });
+    assert.deepEqual(await peer.run(nest, ['a', 'b']), ['a', 'b']);
+  });
+});
+
+test('no item reaches the disk or the log', async (t) => {
+  const lab = new Lab(t);
+  const peers = await lab.peers(2);
+  await lineUp(peers, holdItem, [{ password: 'hunter2' }]);
+  assert.match(textIn(lab.path('tmp')), new RegExp(`"pid":${peers[0].pid}`));
+  assert.doesNotMatch(textIn(lab.path('tmp')) + peers[0].output + peers[1].output, /hunter2/);
+});

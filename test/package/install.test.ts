@@ -1,0 +1,66 @@
+import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import path from 'node:path';
+import { test } from 'node:test';
+import { pathToFileURL } from 'node:url';
+import { npm, pack } from '../support/install.js';
+import { Lab } from '../support/lab.js';
+import { checkout } from '../support/paths.js';
+import { expectExit, Project } from '../support/project.js';
+import { quickIf } from '../support/slow.js';
+
+const SCRIPT = `import assert from 'node:assert/strict';
+import { createRequire } from 'node:module';
+import { fileURLToPath } from 'node:url';
+import * as library from 'worker-once';
+import { withOnce } from 'worker-once/playwright';
+import teardown from 'worker-once/teardown';
+const require = createRequire(import.meta.url);
+assert.deepEqual({ ...library }, { ...require('worker-once') });
+assert.equal(withOnce, require('worker-once/playwright').withOnce);
+assert.deepEqual([teardown, require('worker-once/teardown')], [library.cleanup, library.cleanup]);
+console.log(Object.keys(library).join());
+console.log(await library.once(import.meta.url), await library.once(fileURLToPath(import.meta.url)));
+await teardown();`;
+
+function gitUrl(lab) {
+  const repository = lab.path('repository');
+  for (const name of ['package.json', 'package-lock.json', 'tsconfig.json', 'lib']) {
+    fs.cpSync(path.join(checkout, name), path.join(repository, name), { recursive: true });
+  }
+  const settings = ['user.name=test', 'user.email=test@example.com', 'commit.gpgsign=false'].flatMap((one) => [
+    '-c',
+    one,
+  ]);
+  for (const args of [['init'], ['add', '.'], ['commit', '-m', 'Add all']]) {
+    execFileSync('git', [...settings, ...args], { cwd: repository, stdio: 'pipe' });
+  }
+  return `git+${pathToFileURL(repository)}`;
+}
+
+for (const [title, source] of [
+  ['a tarball', (lab) => pack(lab.folder)],
+  ['a git URL', gitUrl],
+]) {
+  quickIf(title === 'a tarball')(`installed from ${title}, it works and brings no other package`, async (t) => {
+    const lab = new Lab(t, { NODE_V8_COVERAGE: '' });
+    const project = new Project(lab, { 'main.js': SCRIPT }, { name: 'my projet été', link: false });
+    npm(project.folder, 'install', '--prefer-offline', source(lab));
+    const installed = fs.readdirSync(project.path('node_modules')).filter((name) => !name.startsWith('.'));
+    assert.deepEqual(installed, ['worker-once']);
+    const exported = 'OnceError,cleanup,onCleanup,once,sharedValue,withLease,withLock';
+    assert.equal(await expectExit(project.node(['main.js'])), `${exported}\ntrue false\n`);
+    assert.deepEqual(lab.leftovers(), []);
+
+    const env = { WORKER_ONCE_RUN_ID: 'run', WORKER_ONCE_REDIS_URL: 'redis://:hunter2@127.0.0.1:1' };
+    const output = await expectExit(project.node(['main.js'], { env }), 1);
+    assert.match(output, /the `redis` package is missing.*npm install.*ERR_ONCE_STORE/s);
+    assert.doesNotMatch(output, /hunter2/);
+    assert.deepEqual(lab.leftovers(), []);
+  });
+}
+
+test('the lock file records no download addresses', () => {
+  assert.doesNotMatch(fs.readFileSync(path.join(checkout, 'package-lock.json'), 'utf8'), /"resolved"/);
+});

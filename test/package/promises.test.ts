@@ -1,0 +1,139 @@
+// What was released keeps working, and what it stored still opens. Add to this file with each release; take nothing out.
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import path from 'node:path';
+import { test } from 'node:test';
+import { Lab } from '../support/lab.js';
+import { checkout } from '../support/paths.js';
+import { compiles } from '../support/typecheck.js';
+
+test('0.1.0: every entry point has its exports, for require and for import', async () => {
+  const entries = {
+    'worker-once': ['OnceError', 'cleanup', 'onCleanup', 'once', 'sharedValue', 'withLease', 'withLock'],
+    'worker-once/playwright': ['withOnce'],
+    'worker-once/teardown': ['default'],
+  };
+  for (const [entry, names] of Object.entries(entries)) {
+    for (const loaded of [require(entry), await import(entry)]) {
+      for (const name of names) assert.equal(typeof loaded[name], 'function', `${name} of ${entry}`);
+    }
+  }
+  assert.equal(typeof require('worker-once/teardown'), 'function');
+  assert.equal(require('worker-once/package.json').name, 'worker-once');
+});
+
+test('0.1.0: every error code has its cause', async (t) => {
+  const lab = new Lab(t);
+  fs.writeFileSync(lab.path('cache'), 'a file');
+  const codes = await lab.peer().run(async ({ OnceError, cleanup, onCleanup, once, sharedValue, withLock }) => {
+    const fail = () => Promise.reject(new Error('on purpose'));
+    const never = () => new Promise(() => {});
+    const calls = [
+      () => once(''),
+      () => sharedValue('a', () => Symbol()),
+      () => Promise.all([once('b', fail).catch(() => {}), once('b', fail)]),
+      () => Promise.all([withLock('c', never), withLock('c', never, { timeout: 0 })]),
+      () => once('d', () => once('d', never)),
+      () => sharedValue('e', () => 1, { persist: true }),
+      () => onCleanup('b', fail) ?? cleanup(),
+    ];
+    const found = [];
+    for (const call of calls) found.push(await call().catch((error) => error instanceof OnceError && error.code));
+    return found;
+  });
+  const kinds = ['INVALID_ARGUMENT', 'UNSHAREABLE', 'FAILED', 'TIMEOUT', 'DEADLOCK', 'STORE', 'CLEANUP'];
+  assert.deepEqual(
+    codes,
+    kinds.map((kind) => `ERR_ONCE_${kind}`),
+  );
+});
+
+test('0.1.0: every variable has its effect', async (t) => {
+  const lab = new Lab(t, { WORKER_ONCE_RUN_ID: 'run' });
+  const ask = ({ sharedValue }, key, value, persist) => sharedValue(key, () => value, { persist });
+  const [first, second] = await lab.peers(2, { alone: true });
+  assert.deepEqual([await first.run(ask, 'k', 1), await second.run(ask, 'k', 2)], [1, 1]);
+  await first.run(ask, 'kept', 1, true);
+  assert.deepEqual(fs.readdirSync(lab.folder).sort(), ['cache', 'tmp']);
+  await first.printed(/claimed the key "k"/);
+  const onRedis = lab.peer({ env: { WORKER_ONCE_REDIS_URL: 'no URL' } });
+  await assert.rejects(onRedis.run(ask, 'k'), { message: /WORKER_ONCE_REDIS_URL/ });
+});
+
+const TYPES = `import { defineConfig } from '@playwright/test';
+import { cleanup, OnceError, onCleanup, once, sharedValue, withLease, withLock } from 'worker-once';
+import type { SharedValues, ValueOptions, WaitOptions } from 'worker-once';
+import { withOnce } from 'worker-once/playwright';
+import teardown from 'worker-once/teardown';
+
+type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
+const is = <A,>() => <B,>(_: B, ..._same: Same<A, B> extends true ? [] : [never]) => {};
+
+declare module 'worker-once' {
+  interface SharedValues { count: number; user: { role: 'admin' | 'guest' } }
+}
+
+export async function check<Role extends string>(role: Role, anyKey: string) {
+  is<number>()(await sharedValue('count', async () => 1, { valid: (count) => count > 0 }));
+  is<SharedValues['user']>()(await sharedValue('user', () => ({ role: 'admin' })));
+  onCleanup('count', (count, key) => [is<number>()(count), is<string>()(key)]);
+  // @ts-expect-error
+  sharedValue('count', () => 'one');
+  // @ts-expect-error
+  sharedValue('count', async () => ({ role: 'admin' as const }));
+  // @ts-expect-error
+  onCleanup('count', (count: string) => count);
+
+  is<Date>()(await sharedValue('other', async () => new Date(), { valid: (date) => date.getTime() > 0 }));
+  is<string[]>()(await sharedValue<string[]>('other', () => []));
+  is<Date>()(await sharedValue(anyKey, () => new Date()));
+  is<Date>()(await sharedValue(role, () => new Date()));
+  is<Date>()(await sharedValue(\`state:\${role}\`, () => new Date()));
+  onCleanup('other', (date: Date) => date.getTime());
+  onCleanup<Date>(/other/, (date) => date.getTime());
+  onCleanup('other', (value) => is<unknown>()(value));
+  // @ts-expect-error
+  sharedValue(1, () => 1);
+
+  is<boolean>()(await once('k', () => 1, { timeout: 1 }));
+  // @ts-expect-error
+  once('k', undefined);
+  is<Date>()(await withLock('k', async () => new Date()));
+  is<number>()(await withLease('k', [new Date()] as const, (item) => item.getTime()));
+  const config = defineConfig<{ role: string }>({ use: { role: 'admin' } });
+  is<typeof config>()(withOnce(config));
+  await Promise.all([cleanup({ shard: null }), teardown()]);
+
+  const wait: WaitOptions = { timeout: 1, signal: AbortSignal.abort() };
+  const options: ValueOptions<number> = { ...wait, valid: async (count) => count > 0, ttl: 1, persist: true };
+  await Promise.all([sharedValue('count', () => 1, options), withLock('k', () => 1, wait), once('k')]);
+  await withLease('k', [1], () => 1, wait);
+  await cleanup({ shard: { current: 1, total: 2 } });
+  await cleanup({} as import('@playwright/test').FullConfig);
+  is<string>()(new OnceError('ERR_ONCE_STORE', 'text', { cause: 1 }).code);
+}`;
+
+test('0.1.0: a program that uses all of its types compiles', async (t) => {
+  await compiles(t, { 'a.mts': TYPES });
+  await compiles(t, { 'a.cts': TYPES });
+  // Keys that are typed in CommonJS hold in ESM.
+  await compiles(t, { 'a.cts': TYPES, 'b.mts': TYPES.replace(/declare module .*\n.*\n\}/, '') });
+});
+
+// Every later release must pass this test with test/kept-v1 as it is.
+test('values kept in format 1 open whole', async (t) => {
+  const lab = new Lab(t);
+  fs.cpSync(path.join(checkout, 'test/kept-v1'), lab.path('cache'), { recursive: true });
+  const read = ({ sharedValue }, key) => sharedValue(key, () => 'made again', { persist: true });
+  const run = lab.peer({ alone: true, cwd: checkout });
+  assert.deepEqual(await run.run(read, 'every kind, é'), {
+    json: [null, true, 1.5, 'text\n', { $: 'Date', v: 1 }],
+    numbers: [undefined, Number.NaN, 1 / 0, -1 / 0, -0, 10n ** 30n],
+    date: new Date('2026-01-02T03:04:05.678Z'),
+    map: new Map([[{ id: 1 }, new Set(['a'])]]),
+    bytes: [Buffer.from([0, 255]), new Uint8Array([1, 2])],
+  });
+  assert.equal(await run.run(read, 'refreshed'), 'second');
+  assert.equal(await run.run(read, 'a key that is long enough to be hashed'), 'by hash');
+  assert.equal(await run.run(read, path.join(checkout, 'e2e/shop.spec.ts')), 'by path');
+});

@@ -1,0 +1,44 @@
+import assert from 'node:assert/strict';
+import path from 'node:path';
+import { test } from 'node:test';
+import { pathToFileURL } from 'node:url';
+import { once, sharedValue } from 'worker-once';
+import { useTempRun } from '../support/lab.js';
+import { checkout, staged } from '../support/paths.js';
+import { seeded, text } from '../support/random.js';
+
+useTempRun();
+const unreachable = () => assert.fail('made twice');
+
+test('different strings are different keys', async () => {
+  const random = seeded(1);
+  const names = new Set([...Array.from({ length: 1500 }, () => text(random, 1)), 'k'.repeat(8191), 'k'.repeat(8192)]);
+  for (const name of names) assert.equal(await sharedValue(name, () => name), name);
+  for (const name of names) assert.equal(await sharedValue(name, unreachable), name);
+});
+
+test('a path inside the project and its URL are one key, unlike any other', async () => {
+  const file = path.join(checkout, 'a b', 'é%20.ts');
+  const url = pathToFileURL(file).href;
+  assert.deepEqual([await once(url), await once(file)], [true, false]);
+  const others = ['a b/é%20.ts', `${url}#a`, `${url}#b`, `${url}?a`, `${url}%`, `${url}%ff`, `${url} `, checkout];
+  others.push(`${checkout}a b/é%20.ts`, '/elsewhere/x', 'file:///elsewhere/x', 'file://');
+  for (const key of others) assert.equal(await once(key), true, key);
+  assert.equal(await once(`${file}#a`), false);
+});
+
+test('paths count from the root by whole segments, on Windows too', () => {
+  const { fromRoot } = require(path.join(staged, 'dist/run/keys.js'));
+  const cases = [
+    ['/app/a.ts', '/app', false, 'a.ts'],
+    ['/apple/a.ts', '/app', false, undefined],
+    ['/App/a.ts', '/app', false, undefined],
+    ['/app/a\\b', '/app', false, 'a\\b'],
+    ['file:///a.ts', '/', false, 'a.ts'],
+    ['C:\\my app\\e2e\\a.ts', 'c:\\my app', true, 'e2e/a.ts'],
+    ['file:///C:/my%20app/e2e/a.ts', 'c:\\my app', true, 'e2e/a.ts'],
+    ['file://host/share/a.ts', '\\\\host\\share', true, 'a.ts'],
+    ['D:\\my app\\a.ts', 'c:\\my app', true, undefined],
+  ];
+  for (const [key, root, windows, expected] of cases) assert.equal(fromRoot(key, root, windows), expected, key);
+});

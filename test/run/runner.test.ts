@@ -1,0 +1,63 @@
+import assert from 'node:assert/strict';
+import path from 'node:path';
+import { test } from 'node:test';
+import { faulty, Lab } from '../support/lab.js';
+import { staged } from '../support/paths.js';
+import { expectExit, Project } from '../support/project.js';
+
+test('the command line tells a runner from a worker', () => {
+  const { roleOf } = require(path.join(staged, 'dist/run/runner.js'));
+  const cases = {
+    runner: ['.bin/playwright', '@playwright/test/cli.js', 'playwright/cli.js', '.bin/vitest', 'vitest/vitest.mjs'],
+    'playwright-worker': ['playwright/lib/worker/workerProcessEntry.js', 'playwright/lib/common/process.js'],
+    'playwright-loader': ['playwright/lib/loader/loaderProcessEntry.js'],
+    worker: ['jest-worker/build/processChild.js', 'vitest/dist/workers/forks.js', 'tinypool/dist/entry/process.js'],
+    'in-band': ['.bin/jest', 'jest/bin/jest.js'],
+    script: ['../playwright/seed.js', '../tests/playwright/lib/worker/seed.js', '../seed.js'],
+  };
+  const inherited = { TEST_WORKER_INDEX: '0', JEST_WORKER_ID: '1', VITEST_WORKER_ID: '1' };
+  for (const [role, scripts] of Object.entries(cases)) {
+    for (const script of scripts) {
+      for (const { join } of [path.posix, path.win32]) {
+        assert.equal(roleOf(['node', join('/app/node_modules', script)], inherited), role, script);
+      }
+    }
+  }
+  assert.equal(roleOf(['node', '/app/node_modules/.bin/jest'], {}), 'runner');
+  assert.equal(roleOf(['node'], inherited), 'script');
+});
+
+const SCRIPT = `require('worker-once').sharedValue('k', () => process.pid).then((pid) => console.log('value', pid + ''));`;
+const valuesIn = (output) => [...output.matchAll(/value (\d+)/g)].map(([, pid]) => pid);
+
+for (const fault of ['', 'no-proc']) {
+  test(`each start of node --test is a run, which its scripts join ${fault && 'without /proc'}`, async (t) => {
+    const file = `${SCRIPT} require('node:child_process').fork('script.js');`;
+    const files = { 'a.test.js': file, 'b.test.js': file, 'script.js': SCRIPT };
+    const project = new Project(new Lab(t), files, { type: 'commonjs' });
+    const { preload, env } = faulty(fault);
+    // As if a script that imported the library had started them.
+    env.WORKER_ONCE_RUNNER = JSON.stringify({ ...JSON.parse(process.env.WORKER_ONCE_RUNNER), nodeTest: false });
+    const run = async () => valuesIn(await expectExit(project.node(['-r', preload[0], '--test'], { env })));
+    const runs = [...(await Promise.all([run(), run()])), await run()];
+    for (const values of runs) assert.deepEqual(values, Array(4).fill(values[0]));
+    assert.equal(new Set(runs.flat()).size, 3);
+  });
+}
+
+test("the runners' variables alone do not make a script a worker", async (t) => {
+  const project = new Project(new Lab(t), { 'script.js': SCRIPT }, { type: 'commonjs' });
+  const env = { TEST_WORKER_INDEX: '0', JEST_WORKER_ID: '1', VITEST_WORKER_ID: '1', WORKER_ONCE_RUNNER: '{' };
+  for (const _ of [1, 2]) {
+    const script = project.node(['script.js'], { env });
+    assert.deepEqual(valuesIn(await expectExit(script)), [String(script.pid)]);
+  }
+});
+
+test('a thread is in the run of its process', async (t) => {
+  const main = `${SCRIPT} for (const _ of [1, 2]) new (require('node:worker_threads').Worker)('./thread.js');`;
+  const thread = SCRIPT.replace('process.pid', '0');
+  const project = new Project(new Lab(t), { 'main.js': main, 'thread.js': thread }, { type: 'commonjs' });
+  const script = project.node(['main.js']);
+  assert.deepEqual(valuesIn(await expectExit(script)), Array(3).fill(String(script.pid)));
+});
