@@ -1,22 +1,6 @@
 // Arguments, checked at the door.
 import { invalidArgument } from './errors.js';
 
-export interface WaitOptions {
-  /** How long to wait for others, in milliseconds. By default there is no limit; 0 does not wait. */
-  timeout?: number;
-  /** Ends the waiting, never a function that is running. The call rejects with the signal's reason. */
-  signal?: AbortSignal;
-}
-
-export interface ValueOptions<T> extends WaitOptions {
-  /** Judges a value that was already there. If it says no, the value is made again, once. */
-  valid?: (value: T) => boolean | Promise<boolean>;
-  /** The greatest age of the value, in milliseconds. */
-  ttl?: number;
-  /** Also keeps the value on this machine, for later runs. Cleanup handlers never get it. */
-  persist?: boolean;
-}
-
 export function checkFunction(label: string, name: string, value: unknown): void {
   if (typeof value === 'function') return;
   throw invalidArgument(`For ${label}, \`${name}\` must be a function, not ${typeOf(value)}.`);

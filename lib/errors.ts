@@ -1,15 +1,5 @@
 import { debuglog } from 'node:util';
-
-/** An error of this library. Its message names the key, the cause and the mend; `code` tells its kind. */
-export class OnceError extends Error {
-  override name = 'OnceError';
-  readonly code: string;
-
-  constructor(code: string, message: string, options?: { cause?: unknown }) {
-    super(message, options);
-    this.code = code;
-  }
-}
+import { OnceError } from './api.js';
 
 export function invalidArgument(message: string): OnceError {
   return new OnceError('ERR_ONCE_INVALID_ARGUMENT', message);

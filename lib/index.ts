@@ -1,7 +1,87 @@
-export type { ValueOptions, WaitOptions } from './arguments.js';
-export { cleanup } from './cleanup/end.js';
-export { onCleanup } from './cleanup/handlers.js';
-export { OnceError } from './errors.js';
-export { withLease } from './locks/lease.js';
-export { withLock } from './locks/lock.js';
-export { once, type SharedValues, sharedValue } from './values/shared-value.js';
+// The public functions and their guarantees. All but `once` and `sharedValue` load their code when first called.
+import type { AnyKey, KeyArgument, SharedValues, ValueOf, ValueOptions, WaitOptions } from './api.js';
+import * as values from './values/shared-value.js';
+
+export { OnceError, type SharedValues, type ValueOptions, type WaitOptions } from './api.js';
+
+/**
+ * True for exactly one call in the run. The others get false at once: **they do not wait**. If your setup then fails,
+ * no retry runs it again. For anything that a test depends on, pass an action.
+ */
+export function once(key: string): Promise<boolean>;
+/**
+ * Runs `action` once in the run, and returns to nobody before it has finished. True for the caller that ran it.
+ *
+ * If it throws, its caller gets that error, those waiting get `ERR_ONCE_FAILED`, and a later call tries again. If its
+ * process dies, one waiter runs it again. Asking for the key inside its own action is `ERR_ONCE_DEADLOCK`.
+ */
+export function once(key: string, action: () => unknown, options?: WaitOptions): Promise<boolean>;
+export function once(key: string, ...rest: [(() => unknown)?, WaitOptions?]): Promise<boolean> {
+  return rest.length === 0 ? values.firstToAsk(key) : values.once(key, rest[0] as () => unknown, rest[1]);
+}
+
+/** As for any other key, with the type that `SharedValues` gives this one. */
+export function sharedValue<K extends keyof SharedValues>(
+  key: K,
+  create: () => SharedValues[K] | Promise<SharedValues[K]>,
+  options?: ValueOptions<SharedValues[K]>,
+): Promise<SharedValues[K]>;
+/**
+ * Runs `create` once in the run, and gives every caller its own copy of the value. It waits and fails as
+ * `once(key, action)` does. A value that would not come back equal is `ERR_ONCE_UNSHAREABLE`.
+ */
+export function sharedValue<T, K extends AnyKey = AnyKey>(
+  key: KeyArgument<K>,
+  create: () => ValueOf<K, T> | Promise<ValueOf<K, T>>,
+  options?: ValueOptions<ValueOf<K, T>>,
+): Promise<ValueOf<K, T>>;
+export function sharedValue<T>(key: string, create: () => unknown, options?: ValueOptions<T>): Promise<T> {
+  return values.sharedValue(key, create, options);
+}
+
+/**
+ * Runs one action at a time for a key, in order of arrival, across processes and within one. It lets go when the
+ * action returns or throws, or its process dies. Taking a lock inside itself is `ERR_ONCE_DEADLOCK`.
+ */
+export function withLock<R>(key: string, action: () => R | Promise<R>, options?: WaitOptions): Promise<R> {
+  const locks: typeof import('./locks/lock.js') = require('./locks/lock.js');
+  return locks.withLock(key, action, options);
+}
+
+/**
+ * Lends each item to one action at a time, and takes it back as `withLock` lets go. Items are told apart by position
+ * and never stored. Asking for one while holding them all is `ERR_ONCE_DEADLOCK`.
+ */
+export function withLease<T, R>(
+  key: string,
+  items: readonly T[],
+  action: (item: T) => R | Promise<R>,
+  options?: WaitOptions,
+): Promise<R> {
+  const leases: typeof import('./locks/lease.js') = require('./locks/lease.js');
+  return leases.withLease(key, items, action, options);
+}
+
+/**
+ * Declares a handler for a key, or for all keys that match. It is called once for each value made, when the run ends.
+ * That happens outside the workers, so declare it at the top level of a file, not inside a hook or test.
+ */
+export function onCleanup<T, K extends AnyKey = AnyKey>(
+  key: KeyArgument<K> | RegExp,
+  handler: (value: ValueOf<K, T>, key: string) => unknown,
+): void {
+  const handlers: typeof import('./cleanup/handlers.js') = require('./cleanup/handlers.js');
+  handlers.declareHandler(key, handler, onCleanup);
+}
+
+/**
+ * Calls each handler once for each matching value, last made first, and then removes the run. It is for when the
+ * workers are done, and is refused inside a Playwright worker. In a named run, only the last runner does the work.
+ *
+ * A handler that fails does not stop the others: the call then rejects with `ERR_ONCE_CLEANUP` and all the errors.
+ */
+export function cleanup(config?: { shard?: { current: number; total: number } | null }): Promise<void> {
+  const end: typeof import('./cleanup/end.js') = require('./cleanup/end.js');
+  const { suiteOf }: typeof import('./playwright/suite.js') = require('./playwright/suite.js');
+  return end.cleanup(suiteOf(), config?.shard);
+}

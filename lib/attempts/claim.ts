@@ -1,17 +1,24 @@
-// Claiming an attempt, and knowing which claims a call chain holds.
-import { AsyncLocalStorage } from 'node:async_hooks';
-import { debug, OnceError } from '../errors.js';
-import { role } from '../run/runner.js';
+// Claiming an attempt.
+import { debug } from '../errors.js';
+import { processWide } from '../process-wide.js';
+import { workerName } from '../run/runner.js';
 import type { Claim, Fields, Series, Store } from '../store/store.js';
 import { ownAttempt } from './poller.js';
 
+/** Pids repeat on other machines. */
+const processId = processWide('id', () => Math.random().toString(36).slice(2));
+
 /** Who we are, as every record tells it. */
 export function signature(): Fields {
-  const { env, pid } = process;
-  const index = env.TEST_WORKER_INDEX ?? env.JEST_WORKER_ID ?? env.VITEST_WORKER_ID;
-  // Before its loader got a file of its own, Playwright started it as a worker without an index.
-  const loader = role === 'playwright-loader' || (role === 'playwright-worker' && !index);
-  return { pid, worker: loader ? 'loader' : index };
+  return { pid: process.pid, worker: workerName(), processId };
+}
+
+export function isOurs(record: Fields): boolean {
+  return record.processId === processId;
+}
+
+export function nameOwner({ pid, worker }: Fields): string {
+  return worker === undefined ? `pid ${pid}` : `pid ${pid} (worker ${worker})`;
 }
 
 /** Claims an attempt that will be ended. If it cannot be settled, it is abandoned. */
@@ -46,33 +53,4 @@ export async function claim(
 /** Claims a series that nobody waits for, and tells whether we were the first. */
 export async function mark(store: Store, series: Series, fields?: Fields): Promise<boolean> {
   return Boolean(await store.claim(series, 0, { ...signature(), ...fields }));
-}
-
-interface Hold {
-  /** Cleared at the end, since a timer that the action started may outlive it. */
-  id?: string;
-  outer?: Hold;
-}
-
-const chain = new AsyncLocalStorage<Hold>();
-let holds = 0;
-
-export async function whileHolding<R>(series: Series, action: () => R | Promise<R>): Promise<R> {
-  const hold: Hold = { id: series.id, outer: chain.getStore() };
-  holds++;
-  try {
-    return await chain.run(hold, action);
-  } finally {
-    hold.id = undefined;
-    // Tracking slows every promise in the process.
-    if (--holds === 0) chain.disable();
-  }
-}
-
-export function refuseDeadlock(series: Series, capacity = 1): void {
-  let held = 0;
-  for (let hold = chain.getStore(); hold; hold = hold.outer) if (hold.id === series.id) held++;
-  if (held < capacity) return;
-  const mend = 'Move the inner call out, or pass down what the outer one has.';
-  throw new OnceError('ERR_ONCE_DEADLOCK', `This call would wait for ${series.label}, which it holds itself. ${mend}`);
 }

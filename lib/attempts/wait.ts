@@ -1,11 +1,13 @@
 // One call's wait: its timeout, its signal, and the notice that explains a long one.
-import type { WaitOptions } from '../arguments.js';
+import type { WaitOptions } from '../api.js';
+import { OnceError } from '../api.js';
 import { after, elapsed } from '../clock.js';
-import { debug, OnceError, warn } from '../errors.js';
+import { debug, warn } from '../errors.js';
 import type { Attempt, Fields, Series, Store } from '../store/store.js';
+import { nameOwner } from './claim.js';
 import { follow } from './poller.js';
 
-const FIRST_NOTICE = 10_000;
+export const FIRST_NOTICE = 10_000;
 
 /** It may span many attempts. */
 export interface Wait extends WaitOptions {
@@ -75,8 +77,4 @@ function noticeIfDue(wait: Wait): void {
 async function nameHolders(wait: Wait): Promise<string> {
   const holders = await wait.holders?.().catch(() => []);
   return holders?.map(nameOwner).join(' and ') || 'another caller';
-}
-
-export function nameOwner({ pid, worker }: Fields): string {
-  return worker === undefined ? `pid ${pid}` : `pid ${pid} (worker ${worker})`;
 }

@@ -1,108 +1,115 @@
 // Calling the handlers for what a run has made.
-
+import { OnceError } from '../api.js';
 import { mark } from '../attempts/claim.js';
+import { FIRST_NOTICE } from '../attempts/wait.js';
+import { after } from '../clock.js';
 import { debug, toFailure, warn } from '../errors.js';
-import { type Key, quote } from '../run/keys.js';
-import { damaged, isKind, type Series, type Store, seriesOf } from '../store/store.js';
-import { type KeyRecord, valueIn } from '../values/race.js';
-import { type Declaration, type Handler, handlerSeries, localHandlers, matches } from './handlers.js';
+import { isKind, type Store, seriesOf } from '../store/store.js';
+import { type Due, examineKey, type Findings, nameCall } from './due.js';
+import { type Handler, localHandlers, readHandler } from './handlers.js';
+import { reach, type Suite } from './reach.js';
 
 const MAX_ROUNDS = 100;
 
-export interface Question {
-  handler: string;
-  key: Key;
-  /** The value, as JSON has it. */
-  json: unknown;
-}
+/** By the id of the call or record, so that one that is met in several rounds is told once. */
+type Failures = Map<string, { line: string; error: unknown }>;
 
-/** Calls a handler in a process that has it, and tells whether there was one. */
-export type CallElsewhere = (question: Question) => Promise<boolean>;
-
-export interface Problem {
-  summary: string;
-  error: unknown;
-}
-
-interface Due {
-  handler: Handler;
-  record: KeyRecord;
-  /** Claimed once the call is over, so that a cleanup that follows a killed one does not repeat it. */
-  receipt: Series;
-}
-
-/** Goes on after any problem, and returns them all. Keys in `spared` are left alone. */
-export async function undo(store: Store, spared: Set<string>, elsewhere?: CallElsewhere): Promise<Problem[]> {
-  const problems = new Map<string, Problem>();
-  const handled = new Set<string>();
-  const attempt = async (id: string, prefix: string, step: () => unknown): Promise<void> => {
-    try {
-      await step();
-    } catch (error) {
-      problems.set(id, { summary: prefix + toFailure(error).message, error });
-    }
-  };
+/** Goes on after any failure, and returns one error for them all. The keys whose ids are in `lasting` are left alone. */
+export async function callHandlers(store: Store, suite: Suite, lasting: Set<string>): Promise<OnceError | undefined> {
+  const failures: Failures = new Map();
+  const warnings = new Set<string>();
+  const tried = new Set<string>();
+  const idOf = ({ handler, valueId }: Due): string => handler.id + valueId;
 
   // Handlers may make values of their own, so we look again until nothing is new.
-  for (let round = 0; ; round++) {
-    const all = await store.list();
-    const handlers = new Map<string, Handler>(localHandlers);
-    for (const series of all.filter((one) => isKind(one, 'handler') && !handlers.has(one.id))) {
-      await attempt(series.id, '', async () => handlers.set(series.id, await readHandler(store, series)));
-    }
-    let due: Due[] = [];
-    for (const series of all.filter((one) => handlers.size > 0 && isKind(one, 'key') && !spared.has(one.id))) {
-      await attempt(series.id, '', () => findDue(store, series, [...handlers.values()], due));
-    }
-    due = due.filter(({ receipt }) => !handled.has(receipt.id)).sort((a, b) => b.record.order - a.record.order);
-    if (due.length === 0) return [...problems.values()];
-
-    for (const { handler, record, receipt } of due) {
-      handled.add(receipt.id);
-      await attempt(receipt.id, `${receipt.label}: `, async () => {
-        if (round >= MAX_ROUNDS) throw new Error('handlers keep making values. Let each use the value it is given.');
-        if (await store.count(receipt)) return;
-        await attempt(receipt.id, `${receipt.label}: `, () => call(handler, record, elsewhere));
-        await mark(store, receipt);
-      });
-    }
-  }
-}
-
-export async function readHandler(store: Store, series: Series): Promise<Handler> {
-  const declaration = (await store.read(series, 0)).record.declaration as Declaration | undefined;
-  if (!declaration?.match) throw damaged(series);
-  return { declaration, series: handlerSeries(declaration) };
-}
-
-async function findDue(store: Store, series: Series, handlers: Handler[], due: Due[]): Promise<void> {
-  for (let number = (await store.count(series)) - 1; number >= 0; number--) {
-    const record = (await store.read(series, number)).record as KeyRecord;
-    if (!record.key) throw damaged(series);
-    const isValue = record.form === 'sharedValue';
-    if (isValue && !('value' in record)) continue;
-    for (const handler of handlers.filter(({ declaration }) => matches(declaration, record.key))) {
-      // A `once` key is due once, however its attempts ended. So is the warning about a kept key.
-      const name = [handler.series.id, series.id, isValue && !record.sum ? number : null];
-      const label = `${handler.series.label}${'source' in handler.declaration.match ? `, at ${quote(record.key)}` : ''}`;
-      due.push({ handler, record, receipt: seriesOf('receipt', name, label) });
-    }
-    if (!isValue) return;
-  }
-}
-
-async function call(handler: Handler, { key, value, sum }: KeyRecord, elsewhere?: CallElsewhere): Promise<void> {
-  const { series, declaration } = handler;
-  if (sum) {
-    const reason = 'the value is kept with `persist`, and another run may be using it';
-    return 'source' in declaration.match ? undefined : warn(`${series.label} was not called: ${reason}.`);
-  }
-  debug('calling %s', series.label);
-  if (handler.call) await handler.call(valueIn(series, value), key);
-  else if (!(await elsewhere?.({ handler: series.id, key, json: value }))) {
-    throw new Error(
-      'it was due, but this runner does not have it. Call onCleanup at the top level, not inside a hook or test, ' +
-        'in the config or a file that every runner selects. UI mode, watch mode and editors need withOnce.',
+  for (let round = 0; round <= MAX_ROUNDS; round++) {
+    const handlers = await knownHandlers(store, failures);
+    const findings: Findings = { due: [], warnings };
+    await examineKeys(
+      store,
+      lasting,
+      [...handlers.values()].map(([first]) => first),
+      findings,
+      failures,
     );
+    const due = findings.due.filter((one) => !tried.has(idOf(one))).sort((a, b) => b.record.order - a.record.order);
+    if (due.length === 0) break;
+
+    for (const one of due) {
+      tried.add(idOf(one));
+      try {
+        if (round === MAX_ROUNDS) throw new Error('handlers keep making values. Let each use the value it is given.');
+        await callOnce(store, suite, handlers.get(one.handler.id) ?? [one.handler], one);
+      } catch (error) {
+        noteFailure(failures, idOf(one), error, `${nameCall(one)}: `);
+      }
+    }
   }
+  for (const warning of warnings) warn(warning);
+  return failures.size > 0 ? cleanupError(failures) : undefined;
+}
+
+/** Ours, and all the records that other processes have left, by the handler's id. */
+async function knownHandlers(store: Store, failures: Failures): Promise<Map<string, [Handler, ...Handler[]]>> {
+  const handlers = new Map<string, [Handler, ...Handler[]]>();
+  for (const handler of localHandlers.values()) handlers.set(handler.id, [handler]);
+  for (const series of (await store.list()).filter((one) => isKind(one, 'handler'))) {
+    const handler = await readHandler(store, series).catch((error) => noteFailure(failures, series.id, error));
+    if (handler) handlers.set(handler.id, [...(handlers.get(handler.id) ?? []), handler]);
+  }
+  return handlers;
+}
+
+async function examineKeys(
+  store: Store,
+  lasting: Set<string>,
+  handlers: Handler[],
+  findings: Findings,
+  failures: Failures,
+): Promise<void> {
+  if (handlers.length === 0) return;
+  for (const series of await store.list()) {
+    if (!isKind(series, 'key') || lasting.has(series.id)) continue;
+    await examineKey(store, series, handlers, findings).catch((error) => noteFailure(failures, series.id, error));
+  }
+}
+
+async function callOnce(store: Store, suite: Suite, records: [Handler, ...Handler[]], due: Due): Promise<void> {
+  const label = nameCall(due);
+  const stopNotices = noticeWhileRunning(label);
+  try {
+    const { id, call } = await reach(records, suite);
+    // Claimed when the call is over, so that a cleanup that follows a killed one does not repeat it.
+    const receipt = seriesOf('receipt', [id, due.valueId], label);
+    if (await store.count(receipt)) return;
+    debug('calling %s', label);
+    const [called] = await Promise.allSettled([call(due)]);
+    const [marked] = await Promise.allSettled([mark(store, receipt)]);
+    for (const result of [called, marked]) if (result.status === 'rejected') throw result.reason;
+  } finally {
+    stopNotices();
+  }
+}
+
+function noticeWhileRunning(label: string): () => void {
+  const noticeAt = (total: number, from: number): (() => void) =>
+    after(total - from, () => {
+      warn(`${label} has run for ${total / 1000} s, and the cleanup waits for it`);
+      cancel = noticeAt(total * 2, total);
+    });
+  let cancel = noticeAt(FIRST_NOTICE, 0);
+  return () => cancel();
+}
+
+function noteFailure(failures: Failures, id: string, error: unknown, prefix = ''): undefined {
+  failures.set(id, { line: prefix + toFailure(error).message, error });
+}
+
+function cleanupError(failures: Failures): OnceError {
+  const all = [...failures.values()];
+  const cause = new AggregateError(all.map(({ error }) => error));
+  // Reporters print a cause's stack, but not the errors inside it.
+  cause.stack = all.map(({ line, error }) => toFailure(error).stack ?? line).join('\n');
+  const list = all.map(({ line }) => `\n- ${line}`).join('');
+  return new OnceError('ERR_ONCE_CLEANUP', `The cleanup could not undo everything:${list}`, { cause });
 }

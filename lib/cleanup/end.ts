@@ -1,29 +1,24 @@
-// Ending a run.
-
+// The three ways in which a run ends.
+import { OnceError } from '../api.js';
 import { mark } from '../attempts/claim.js';
-import { debug, invalidArgument, OnceError, toFailure, warn } from '../errors.js';
+import { debug, invalidArgument, warn } from '../errors.js';
 import type { Run } from '../run/current-run.js';
 import type { Key } from '../run/keys.js';
-import { role } from '../run/runner.js';
-import { isKind, type Series, type Store } from '../store/store.js';
-import { type CallElsewhere, type Problem, readHandler, undo } from './call-handlers.js';
-import { asCleanup } from './exit-warning.js';
-import { localHandlers, matches, recordHandlers } from './handlers.js';
-import { inTurn, type Shard, signOut, stillToFinish, UNDOING } from './runners.js';
+import { isPlaywrightChild } from '../run/runner.js';
+import { isKind, type Series, type Store, THE_RUN, warnForgotten } from '../store/store.js';
+import { callHandlers } from './call-handlers.js';
+import { asCleanup, noteRunEnded } from './exit-warning.js';
+import { allowReplacements, localHandlers, matchedName, readHandler } from './handlers.js';
+import type { Suite } from './reach.js';
+import { CLEANING, inTurn, leave, otherRunners, type Shard } from './runners.js';
 
-/**
- * Calls each handler once for each matching value, last made first, and then removes the run. It is for when the
- * workers are done, and is refused inside a Playwright worker. In a named run, only the last runner does the work.
- *
- * A handler that fails does not stop the others: the call then rejects with `ERR_ONCE_CLEANUP` and all the errors.
- */
-export async function cleanup(config?: { shard?: { current: number; total: number } | null }): Promise<void> {
-  if (role === 'playwright-worker' || role === 'playwright-loader') {
+export async function cleanup(suite: Suite, shard?: Shard | null): Promise<void> {
+  if (isPlaywrightChild()) {
     const problem = 'cleanup() in a worker would remove what the other workers still use';
-    const mend = 'Declare onCleanup(key, handler) at the top level of the file instead of calling it in afterAll.';
-    throw new OnceError('ERR_ONCE_CLEANUP', `${problem}. ${mend}`);
+    const fix = 'Declare onCleanup(key, handler) at the top level of the file instead of calling it in afterAll.';
+    throw new OnceError('ERR_ONCE_CLEANUP', `${problem}. ${fix}`);
   }
-  await endRun({ shard: checkShard(config?.shard) });
+  await endRun(suite, checkShard(shard));
 }
 
 function checkShard(shard?: Shard | null): Shard | undefined {
@@ -34,62 +29,85 @@ function checkShard(shard?: Shard | null): Shard | undefined {
   throw invalidArgument('For cleanup(), `shard` must have whole numbers, with `current` from 1 to `total`.');
 }
 
-export interface Ending {
-  shard?: Shard | null;
-  /** Given between the runs of one runner, which stays signed in: the ids of the keys that last. */
-  spared?: Set<string>;
-  elsewhere?: CallElsewhere;
-  /** The runner has loaded no spec file. */
-  setupFailed?: boolean;
+/** The runner is done. It cleans up everything, unless the run is named and others have yet to finish. */
+export function endRun(suite: Suite, shard?: Shard): Promise<void> {
+  return endForGood(suite, (run) => leave(run, shard));
 }
 
-export function endRun(ending: Ending): Promise<void> {
-  const { spared, elsewhere } = ending;
-  const undoAndRemove = async (run: Run): Promise<void> => {
-    const { store, roster } = run;
-    if (roster) {
-      const others = await leave(run, roster, ending);
-      if (others.length > 0) return warn(`leaves the cleanup to the last of: ${others.join(', ')}`);
-      await mark(store, UNDOING);
-    }
-    debug('cleaning up');
-    const problems = await undo(store, spared ?? new Set(), elsewhere);
-    await store.remove(spared && [...(await spentSeries(store, spared)), UNDOING]);
-    if (problems.length > 0) throw cleanupError(problems);
-  };
-  return asCleanup(() => inTurn(undoAndRemove));
+/** The same, but the app may not be up. So in a named run, the handlers of others are left to the next runner. */
+export function endAfterFailedSetup(suite: Suite, shard?: Shard): Promise<void> {
+  return endForGood(suite, async (run) => {
+    const others = await leave(run, shard);
+    if (run.roster && (await lacksHandlers(run.store))) others.push('a runner that gets past its global setup');
+    return others;
+  });
 }
 
-/** Signs out of a named run, and names those to whom its cleanup is left. */
-async function leave({ store, folder }: Run, roster: Store, { shard, spared, setupFailed }: Ending): Promise<string[]> {
-  // On files, the other shards may be on other machines, where we would never hear of them.
-  const counted = (!folder && shard) || undefined;
-  await recordHandlers(store);
-  if (!spared) await signOut(roster, counted);
-  const others = await stillToFinish(roster, counted);
-  const lacks = (series: Series): boolean => isKind(series, 'handler') && !localHandlers.has(series.id);
-  if (setupFailed && (await store.list()).some(lacks)) others.push('a runner that gets past its global setup');
-  return others;
+/** One of many runs is done, as in UI mode. The runner stays signed in, and the keys with ids in `lasting` stay. */
+export function endOneOfManyRuns(suite: Suite, lasting: Set<string>): Promise<void> {
+  return cleanUpIfLast(suite, otherRunners, lasting, async (store) => store.remove(await spentSeries(store, lasting)));
 }
 
-function cleanupError(problems: Problem[]): OnceError {
-  const cause = new AggregateError(problems.map(({ error }) => error));
-  // Reporters print a cause's stack, but not the errors inside it.
-  cause.stack = problems.map(({ error, summary }) => toFailure(error).stack ?? summary).join('\n');
-  const list = problems.map(({ summary }) => `\n- ${summary}`).join('');
-  return new OnceError('ERR_ONCE_CLEANUP', `The cleanup could not undo everything:${list}`, { cause });
-}
-
-/** What goes between two runs. Locks hold nothing stale, and a handler stays known if a spared key will need it. */
-async function spentSeries(store: Store, spared: Set<string>): Promise<Series[]> {
-  const keys: Key[] = [];
-  const spent: Series[] = [];
-  const all = await store.list();
-  for (const series of all) if (spared.has(series.id)) keys.push((await store.read(series, 0)).record.key as Key);
-  for (const series of all) {
-    if (spared.has(series.id) || !isKind(series, 'key', 'handler', 'receipt')) continue;
-    const handler = isKind(series, 'handler') && (await readHandler(store, series));
-    if (!handler || !keys.some((key) => matches(handler.declaration, key))) spent.push(series);
+async function endForGood(suite: Suite, findOthers: (run: Run) => Promise<string[]>): Promise<void> {
+  try {
+    await cleanUpIfLast(suite, findOthers, new Set(), async (store) => store.remove());
+  } finally {
+    noteRunEnded();
+    allowReplacements();
   }
-  return spent;
+}
+
+function cleanUpIfLast(
+  suite: Suite,
+  findOthers: (run: Run) => Promise<string[]>,
+  lasting: Set<string>,
+  remove: (store: Store) => Promise<void>,
+): Promise<void> {
+  const cleanUp = async (run: Run): Promise<void> => {
+    const others = await findOthers(run);
+    if (others.length > 0) return warn(`leaves the cleanup to the last of: ${others.join(', ')}`);
+    if (run.roster) await mark(run.store, CLEANING);
+    debug('cleaning up');
+    const error = await callHandlers(run.store, suite, lasting);
+    await remove(run.store);
+    if (error) throw error;
+  };
+  return asCleanup(() => inTurn(cleanUp).finally(suite.close));
+}
+
+async function lacksHandlers(store: Store): Promise<boolean> {
+  for (const series of await store.list()) {
+    const handler = isKind(series, 'handler') && (await readHandler(store, series));
+    if (handler && !localHandlers.has(handler.id)) return true;
+  }
+  return false;
+}
+
+/** What goes between two runs. Locks hold nothing stale, and a handler stays known if a lasting key will need it. */
+async function spentSeries(store: Store, lasting: Set<string>): Promise<Series[]> {
+  const all = await store.list();
+  const keys = await lastingKeys(store, all, lasting);
+  const spent: Series[] = [];
+  for (const series of all) {
+    if (lasting.has(series.id) || !isKind(series, 'key', 'handler', 'receipt')) continue;
+    const handler = isKind(series, 'handler') && (await readHandler(store, series));
+    if (!handler || keys.every((key) => matchedName(handler, key) === undefined)) spent.push(series);
+  }
+  return [...spent, CLEANING];
+}
+
+/** Drops from `lasting` those that the system has deleted. */
+async function lastingKeys(store: Store, all: Series[], lasting: Set<string>): Promise<Key[]> {
+  const keys: Key[] = [];
+  for (const id of lasting) {
+    const series = all.find((one) => one.id === id);
+    if (series) {
+      const { key } = (await store.read(series, (await store.count(series)) - 1)).record;
+      if (key) keys.push(key as Key);
+    } else {
+      warnForgotten({ ...THE_RUN, id });
+      lasting.delete(id);
+    }
+  }
+  return keys;
 }

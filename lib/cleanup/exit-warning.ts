@@ -1,48 +1,103 @@
-// A runner that exits with handlers that it has not called says so.
-import fs from 'node:fs';
-import { warn } from '../errors.js';
-import { currentRun } from '../run/current-run.js';
+// A runner that exits with handlers that it has not called says so, and why.
+import { debug, toFailure, warn } from '../errors.js';
+import { processWide } from '../process-wide.js';
+import { currentRun, hasUsedRun, isNamedRun } from '../run/current-run.js';
+import { role, servesManyRuns } from '../run/runner.js';
+import { isKind, type Series } from '../store/store.js';
 
-/** The files with handlers that no cleanup has followed yet. */
-const files = new Set<string>();
-const cleanups = { begun: 0, ended: 0 };
-let listening = false;
+const state = processWide('cleanups', () => ({
+  /** The files whose handlers this runner has declared since the run last ended. */
+  files: new Set<string>(),
+  hasHandlers: false,
+  running: 0,
+  runEnded: false,
+  listening: false,
+  whyNoCleanup: undefined as (() => string | undefined) | undefined,
+}));
 
 export function expectCleanup(file: string): void {
-  files.add(file);
-  if (!listening) process.once('exit', warnIfForgotten);
-  listening = true;
+  state.files.add(file);
+  state.hasHandlers = true;
+  listen();
+}
+
+/** For a config that asks for the cleanup, and so knows better why none came. No answer means that none is owed. */
+export function explainMissedCleanup(explain: () => string | undefined): void {
+  state.whyNoCleanup = explain;
+  listen();
 }
 
 export async function asCleanup(action: () => Promise<void>): Promise<void> {
-  cleanups.begun++;
+  state.running++;
   try {
     await action();
   } finally {
-    cleanups.ended++;
-    files.clear();
+    state.running--;
   }
 }
 
-function warnIfForgotten(): void {
-  const problem = process.argv.includes('--list') ? undefined : findProblem();
-  if (problem) warn(problem);
+export function isCleaningUp(): boolean {
+  return state.running > 0;
+}
+
+export function noteRunEnded(): void {
+  state.runEnded = true;
+  state.files.clear();
+}
+
+function listen(): void {
+  if (state.listening) return;
+  state.listening = true;
+  process.once('exit', () => {
+    try {
+      const problem = findProblem();
+      if (problem) warn(problem);
+    } catch (error) {
+      debug('could not look for leftovers: %s', toFailure(error).message); // The calls have reported it.
+    }
+  });
 }
 
 function findProblem(): string | undefined {
-  const handlers = `handlers in ${[...files].join(', ')}`;
-  if (cleanups.begun > cleanups.ended) return 'the cleanup was cut short, so some handlers may not have been called.';
-  if (cleanups.ended > 0 && files.size > 0) {
-    return `${handlers} were declared after the cleanup. Declare them at the top level of a spec or the config.`;
+  if (isCleaningUp()) return 'the cleanup was cut short, so some handlers may not have been called.';
+  // Where runs follow each other, a later one may have begun.
+  return state.runEnded && !servesManyRuns() ? findLateUse() : findMissedCleanup();
+}
+
+function findLateUse(): string | undefined {
+  if (state.files.size > 0) {
+    return `${handlersInFiles()} were declared after the cleanup. Declare them at the top level of a spec or the config.`;
   }
-  // A runner that ran tests has a folder, since its workers record their handlers.
-  const run = process.env.WORKER_ONCE_REDIS_URL ? undefined : currentRun();
-  const left = run?.folder && fs.existsSync(run.folder) ? fs.readdirSync(run.folder) : undefined;
-  if (cleanups.ended > 0) {
-    if (!left?.some((name) => name.startsWith('key-'))) return undefined;
-    return 'keys were used after the cleanup, and no handler got them. Call cleanup() again after their last use.';
+  // In a named run, what is left belongs to the other runners.
+  if (isNamedRun() || !mayLeak(leftovers() ?? [])) return undefined;
+  return 'keys were used after the cleanup, and no handler got them. Call cleanup() again after their last use.';
+}
+
+function findMissedCleanup(): string | undefined {
+  // A tool that only reads the config, such as bddgen, has no part in a named run.
+  if (isNamedRun() && role !== 'playwright-runner' && !hasUsedRun()) return undefined;
+  const left = leftovers();
+  if (state.whyNoCleanup) {
+    const cause = left && !mayLeak(left) ? undefined : state.whyNoCleanup();
+    return cause && `no cleanup followed this run, so its handlers were not called: ${cause}`;
   }
-  if (run && !left) return undefined;
-  const mend = `The config needs globalTeardown: 'worker-once/teardown' or withOnce(); globalTimeout can skip both.`;
-  return `no cleanup followed this run, so the ${handlers} were not called. ${mend}`;
+  // A runner that ran tests has records, since its workers record their handlers.
+  if (left?.length === 0 || state.files.size === 0) return undefined;
+  const skipper = servesManyRuns() ? 'closing the editor' : 'globalTimeout or process.exit()';
+  const fix = `The config needs globalTeardown: 'worker-once/teardown' or withOnce(). If it has one, ${skipper} skipped it.`;
+  return `no cleanup followed this run, so the ${handlersInFiles()} were not called. ${fix}`;
+}
+
+/** Nothing on Redis, which an exit hook cannot wait for. */
+function leftovers(): Series[] | undefined {
+  return process.env.WORKER_ONCE_REDIS_URL ? undefined : currentRun().listNow?.();
+}
+
+function mayLeak(left: Series[]): boolean {
+  const hasHandlers = state.hasHandlers || left.some((series) => isKind(series, 'handler'));
+  return hasHandlers && left.some((series) => isKind(series, 'key'));
+}
+
+function handlersInFiles(): string {
+  return `handlers in ${[...state.files].join(', ')}`;
 }

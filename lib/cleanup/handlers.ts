@@ -1,93 +1,94 @@
-// Declaring cleanup handlers. They run in the runner; other processes leave a record, so that none is lost silently.
-import path from 'node:path';
-import { fileURLToPath } from 'node:url';
+// Declaring handlers. Every process but the runner leaves a record of its own, so that none is lost silently.
 import { types } from 'node:util';
 import { checkFunction } from '../arguments.js';
 import { mark } from '../attempts/claim.js';
 import { toFailure, warn } from '../errors.js';
+import { processWide } from '../process-wide.js';
 import { currentRun } from '../run/current-run.js';
 import { type Key, quote, toKey } from '../run/keys.js';
-import { projectRoot } from '../run/root.js';
-import { role } from '../run/runner.js';
-import { type Series, type Store, seriesOf } from '../store/store.js';
-import type { AnyKey, KeyArgument, ValueOf } from '../values/shared-value.js';
+import { isRunner, onlyLists } from '../run/runner.js';
+import { damaged, type Series, type Store, seriesOf } from '../store/store.js';
 import { expectCleanup } from './exit-warning.js';
-
-/** What a handler is known by in every process and checkout. */
-export interface Declaration {
-  match: Key | { source: string; flags: string };
-  /** From the project's root. */
-  file: string;
-  /** Counts equal declarations in the file. Unlike a line number, it survives an edit during the run. */
-  nth: number;
-}
+import { findOrigin, type Origin } from './origin.js';
 
 export interface Handler {
-  declaration: Declaration;
-  series: Series;
-  /** Missing if only another process has declared it. */
-  call?(value: unknown, key: Key): unknown;
+  /** What it is known by in every process and checkout: its match, its file, and a count of equal ones in that file. */
+  id: string;
+  match: Key | { source: string; flags: string };
+  file: string;
+  origin: Origin;
 }
 
-/** By the id of their series. */
-export const localHandlers = new Map<string, Required<Handler>>();
+export interface LocalHandler extends Handler {
+  call(value: unknown, name: string): unknown;
+  /** A function declared it before the last cleanup. If that function runs again, it declares a replacement. */
+  replaceable?: boolean;
+}
 
-/**
- * Declares a handler for a key, or for all keys that match. It is called once for each value made, when the run ends,
- * in the runner's process: so declare it at the top level of a file, not inside a hook or test.
- */
-export function onCleanup<T, K extends AnyKey = AnyKey>(
-  key: KeyArgument<K> | RegExp,
-  handler: (value: ValueOf<K, T>, key: string) => unknown,
-): void {
+/** By id. */
+export const localHandlers = processWide('handlers', () => new Map<string, LocalHandler>());
+
+/** `entry` is the public function that the user called. */
+export function declareHandler(key: unknown, action: CallableFunction, entry: CallableFunction): void {
   const match = types.isRegExp(key) ? { source: key.source, flags: key.flags } : toKey(key);
-  checkFunction(`onCleanup(${describe(match)})`, 'handler', handler);
-  const declaration = { match, file: callerFile(), nth: 0 };
-  while (localHandlers.has(handlerSeries(declaration).id)) declaration.nth++;
-  const series = handlerSeries(declaration);
-  const call = (value: unknown, { name }: Key): unknown =>
-    handler(value as ValueOf<K, T>, typeof key === 'string' ? key : name);
-  localHandlers.set(series.id, { declaration, series, call });
+  checkFunction(`onCleanup(${describe(match)})`, 'handler', action);
+  const { file, origin } = findOrigin(entry);
+  const call = (value: unknown, name: string): unknown => action(value, typeof key === 'string' ? key : name);
+  const handler = { id: freeId(match, file, origin), match, file, origin, call };
+  localHandlers.set(handler.id, handler);
 
-  if (role === 'runner') expectCleanup(declaration.file);
-  else if (role !== 'playwright-loader' || process.env.WORKER_ONCE_LOADING_TO_RUN) {
-    const record = async (): Promise<boolean> => mark(currentRun().store, series, { declaration });
-    record().catch((error) => warn(`${series.label} may not be called. ${toFailure(error).message}`));
+  if (onlyLists()) return;
+  if (isRunner()) expectCleanup(file);
+  else {
+    const record = async (): Promise<void> => recordHandler(currentRun().store, handler);
+    record().catch((error) => warn(`${nameHandler(handler)} may not be called. ${toFailure(error).message}`));
   }
 }
 
-export function handlerSeries(declaration: Declaration): Series {
-  return seriesOf('handler', declaration, `the handler for ${describe(declaration.match)} in ${declaration.file}`);
+/** A count, unlike a line number, survives an edit during the run. */
+function freeId(match: Handler['match'], file: string, { line }: Origin): string {
+  for (let nth = 0; ; nth++) {
+    const id = JSON.stringify([match, file, nth]);
+    const taken = localHandlers.get(id);
+    if (!taken || (taken.replaceable && taken.origin.line === line)) return id;
+  }
 }
 
-export function matches({ match }: Declaration, key: Key): boolean {
-  if ('source' in match) return new RegExp(match.source, match.flags).test(key.name);
-  return match.name === key.name && match.isPath === key.isPath;
+/** An editor may now repeat the global setup, which would declare its handlers a second time. */
+export function allowReplacements(): void {
+  for (const handler of localHandlers.values()) handler.replaceable = !handler.origin.topLevel;
 }
 
-function describe(match: Declaration['match']): string {
+/** One record for each origin: a script and a worker may both load the file, and only one of them counts. */
+export async function recordHandler(store: Store, { id, match, file, origin }: Handler): Promise<void> {
+  const handler = { id, match, file, origin };
+  await mark(store, seriesOf('handler', handler, nameHandler(handler)), { handler });
+}
+
+export async function readHandler(store: Store, series: Series): Promise<Handler | undefined> {
+  const { handler, declaration, forgotten } = (await store.read(series, 0)).record;
+  if (forgotten) return undefined;
+  // As a second installed copy writes it, if that is 0.1.0.
+  if (declaration) return { ...(declaration as Handler), id: series.id, origin: { by: '0.1.0' } as Origin };
+  if (!(handler as Handler | undefined)?.match) throw damaged(series);
+  return handler as Handler;
+}
+
+/** Returns the name by which the handler matches the key, if it does. */
+export function matchedName({ match }: Handler, key: Key): string | undefined {
+  if ('source' in match) return new RegExp(match.source, match.flags).test(key.name) ? key.name : undefined;
+  return match.name === key.name && match.isPath === key.isPath ? key.name : undefined;
+}
+
+/** Whether one line of code declared both, for the same key. */
+export function areTwins(one: Handler, other: Handler): boolean {
+  return one.origin.line === other.origin.line && JSON.stringify(one.match) === JSON.stringify(other.match);
+}
+
+export function nameHandler({ match, file }: Handler): string {
+  return `the handler for ${describe(match)} in ${file}`;
+}
+
+function describe(match: Handler['match']): string {
   return 'source' in match ? `/${match.source}/${match.flags}` : quote(match);
-}
-
-/** Tells the runner that will clean up about the handlers of this one. */
-export async function recordHandlers(store: Store): Promise<void> {
-  for (const { series, declaration } of localHandlers.values()) await mark(store, series, { declaration });
-}
-
-/** The outermost of the user's files that led to the call, so that two specs calling one helper are told apart. */
-function callerFile(): string {
-  const { prepareStackTrace, stackTraceLimit } = Error;
-  const trace: { stack?: NodeJS.CallSite[] } = {};
-  try {
-    Error.prepareStackTrace = (_, sites) => sites;
-    Error.stackTraceLimit = 20;
-    Error.captureStackTrace(trace, onCleanup);
-    const names = trace.stack?.flatMap((site) => site.getFileName() || []) ?? [];
-    const end = names.findIndex((name, index) => index > 0 && /^node:|node_modules/.test(name));
-    const name = names.at(end < 0 ? -1 : end - 1) ?? 'an unknown file';
-    const file = name.startsWith('file:') ? fileURLToPath(name) : name;
-    return path.isAbsolute(file) ? path.relative(projectRoot(), file).replaceAll(path.sep, '/') : file;
-  } finally {
-    Object.assign(Error, { prepareStackTrace, stackTraceLimit });
-  }
 }

@@ -1,10 +1,11 @@
 // The runners of a named run: signing in and out, and which of them cleans up.
-import { claim, mark, refuseDeadlock } from '../attempts/claim.js';
-import { nameOwner } from '../attempts/wait.js';
+import { claim, isOurs, mark, nameOwner } from '../attempts/claim.js';
+import { refuseDeadlock } from '../attempts/deadlock.js';
 import { warn } from '../errors.js';
 import { holdWhile, takeTurn } from '../locks/lock.js';
-import { currentRun, type Run } from '../run/current-run.js';
+import { currentRun, isNamedRun, type Run } from '../run/current-run.js';
 import { type Claim, Removed, type Series, type Store } from '../store/store.js';
+import { localHandlers, recordHandler } from './handlers.js';
 
 export interface Shard {
   current: number;
@@ -12,13 +13,14 @@ export interface Shard {
 }
 
 const TURNS: Series = { id: 'turns', label: "the run's cleanup lock" };
-export const UNDOING: Series = { id: 'undoing', label: "the run's cleanup" };
+/** Marked while a named run is being cleaned, so that the next runner knows if that was cut short. */
+export const CLEANING: Series = { id: 'cleaning', label: "the run's cleanup" };
 const RUNNERS: Series = { id: 'runners', label: "the run's list of runners" };
 
 let signedIn: Claim | undefined;
 
-/** Cleanups and sign-ins take turns, so nobody joins a run that is half undone. */
-export async function inTurn(action: (run: Run) => Promise<void>): Promise<void> {
+/** Cleanups and sign-ins take turns, so nobody joins a run that is half cleaned. */
+export async function inTurn(action: (run: Run) => Promise<void>, triesLeft = 100): Promise<void> {
   refuseDeadlock(TURNS);
   const run = currentRun();
   let turn: Claim;
@@ -26,18 +28,18 @@ export async function inTurn(action: (run: Run) => Promise<void>): Promise<void>
     turn = await takeTurn(run.roster ?? run.store, { series: TURNS });
   } catch (error) {
     // Without a roster the queue lies in the run, and the cleanup before ours has removed both.
-    if (error instanceof Removed) return inTurn(action);
+    if (error instanceof Removed && triesLeft > 0) return inTurn(action, triesLeft - 1);
     throw error;
   }
+  // Abandoned, since the action may remove the queue, and settling would then fail.
   await holdWhile({ ...turn, settle: turn.abandon }, TURNS, () => action(run));
 }
 
 export async function signIn(): Promise<void> {
-  // Asking for the run would read the variables too early for a global setup that loads them.
-  if (signedIn || !process.env.WORKER_ONCE_RUN_ID) return;
+  if (signedIn || !isNamedRun()) return;
   await inTurn(async ({ store, roster }) => {
-    // Its values may name things that are deleted, and we cannot finish it: spec files are not loaded yet.
-    if (await store.count(UNDOING)) {
+    // Its values may name things that are deleted, and we cannot finish it: the app may not be up yet.
+    if (await store.count(CLEANING)) {
       warn('the last cleanup of this run was cut short. The run starts afresh; what was not undone stays as it is.');
       await store.remove();
     }
@@ -45,30 +47,40 @@ export async function signIn(): Promise<void> {
   });
 }
 
-/** Call it in turn. */
-export async function signOut(roster: Store, shard?: Shard): Promise<void> {
+/** Signs out of a named run, and names those to whom its cleanup is left. Call it in turn. */
+export async function leave(run: Run, shard?: Shard): Promise<string[]> {
+  const { roster } = run;
+  if (!roster) return [];
   if (signedIn && signedIn.number >= (await roster.count(RUNNERS))) {
     warn('the store has lost this run since it began, so what was made before that is not cleaned up.');
   }
+  const others = await otherRunners(run);
   await signedIn?.abandon();
   signedIn = undefined;
-  if (shard) await mark(roster, finished(shard));
+  // On files, the other shards may be on other machines, where we would never hear of them.
+  const onFiles = run.listNow !== undefined;
+  return shard && !onFiles ? [...(await finishShard(roster, shard)), ...others] : others;
 }
 
-/** Names the other living runners, and the shards that have not finished. Call it in turn. */
-export async function stillToFinish(roster: Store, shard?: Shard): Promise<string[]> {
+/** Names the other living runners, and tells them of our handlers. Call it in turn. */
+export async function otherRunners({ store, roster }: Run): Promise<string[]> {
+  if (!roster) return [];
+  for (const handler of localHandlers.values()) await recordHandler(store, handler);
   const others: string[] = [];
-  for (let current = 1; shard && current <= shard.total; current++) {
-    const series = finished({ current, total: shard.total });
-    if (!(await roster.count(series))) others.push(series.label);
-  }
   for (let number = (await roster.count(RUNNERS)) - 1; number >= 0; number--) {
     const { state, record } = await roster.read(RUNNERS, number);
-    if (state === 'open' && number !== signedIn?.number) others.push(`the runner with ${nameOwner(record)}`);
+    if (state === 'open' && !isOurs(record)) others.push(`the runner with ${nameOwner(record)}`);
   }
   return others;
 }
 
-function finished({ current, total }: Shard): Series {
-  return { id: `shard-${current}-${total}`, label: `shard ${current}/${total}` };
+/** Returns the names of the shards that have not finished. */
+async function finishShard(roster: Store, { current, total }: Shard): Promise<string[]> {
+  const finished = (shard: number): Series => ({ id: `shard-${shard}-${total}`, label: `shard ${shard}/${total}` });
+  await mark(roster, finished(current));
+  const unfinished: string[] = [];
+  for (let shard = 1; shard <= total; shard++) {
+    if (!(await roster.count(finished(shard)))) unfinished.push(finished(shard).label);
+  }
+  return unfinished;
 }

@@ -1,16 +1,13 @@
 // A pool is a queue like a lock's, and a series for each item, which is lent while its latest attempt is open.
-import type { WaitOptions } from '../arguments.js';
-import { claim, refuseDeadlock } from '../attempts/claim.js';
+import type { WaitOptions } from '../api.js';
+import { claim } from '../attempts/claim.js';
+import { refuseDeadlock } from '../attempts/deadlock.js';
 import { type Wait, waitFor } from '../attempts/wait.js';
 import { invalidArgument } from '../errors.js';
 import { currentRun } from '../run/current-run.js';
 import type { Claim, Fields, Series, Store } from '../store/store.js';
 import { checkCall, holdWhile, openTickets, takeTurn } from './lock.js';
 
-/**
- * Lends each item to one action at a time, and takes it back as `withLock` lets go. Items are told apart by position
- * and never stored. Asking for one while holding them all is `ERR_ONCE_DEADLOCK`.
- */
 export async function withLease<T, R>(
   key: string,
   items: readonly T[],
@@ -37,13 +34,14 @@ interface Lease {
 
 /** Skips the queue while more items are free than callers wait: its head may be a process that is blocked. */
 async function borrowSpare(store: Store, pool: Series, slots: Series[]): Promise<Lease | undefined> {
-  for (;;) {
+  for (let tries = 0; tries < 100; tries++) {
     const waiting = (await openTickets(store, pool, slots.length)).length;
     const { free } = await survey(store, slots, waiting + 1);
     if (free.length <= waiting) return undefined;
     const lease = await borrow(store, free[0] as Slot);
     if (lease) return lease;
   }
+  return undefined;
 }
 
 /** Only the head of the pool's queue waits for an item, so nobody starves. */

@@ -1,15 +1,14 @@
 // A lock is a series read as a queue: each attempt is a ticket, settled when its turn is over.
-import { checkFunction, checkOptions, type WaitOptions } from '../arguments.js';
-import { claim, refuseDeadlock, whileHolding } from '../attempts/claim.js';
+
+import type { WaitOptions } from '../api.js';
+import { checkFunction, checkOptions } from '../arguments.js';
+import { claim } from '../attempts/claim.js';
+import { refuseDeadlock, whileHolding } from '../attempts/deadlock.js';
 import { type Wait, waitFor } from '../attempts/wait.js';
 import { currentRun } from '../run/current-run.js';
 import { quote, toKey } from '../run/keys.js';
 import { type Claim, type Fields, type Series, type Store, seriesOf } from '../store/store.js';
 
-/**
- * Runs one action at a time for a key, in order of arrival, across processes and within one. It lets go when the
- * action returns or throws, or its process dies. Taking a lock inside itself is `ERR_ONCE_DEADLOCK`.
- */
 export async function withLock<R>(key: string, action: () => R | Promise<R>, options: WaitOptions = {}): Promise<R> {
   const series = checkCall('lock', key, action, options);
   refuseDeadlock(series);

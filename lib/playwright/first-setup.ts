@@ -1,3 +1,3 @@
-import { beginSession } from './session.js';
+import { firstSetup } from './session.js';
 
-export = beginSession;
+export = firstSetup;

@@ -1,11 +1,13 @@
-// The child's side of spec-handlers.ts. When the listing ends, the files are loaded and their handlers declared.
+// The child's side of handler-process.ts. When the listing ends, the files are loaded and their handlers declared.
 import { once } from 'node:events';
+import path from 'node:path';
+import { pathToFileURL } from 'node:url';
 import type { Reporter, TestError } from '@playwright/test/reporter';
-import type { Question } from '../cleanup/call-handlers.js';
-import { localHandlers } from '../cleanup/handlers.js';
+import { areTwins, type Handler, type LocalHandler, localHandlers } from '../cleanup/handlers.js';
+import { callLocal } from '../cleanup/reach.js';
 import { toFailure, warn } from '../errors.js';
-import { decode } from '../values/codec.js';
-import type { Answer } from './spec-handlers.js';
+import { projectRoot } from '../run/root.js';
+import type { Answer, Question } from './handler-process.js';
 
 class HandlerReporter implements Reporter {
   onError({ message }: TestError): void {
@@ -13,18 +15,39 @@ class HandlerReporter implements Reporter {
   }
 
   async onEnd(): Promise<void> {
-    process.on('message', async (question: Question) => process.send?.(await answer(question)));
-    process.send?.({ workerOnce: true } satisfies Answer);
+    if (!process.connected) return;
+    process.on('message', async (question: Question) => {
+      reply(await answer(question).catch((error) => ({ error: toFailure(error) })));
+    });
+    reply({});
     await once(process, 'disconnect');
   }
 }
 
-async function answer({ handler, key, json }: Question): Promise<Answer> {
+function reply(content: Partial<Answer>): void {
+  if (process.connected) process.send?.({ ...content, workerOnce: true });
+}
+
+async function answer(question: Question): Promise<Partial<Answer>> {
+  if ('call' in question) {
+    await callLocal(localHandlers.get(question.call) as LocalHandler, question.input);
+    return {};
+  }
+  const handler = question.find;
+  // Only after the suite: a helper with `test.beforeEach` loads only inside a spec. Never a script's: it would run.
+  if (!localHandlers.has(handler.id) && handler.origin.by === 'worker') await loadFileOf(handler);
+  const found = [...localHandlers.values()].filter((one) => one.id === handler.id || areTwins(one, handler));
+  return { ids: found.map(({ id }) => id) };
+}
+
+/** Playwright's hooks for TypeScript are still in place. */
+async function loadFileOf({ file, origin }: Handler): Promise<void> {
+  const absolute = path.resolve(projectRoot(), file);
   try {
-    await localHandlers.get(handler)?.call(decode(json), key);
-    return { workerOnce: true, found: localHandlers.has(handler) };
+    if (origin.esm) await import(pathToFileURL(absolute).href);
+    else require(absolute);
   } catch (error) {
-    return { workerOnce: true, error: toFailure(error) };
+    throw new Error(`it was not called, because its file failed to load outside a worker: ${toFailure(error).message}`);
   }
 }
 

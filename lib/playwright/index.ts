@@ -1,38 +1,55 @@
 import type { PlaywrightTestConfig, ReporterDescription } from '@playwright/test';
 import { invalidArgument } from '../errors.js';
-// Notes the runner in the environment, before any worker starts.
-import '../run/runner.js';
+import { processWide } from '../process-wide.js';
+import { onlyLists, role } from '../run/runner.js';
 
 const FIRST_SETUP = require.resolve('./first-setup.js');
 const LAST_SETUP = require.resolve('./last-setup.js');
+const FIRST_TEARDOWN = require.resolve('./first-teardown.js');
 const REPORTER = require.resolve('./reporter.js');
+
+/** A shared base config may have been through `withOnce` already, of this copy or another. */
+const hooks = processWide('hooks', () => new Set<unknown>());
+for (const file of [FIRST_SETUP, LAST_SETUP, FIRST_TEARDOWN, REPORTER]) hooks.add(file);
 
 /**
  * Returns a copy of the config that cleans up when each run ends: on the command line, and in UI mode, watch mode and
- * editors too. It also signs the runner in to a named run. Needs Playwright 1.49 or later.
+ * editors too. It also signs the runner in to a named run, and makes SIGTERM act like Ctrl-C.
+ *
+ * It must be the outermost call, since `defineConfig(a, b)` replaces the hooks of `a`. Needs Playwright 1.49 or later.
  */
 export function withOnce<C extends PlaywrightTestConfig>(config: C): C {
   if (typeof config !== 'object' || config === null || 'then' in config) {
     throw invalidArgument('withOnce takes a config object: withOnce(defineConfig({ ... })).');
   }
   checkVersion();
-  const setups = [config.globalSetup ?? []].flat().filter((file) => file !== FIRST_SETUP && file !== LAST_SETUP);
-  return { ...config, globalSetup: [FIRST_SETUP, ...setups, LAST_SETUP], reporter: addReporter(config.reporter) };
+  if (role === 'playwright-runner' && !onlyLists()) {
+    const { guardRunner }: typeof import('./session.js') = require('./session.js');
+    guardRunner();
+  }
+  const usersOwn = (files?: string | string[]): string[] => [files ?? []].flat().filter((file) => !hooks.has(file));
+  return {
+    ...config,
+    globalSetup: [FIRST_SETUP, ...usersOwn(config.globalSetup), LAST_SETUP],
+    globalTeardown: [FIRST_TEARDOWN, ...usersOwn(config.globalTeardown)],
+    reporter: addReporter(config.reporter),
+  };
 }
 
 function addReporter(given: PlaywrightTestConfig['reporter']): PlaywrightTestConfig['reporter'] {
   // Once a config names any reporter, Playwright's default no longer applies.
   const chosen = given ?? (process.env.CI ? 'dot' : 'list');
   const reporters: ReporterDescription[] = typeof chosen === 'string' ? [[chosen]] : chosen;
-  if (!Array.isArray(reporters) || reporters.some((entry) => entry?.[0] === REPORTER)) return reporters;
-  return [...reporters, [REPORTER, { alone: reporters.length === 0 }]];
+  if (!Array.isArray(reporters)) return reporters;
+  const usersOwn = reporters.filter((entry) => !hooks.has(entry?.[0]));
+  return [...usersOwn, [REPORTER, { alone: usersOwn.length === 0 }]];
 }
 
 function checkVersion(): void {
   const version = playwrightVersion();
   if (!version?.startsWith('1.') || Number(version.split('.')[1]) >= 49) return;
-  const mend = `Upgrade it, or set globalTeardown: 'worker-once/teardown' instead.`;
-  throw invalidArgument(`withOnce needs Playwright 1.49 or later, and this is ${version}. ${mend}`);
+  const fix = `Upgrade it, or set globalTeardown: 'worker-once/teardown' instead.`;
+  throw invalidArgument(`withOnce needs Playwright 1.49 or later, and this is ${version}. ${fix}`);
 }
 
 function playwrightVersion(): string | undefined {

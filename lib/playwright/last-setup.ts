@@ -1,3 +1,3 @@
-import { finishSetup } from './session.js';
+import { lastSetup } from './session.js';
 
-export = finishSetup;
+export = lastSetup;

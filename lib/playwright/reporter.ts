@@ -1,7 +1,8 @@
 // No teardown runs between the runs of UI mode, watch mode or an editor, but a reporter hears of each one's end.
 import type { FullConfig, Reporter, Suite } from '@playwright/test/reporter';
 import { toFailure, warn } from '../errors.js';
-import { endRunOfSession } from './session.js';
+import { setLoadingToRun } from '../run/runner.js';
+import { runBegan, runEnded } from './session.js';
 
 class OnceReporter implements Reporter {
   readonly #alone: boolean;
@@ -9,8 +10,9 @@ class OnceReporter implements Reporter {
 
   constructor({ alone = false } = {}) {
     this.#alone = alone;
-    // Reporters are made for a run, not for a listing. Its loader should record the handlers of the files it loads.
-    process.env.WORKER_ONCE_LOADING_TO_RUN = '1';
+    // Reporters are made for a run, not for a listing, and before the spec files are loaded.
+    setLoadingToRun(true);
+    runBegan();
   }
 
   /** If no reporter prints, Playwright adds one that does, which `reporter: []` did not ask for. */
@@ -23,9 +25,12 @@ class OnceReporter implements Reporter {
   }
 
   async onEnd(): Promise<{ status: 'failed' } | undefined> {
-    delete process.env.WORKER_ONCE_LOADING_TO_RUN;
+    setLoadingToRun(false);
+    if (!this.#run) return undefined;
+    const [config, suite] = this.#run;
+    const files = suite.suites.flatMap((project) => project.suites.flatMap((file) => file.location?.file ?? []));
     try {
-      if (this.#run) await endRunOfSession(...this.#run);
+      await runEnded(config, [...new Set(files)]);
       return undefined;
     } catch (error) {
       warn(toFailure(error).message);

@@ -1,67 +1,124 @@
-// From a runner's global setup to its global teardown. On the command line that spans one run; in UI mode, watch mode
-// and editors it spans many.
-import type { FullConfig, Suite } from '@playwright/test/reporter';
-import { type Ending, endRun } from '../cleanup/end.js';
+// A session lasts from a runner's global setup to its global teardown. On the command line that spans one run; in UI
+// mode, watch mode and editors it spans many. The hooks and the reporter that `withOnce` adds all call into this file,
+// and a merged config can drop any of them.
+import type { FullConfig } from '@playwright/test/reporter';
+import { endAfterFailedSetup, endOneOfManyRuns, endRun } from '../cleanup/end.js';
+import { explainMissedCleanup, noteRunEnded } from '../cleanup/exit-warning.js';
 import { signIn } from '../cleanup/runners.js';
-import { currentRun, refuseChangedVariables } from '../run/current-run.js';
+import { elapsed } from '../clock.js';
+import { warn } from '../errors.js';
+import { currentRun, isNamedRun, refuseChangedVariables } from '../run/current-run.js';
+import { flagIn } from '../run/roles.js';
+import { LOADER, servesManyRuns } from '../run/runner.js';
 import { isKind } from '../store/store.js';
-import { type Selection, withSpecHandlers } from './spec-handlers.js';
+import { allowSigterm, treatSigtermAsCtrlC, watchForCtrlC } from './signals.js';
+import { suiteOf } from './suite.js';
+import { trackWorkers, workersStarted, workersStopped } from './workers.js';
 
 interface Session {
+  config: FullConfig;
   /** The ids of the keys that the global setup made. It is not repeated, so they outlast each run. */
-  spared: Set<string>;
-  /** All that its runs have selected. */
-  selected?: Selection;
+  lasting?: Promise<Set<string>>;
 }
 
+const OUTERMOST = 'withOnce must be the outermost call: export default withOnce(defineConfig(base, { ... })).';
+
 let session: Session | undefined;
+/** Whether our global setup has run since our global teardown last did. */
+let setupRan = false;
+/** The same, as it was when the current run began. */
+let setupRanFirst = false;
+/** How many workers had started at the last cleanup that left nothing behind. */
+let cleanedAt = 0;
+
+/** Needs no hook, so it outlasts any merge. */
+export function guardRunner(): void {
+  treatSigtermAsCtrlC();
+  trackWorkers();
+  explainMissedCleanup(whyNoCleanup);
+}
 
 /** The first global setup. Its teardown comes last, and acts only if a later setup failed. */
-export async function beginSession(config: FullConfig): Promise<() => Promise<void>> {
+export async function firstSetup(config: FullConfig): Promise<() => Promise<void>> {
+  setupRan = true;
   await signIn();
-  session = { spared: new Set() };
-  return () => endSession(config, true);
+  session = { config };
+  const unwatch = watchForCtrlC();
+  return () => endSession(endAfterFailedSetup).finally(unwatch);
 }
 
 /** The last global setup. Its teardown comes first, while all that the others started is still up. */
-export async function finishSetup(config: FullConfig): Promise<() => Promise<void>> {
+export async function lastSetup(): Promise<() => Promise<void>> {
   refuseChangedVariables();
   await signIn(); // In case a global setup has named the run.
+  return () => endSession(endRun);
+}
+
+/** The first global teardown. It acts only if a merged config has replaced our global setup. */
+export async function firstTeardown(config: FullConfig): Promise<void> {
+  const replaced = !setupRan;
+  setupRan = false;
+  if (!replaced) return;
+  if (!isNamedRun()) {
+    session = { config };
+    return endSession(endRun);
+  }
+  // Runners that did not sign in cannot tell whether another is still at work.
+  warn(`this named run is not cleaned up, because a merged config has replaced our globalSetup. ${OUTERMOST}`);
+  noteRunEnded();
+  cleanedAt = workersStarted();
+}
+
+async function endSession(end: typeof endRun): Promise<void> {
+  const config = session?.config;
+  session = undefined;
+  if (!config) return;
+  await workersStopped();
+  cleanedAt = workersStarted();
+  await end(suiteOf(), config.shard ?? undefined);
+}
+
+export function runBegan(): void {
+  setupRanFirst = setupRan;
+  if (!session || !servesManyRuns()) return;
+  session.lasting ??= keysOfGlobalSetup();
+  session.lasting.catch(() => {}); // `runEnded` reports it.
+}
+
+async function keysOfGlobalSetup(): Promise<Set<string>> {
   const { store } = currentRun();
+  const ids = new Set<string>();
   for (const series of await store.list()) {
     // An editor lists tests before the global setup, and what a spec's top level made then does not last.
-    const lasts = isKind(series, 'key') && (await store.read(series, 0)).record.worker !== 'loader';
-    if (lasts) session?.spared.add(series.id);
+    if (isKind(series, 'key') && (await store.read(series, 0)).record.worker !== LOADER) ids.add(series.id);
   }
-  return () => endSession(config);
+  return ids;
 }
 
-async function endSession({ shard }: FullConfig, setupFailed = false): Promise<void> {
-  const ending = session;
-  session = undefined;
-  if (ending) await end({ shard, setupFailed }, ending.selected);
-}
-
-export async function endRunOfSession(config: FullConfig, suite: Suite): Promise<void> {
-  const [, , command, ...flags] = process.argv;
-  const manyRuns = command !== 'test' || process.env.PWTEST_WATCH || flags.some((flag) => /^--ui\b/.test(flag));
+export async function runEnded(config: FullConfig, files: string[]): Promise<void> {
   // After a single run the session is over, unless `globalTimeout` skipped the teardown. With `--list` it never began.
-  if (!manyRuns) return endSession(config);
-  // A client of the test server need not ask for the global setup.
-  if (command === 'test-server') session ??= { spared: new Set() };
-  if (!session) return;
-  const { configFile } = config;
-  const projects = suite.suites.map(({ title }) => title);
-  const files = suite.suites.flatMap((project) => project.suites.flatMap((file) => file.location?.file ?? []));
-  const earlier = session.selected;
-  session.selected = { configFile, projects: union(projects, earlier?.projects), files: union(files, earlier?.files) };
-  await end({ spared: session.spared }, { configFile, projects, files: union(files) });
+  if (!servesManyRuns()) return endSession(endRun).finally(allowSigterm);
+  // A client of the test server need not ask for the global setup. Without ours, we cannot know which keys must last.
+  const setupSkipped = !setupRanFirst && config.globalSetup === require.resolve('./first-setup.js');
+  const lasting = setupSkipped ? new Set<string>() : await session?.lasting;
+  if (!lasting) return;
+  if (lasting.size === 0) cleanedAt = workersStarted();
+  await endOneOfManyRuns(suiteOf(files), lasting);
 }
 
-function end(ending: Ending, selection?: Selection): Promise<void> {
-  return selection ? withSpecHandlers(selection, (elsewhere) => endRun({ ...ending, elsewhere })) : endRun(ending);
-}
-
-function union(some: string[], others: string[] = []): string[] {
-  return [...new Set([...some, ...others])];
+/** For a runner that exits with data left. */
+function whyNoCleanup(): string | undefined {
+  const ranTests = workersStarted() > cleanedAt;
+  if (!session) return ranTests ? `a merged config has replaced our globalSetup. ${OUTERMOST}` : undefined;
+  if (servesManyRuns()) {
+    const mayHaveData = ranTests || !session.lasting;
+    return mayHaveData ? 'the editor or UI mode was closed, which skips the global teardown.' : undefined;
+  }
+  const { globalTimeout } = session.config;
+  if (!globalTimeout || elapsed() < globalTimeout) return 'the runner was stopped before its global teardown.';
+  const problem = 'globalTimeout skipped the global teardown';
+  if (flagIn(process.argv, '--reporter') === undefined) {
+    return `${problem}, and a merged config has replaced our reporter. ${OUTERMOST}`;
+  }
+  return `${problem}, and --reporter replaced our reporter, which cleans up then. Name your reporters in the config.`;
 }

@@ -1,33 +1,39 @@
 // The current run and its stores. Variables are read on first use, since dotenv runs after imports.
 import fs from 'node:fs';
 import path from 'node:path';
-import { invalidArgument, OnceError } from '../errors.js';
-import { ownFolder, privateFolder } from '../store/files/disk.js';
-import { FileStore } from '../store/files/file-store.js';
+import { OnceError } from '../api.js';
+import { invalidArgument } from '../errors.js';
 import { namedFolder, openNamedRun, openRun, runFolder, runsFolder } from '../store/files/folders.js';
 import { askStart, type Identity } from '../store/files/liveness.js';
-import type { Store } from '../store/store.js';
-import { projectRoot } from './root.js';
+import type { Series, Store } from '../store/store.js';
 import { runner } from './runner.js';
 
 export interface Run {
   store: Store;
   /** Only a named run has one: who is signed in, which shards have finished, and whose turn it is to clean up. */
   roster?: Store;
-  /** Only a run on files has one. */
-  folder?: string;
+  /** Only for a run on files: its series, for an exit hook, which cannot wait for an answer. */
+  listNow?(): Series[];
   /** Whether the connection to Redis is gone. The next call then makes another, as a new owner. */
   lost?(): boolean;
 }
 
 let run: Run | undefined;
-let cache: FileStore | undefined;
 let variablesRead: string | undefined;
 
 export function currentRun(): Run {
   variablesRead ??= variables();
   if (!run || run.lost?.()) run = findRun();
   return run;
+}
+
+export function isNamedRun(): boolean {
+  // Asking for the run would read the variables too early for a global setup that loads them.
+  return Boolean(process.env.WORKER_ONCE_RUN_ID);
+}
+
+export function hasUsedRun(): boolean {
+  return run !== undefined;
 }
 
 function variables(): string {
@@ -50,7 +56,8 @@ function findRun(): Run {
   }
   const runs = runsFolder(path.resolve(runner.cwd, parent || runner.tmp));
   const folder = name ? namedFolder(runs, name) : runFolder(runs, identifyRunner(runs));
-  return name ? { folder, ...openNamedRun(folder) } : { folder, store: openRun(folder) };
+  const stores = name ? openNamedRun(folder) : { store: openRun(folder) };
+  return { ...stores, listNow: () => (fs.existsSync(folder) ? stores.store.list() : []) };
 }
 
 /**
@@ -66,20 +73,6 @@ function identifyRunner(runs: string): Identity {
   const asked = { pid, start: `t${time}` };
   if (start) return fs.existsSync(runFolder(runs, asked)) ? asked : { pid, start };
   if (time) return asked;
-  const mend = 'Set WORKER_ONCE_RUN_ID to a new name for each run.';
-  throw new OnceError('ERR_ONCE_STORE', `Cannot find the run: the OS did not say when pid ${pid} started. ${mend}`);
-}
-
-/** The store of kept values. Its folder is named for their format. */
-export function currentCache(): FileStore {
-  if (cache) return cache;
-  const fallback = path.join(projectRoot(), 'node_modules', '.cache', 'worker-once');
-  const parent = path.resolve(runner.cwd, process.env.WORKER_ONCE_CACHE_DIR || fallback);
-  const folder = path.join(parent, 'v1');
-  const prepare = (): void => {
-    ownFolder(parent);
-    privateFolder(folder);
-  };
-  cache = new FileStore(folder, prepare, 'cache');
-  return cache;
+  const fix = 'Set WORKER_ONCE_RUN_ID to a new name for each run.';
+  throw new OnceError('ERR_ONCE_STORE', `Cannot find the run: the OS did not say when pid ${pid} started. ${fix}`);
 }

@@ -1,13 +1,31 @@
+// Where the project is.
 import fs from 'node:fs';
 import path from 'node:path';
 import { runner } from './runner.js';
 
+const CONFIG_NAMES = ['ts', 'js', 'mts', 'mjs', 'cts', 'cjs'].map((extension) => `playwright.config.${extension}`);
 let root: string | undefined;
 
+/** The package in which the runner was started. Path keys count from it. */
 export function projectRoot(): string {
-  for (let folder = runner.cwd; !root; folder = path.dirname(folder)) {
-    if (fs.existsSync(path.join(folder, 'package.json'))) root = folder;
-    else if (folder === path.dirname(folder)) root = runner.cwd;
-  }
+  root ??= nearestPackage(runner.cwd);
   return root;
+}
+
+/** Playwright's config file, or the folder in which it looked for one. */
+export function configPath(): string | undefined {
+  const { config } = runner;
+  return config && (CONFIG_NAMES.map((name) => path.join(config, name)).find((file) => fs.existsSync(file)) ?? config);
+}
+
+/** With `/` on every system, so that it is the same in every checkout. */
+export function relativeToRoot(file: string): string {
+  return path.relative(projectRoot(), file).replaceAll(path.sep, '/');
+}
+
+function nearestPackage(start: string): string {
+  for (let folder = start; ; folder = path.dirname(folder)) {
+    if (fs.existsSync(path.join(folder, 'package.json'))) return folder;
+    if (folder === path.dirname(folder)) return start;
+  }
 }

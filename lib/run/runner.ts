@@ -1,35 +1,25 @@
-// Which process is the runner. The answer is noted in the environment at import, for the processes that we start.
+// Which process is the runner, and what this one is to it. The answer is noted in the environment at import, for the
+// processes that we start. What depends on the kind of runner is answered here.
 import os from 'node:os';
+import path from 'node:path';
 import { inspect, readProc, self } from '../store/files/liveness.js';
+import { flagIn, type Role, roleOf } from './roles.js';
 
-/** `in-band` is a Jest test file in the runner's process, where it has modules of its own. */
-export type Role = 'runner' | 'worker' | 'in-band' | 'playwright-worker' | 'playwright-loader' | 'script';
-
-interface Note {
+interface RunnerNote {
   pid: number;
   /** Missing where it takes a slow call to learn it. */
   start?: string;
   /** As the runner has them: a child's may differ. */
   cwd: string;
   tmp: string;
+  /** Playwright's config, or the folder that holds it. */
+  config?: string;
   /** Whether the process that passed the note on ran under `node --test`. */
   nodeTest?: boolean;
 }
 
-/** Goes by the command line: children inherit the runners' variables, so those prove nothing. */
-export function roleOf(argv: string[], env: NodeJS.ProcessEnv): Role {
-  const [, script = '', ...rest] = argv.map((part) => part.replaceAll('\\', '/'));
-  if (rest.at(-1)?.endsWith('/playwright/handler-reporter.js')) return 'playwright-worker';
-  if (/\/node_modules\/playwright\/lib\/loader\/\w+\.js$/.test(script)) return 'playwright-loader';
-  if (/\/node_modules\/playwright\/lib\/(worker\/\w+|common\/process)\.js$/.test(script)) return 'playwright-worker';
-  if (/\/(jest-worker\/build|vitest\/dist\/workers|tinypool\/dist)\/[\w/-]+\.m?js$/.test(script)) return 'worker';
-  if (/\/\.?bin\/jest(\.js)?$/.test(script)) return env.JEST_WORKER_ID ? 'in-band' : 'runner';
-  if (/\/(\.?bin\/(playwright|vitest)|vitest\.mjs)$/.test(script)) return 'runner';
-  return /\/(playwright|@playwright\/[\w-]+)\/cli\.js$/.test(script) ? 'runner' : 'script';
-}
-
 /** The workers of `node --test` look like any script, except that their parent lacks the variable that they have. */
-function isNodeTestWorker(inherited?: Note): boolean {
+function isNodeTestWorker(inherited?: RunnerNote): boolean {
   if (!process.env.NODE_TEST_CONTEXT || !isMainThread()) return false;
   // Pid 1 may have adopted a script whose parent is gone.
   const parentEnv = process.ppid > 1 && readProc(`${process.ppid}/environ`);
@@ -41,7 +31,7 @@ function isMainThread(): boolean {
   return require('node:worker_threads').isMainThread;
 }
 
-function readNote(): Note | undefined {
+function readNote(): RunnerNote | undefined {
   try {
     const note = JSON.parse(process.env.WORKER_ONCE_RUNNER ?? '');
     return Number.isInteger(note.pid) && typeof note.cwd === 'string' ? note : undefined;
@@ -50,23 +40,61 @@ function readNote(): Note | undefined {
   }
 }
 
-function findRole(inherited?: Note): Role {
+function findRole(inherited?: RunnerNote): Role {
   const byCommand = roleOf(process.argv, process.env);
+  // Before its loader got a file of its own, Playwright started it as a worker without an index.
+  if (byCommand === 'playwright-worker' && !process.env.TEST_WORKER_INDEX) return 'playwright-loader';
   if (byCommand !== 'script') return byCommand;
   if (isNodeTestWorker(inherited)) return 'worker';
   return inherited && !process.execArgv.includes('--test') ? 'script' : 'runner';
 }
 
-function findRunner(role: Role, inherited?: Note): Note {
+function findRunner(role: Role, inherited?: RunnerNote): RunnerNote {
   if (role === 'script' && inherited) return inherited;
-  const pid = role === 'runner' || role === 'in-band' || !isMainThread() ? process.pid : process.ppid;
+  const pid = isRunner(role) || role === 'in-band' || !isMainThread() ? process.pid : process.ppid;
   const start = inspect(pid)?.start ?? (pid === process.pid && isMainThread() ? self.start : undefined);
   // A note about any other process belongs to an outer run.
   if (inherited?.pid === pid && (!start || start === inherited.start)) return inherited;
-  return { pid, start, cwd: process.cwd(), tmp: os.tmpdir() };
+  const config = role === 'playwright-runner' ? path.resolve(flagIn(process.argv, '--config', '-c') ?? '') : undefined;
+  return { pid, start, cwd: process.cwd(), tmp: os.tmpdir(), config };
 }
 
 const inherited = readNote();
 export const role: Role = findRole(inherited);
-export const runner: Note = findRunner(role, inherited);
+export const runner: RunnerNote = findRunner(role, inherited);
 process.env.WORKER_ONCE_RUNNER = JSON.stringify({ ...runner, nodeTest: Boolean(process.env.NODE_TEST_CONTEXT) });
+
+export function isRunner(which = role): boolean {
+  return which === 'runner' || which === 'playwright-runner';
+}
+
+export function isPlaywrightChild(): boolean {
+  return role === 'playwright-worker' || role === 'playwright-loader' || role === 'handler-process';
+}
+
+export const LOADER = 'loader';
+
+/** How records and messages name this process, besides its pid. */
+export function workerName(): string | undefined {
+  if (role === 'playwright-loader' || role === 'handler-process') return LOADER;
+  return process.env.TEST_WORKER_INDEX ?? process.env.JEST_WORKER_ID ?? process.env.VITEST_WORKER_ID;
+}
+
+/** Whether this runner stays up between runs: UI mode, watch mode, an editor or Playwright's agents. */
+export function servesManyRuns(): boolean {
+  const [, , command, ...flags] = process.argv;
+  if (role !== 'playwright-runner') return false;
+  return command !== 'test' || Boolean(process.env.PWTEST_WATCH) || flags.some((flag) => /^--ui\b/.test(flag));
+}
+
+/** Whether this process only looks at the tests. It calls no handler, and tells nobody of those that it declares. */
+export function onlyLists(): boolean {
+  if (role === 'playwright-loader') return !process.env.WORKER_ONCE_LOADING_TO_RUN;
+  return role === 'handler-process' || (isRunner() && process.argv.includes('--list'));
+}
+
+/** Tells the loaders that this runner starts from now on whether they load for a run. */
+export function setLoadingToRun(toRun: boolean): void {
+  if (toRun) process.env.WORKER_ONCE_LOADING_TO_RUN = '1';
+  else delete process.env.WORKER_ONCE_LOADING_TO_RUN;
+}

@@ -1,7 +1,8 @@
 // The one primitive. A series is a list of attempts, numbered from 0 without gaps. An attempt is claimed atomically
 // together with its owner, and ends once. Taking over, retrying and refreshing all claim the next number. Deleting a
 // stale claim instead would be wrong: two processes see it stale, and the second deletes the first one's new claim.
-import { OnceError } from '../errors.js';
+import { OnceError } from '../api.js';
+import { warn } from '../errors.js';
 
 export const NAMED_RUN_LIFE = 24 * 60 * 60 * 1000;
 
@@ -75,14 +76,25 @@ export function storeError(series: Series, problem: string, options?: { cause: u
 
 export class Removed extends OnceError {
   constructor(series: Series) {
-    const mend = 'Call cleanup() only when the workers are done, and let nothing else clear the store.';
-    super('ERR_ONCE_STORE', `Cannot use ${series.label}: its run was removed during the call. ${mend}`);
+    const fix = 'Call cleanup() only when the workers are done, and let nothing else clear the store.';
+    super('ERR_ONCE_STORE', `Cannot use ${series.label}: its run was removed during the call. ${fix}`);
   }
 }
 
 export function damaged(series: Series): OnceError {
-  const mend = 'Start a new run, and let nothing else write to its folder or its Redis keys.';
-  return storeError(series, `its record (${series.id}) is damaged. ${mend}`);
+  const fix = 'Start a new run, and let nothing else write to its folder or its Redis keys.';
+  return storeError(series, `its record (${series.id}) is damaged. ${fix}`);
+}
+
+/** Stands for a record that the system has deleted. */
+export const FORGOTTEN: Fields = { pid: 0, forgotten: true };
+const reported = new Set<string>();
+
+export function warnForgotten({ id, label }: Series): void {
+  if (reported.has(id)) return;
+  reported.add(id);
+  const problem = `an old record of ${label} (${id}) was deleted from the temp folder, and is forgotten`;
+  warn(`${problem}. If it held a value, no handler gets that value.`);
 }
 
 export function parseRecord(json: string): Fields | undefined {

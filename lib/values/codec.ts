@@ -1,6 +1,6 @@
 // Values as JSON. What JSON lacks is written as {"$": tag, "v": content}.
 import { isDeepStrictEqual, types } from 'node:util';
-import { OnceError } from '../errors.js';
+import { OnceError } from '../api.js';
 
 const MAX_BYTES = 64 * 1024 * 1024;
 const MAX_DEPTH = 256;
@@ -13,9 +13,9 @@ export function encode(root: unknown, label: string): string {
   // An object that is reached in many ways is written once, so that a value far past the limit fails quickly.
   const written = new Map<object, { json: string; depth: number }>();
 
-  function refuse(problem: string, mend = PLAIN_DATA): never {
+  function refuse(problem: string, fix = PLAIN_DATA): never {
     const where = path.slice(0, 20).map(step).join('') + (path.length > 20 ? '...' : '');
-    throw new OnceError('ERR_ONCE_UNSHAREABLE', `Cannot share ${label}: value${where} ${problem}. ${mend}`);
+    throw new OnceError('ERR_ONCE_UNSHAREABLE', `Cannot share ${label}: value${where} ${problem}. ${fix}`);
   }
 
   function checkSize(bytes: number): void {

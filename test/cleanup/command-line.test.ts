@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { describe } from 'node:test';
 import { Lab } from '../support/lab.js';
 import { posixOnly } from '../support/programs.js';
-import { expectExit, onceConfig, Project, plainConfig } from '../support/project.js';
+import { expectExit, onceConfig, Project, plainConfig, warningsIn } from '../support/project.js';
 import { servedProject } from '../support/served-project.js';
 import { quickIf, slowTest } from '../support/slow.js';
 
@@ -50,7 +50,7 @@ for (const type of ['module', 'commonjs']) {
     }
 
     quickIf(type === 'commonjs')('run with the plain teardown too', async (t) => {
-      const project = await servedProject(new Lab(t), SPECS, { type, config: plainConfig });
+      const project = await servedProject(new Lab(t), SPECS, { type, config: plainConfig, warningsIn });
       await project.test();
       assert.deepEqual([project.events, project.lab.leftovers()], [['setup stopped', ...UNDONE], []]);
     });
@@ -137,4 +137,26 @@ slowTest('a key that a teardown uses after the cleanup gets a warning', async (t
     'a.spec.ts': `onCleanup('a', () => {}); test('passes', () => once('a'));`,
   });
   assert.match(await project.test(), /worker-once: keys were used after the cleanup/);
+});
+
+slowTest('a function that a hook timeout cuts short is named, whether it hangs or its request throws', async (t) => {
+  const project = new Project(new Lab(t), {
+    'playwright.config.ts': onceConfig('timeout: 3000'),
+    'a.spec.ts': `import http from 'node:http';
+      onCleanup(/user|org|broken/, () => log('undone'));
+      test.beforeAll(async ({ request }) => {
+        const silent = http.createServer().listen(0, '127.0.0.1');
+        await sharedValue('broken', () => Promise.reject('an ordinary failure')).catch(() => {});
+        await Promise.allSettled([
+          sharedValue('user', () => new Promise(() => {})),
+          sharedValue('no handler', () => new Promise(() => {})),
+          new Promise((resolve) => silent.listening ? resolve() : silent.once('listening', resolve)).then(() =>
+            sharedValue('org', () => request.get('http://127.0.0.1:' + silent.address().port, { timeout: 0 }))),
+        ]);
+      });
+      test('never runs', () => {});`,
+  });
+  const warnings = warningsIn(await project.test([], { code: 1 }));
+  assert.deepEqual(warnings.map((line) => line.match(/the key "(.*)" was cut short/)[1]).sort(), ['org', 'user']);
+  assert.deepEqual(project.events, []);
 });

@@ -1,6 +1,9 @@
 import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import path from 'node:path';
 import { test } from 'node:test';
-import { onBothStores } from '../support/lab.js';
+import { Lab, onBothStores } from '../support/lab.js';
+import { slowTest } from '../support/slow.js';
 
 /** The peer that cleans up is the runner of its run, or of a named one. */
 const runner = async (open, t) => (await open(t)).peer({ alone: true });
@@ -108,6 +111,7 @@ onBothStores('cleanup', (open) => {
     cleaner.say('end a');
     await cleaner.run(cleanUp);
     assert.deepEqual(cleaner.said, ['a']);
+    await cleaner.printed(/worker-once: the function for the key "b" was cut short/);
   });
 
   test('a call that outlives its run gets an error, and cannot touch the next run', async (t) => {
@@ -138,4 +142,29 @@ onBothStores('cleanup', (open) => {
     await cleaner.run(cleanUp);
     assert.deepEqual([await user.run(lock), await cleaner.run(lock)], [20, 20]);
   });
+});
+
+slowTest('a handler that never returns is named after 10 s', async (t) => {
+  const peer = new Lab(t).peer({ alone: true });
+  peer.run(async ({ onCleanup, once, cleanup }) => {
+    onCleanup('stuck', () => new Promise(() => {}));
+    await once('stuck');
+    await cleanup();
+  });
+  await peer.printed(/worker-once: the handler for "stuck" in .* has run for 10 s/);
+});
+
+test('a handler that only another process has is reported, also if that is a copy of 0.1.0', async (t) => {
+  const lab = new Lab(t);
+  const [cleaner, other] = await lab.peers(2);
+  await other.run(({ onCleanup, once }) => onCleanup('k', () => {}) ?? once('k'));
+  const record = lab.leftovers().find((file) => /handler-.*owner\.json/.test(file));
+  const { handler, ...rest } = JSON.parse(fs.readFileSync(record, 'utf8'));
+  const old = path.join(record, '../../handler-00.0');
+  fs.mkdirSync(old);
+  const declaration = { match: handler.match, file: 'old.ts', nth: 0 };
+  fs.writeFileSync(path.join(old, 'owner.json'), JSON.stringify({ ...rest, declaration }));
+  const { message } = await cleaner.run(({ cleanup }) => cleanup()).then(assert.fail, (error) => error);
+  assert.match(message, /Declare it in the process that calls cleanup/);
+  assert.match(message, /"k" in old\.ts: .* version 0\.1\.0/);
 });

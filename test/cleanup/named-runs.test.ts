@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { Lab } from '../support/lab.js';
 import { needs } from '../support/programs.js';
-import { expectExit, onceConfig, Project } from '../support/project.js';
+import { expectExit, mergedConfig, onceConfig, Project } from '../support/project.js';
 import { slowTest } from '../support/slow.js';
 
 const files = (tests) => ({
@@ -79,15 +79,56 @@ describe('commands that share a run id, on files', () => {
     assert.deepEqual(project.events, ['first', 'a got a', 'a undid a', 'first', 'b got b', 'b undid b']);
   });
 
-  slowTest('a handler in a file that only another runner selected is an error, through a helper too', async (t) => {
-    const project = open(t);
-    const spec = `import { track } from './helper'; track('k'); test.skip('skipped', () => {});`;
-    project.write({ 'helper.ts': 'export const track = (key) => onCleanup(key, () => {});' });
-    project.write({ 'aa.spec.ts': spec, 'b.spec.ts': spec });
+  /** Runner `a` selects a.spec.ts and aa.spec.ts, and stays until another runner has come and gone. */
+  async function outlast(project, args, code = 0) {
     const last = await hold(project, 'a', 'a', ['a.spec']);
-    await project.test(['b.spec']);
+    await project.test(args);
     project.log('end a');
-    assert.match(await expectExit(last, 1), /the handler for "k" in b\.spec\.ts: .* every runner selects/);
+    return expectExit(last, code);
+  }
+  const tracking = (name) => `import { track } from './helper'; track('k', '${name}'); test.skip('skipped', () => {});`;
+
+  slowTest('a handler in a file that only another runner selected is called, through a helper too', async (t) => {
+    const project = open(t);
+    project.write({ 'helper.ts': `export const track = (key, name) => onCleanup(key, () => log(name + ' undid'));` });
+    project.write({ 'aa.spec.ts': tracking('aa'), 'b.spec.ts': tracking('b') });
+    assert.doesNotMatch(await outlast(project, ['b.spec']), /worker-once/);
+    assert.deepEqual(undone(project).sort(), ['a undid a', 'aa undid', 'b undid']);
+  });
+
+  slowTest(
+    'a helper that declares its handler on first use has it called once, whichever runner ends last',
+    async (t) => {
+      const project = open(t);
+      project.write({
+        'helper.ts': `let done; export const track = (key) => (done ||= !onCleanup(key, () => log('helper undid')));`,
+        'za.spec.ts': tracking(),
+        'b.spec.ts': tracking(),
+      });
+      await outlast(project, ['b.spec']);
+      assert.deepEqual(undone(project).sort(), ['a undid a', 'helper undid']);
+    },
+  );
+
+  slowTest('a handler that was declared under another config is reported, and not called', async (t) => {
+    const project = open(t);
+    project.write({
+      'other.config.ts': onceConfig(),
+      'b.spec.ts': `onCleanup('k', () => log('b undid')); test.skip('s', () => {});`,
+    });
+    const output = await outlast(project, ['b.spec', '-c', 'other.config.ts'], 1);
+    assert.match(output, /the handler for "k" in b\.spec\.ts: .* under another config \(.*other\.config\.ts\)/);
+    assert.deepEqual(undone(project), ['a undid a']);
+  });
+
+  slowTest('a runner whose global setup a merge has replaced does not clean up under another', async (t) => {
+    const project = open(t);
+    project.write({ 'merged.config.ts': mergedConfig(`globalSetup: [], outputDir: 'merged'`) });
+    const other = await hold(project, 'a', 'a');
+    const output = await project.test(['-c', 'merged.config.ts'], { env: { ME: 'b' } });
+    assert.match(output.match(/worker-once: .*/g).join('\n'), /^.*named run is not cleaned up.* the outermost call.*$/);
+    assert.deepEqual(undone(project), []);
+    await other.finish();
     assert.deepEqual(undone(project), ['a undid a']);
   });
 });

@@ -25,7 +25,7 @@ test('keeps every form of setup and reporter, leaves its argument alone, and can
     assert.deepEqual(given, before);
     assert.deepEqual(config.globalSetup.slice(1, -1), setups);
     assert.deepEqual(config.reporter.slice(0, -1), reporters);
-    assert.equal(config.globalTeardown, given.globalTeardown);
+    assert.deepEqual(config.globalTeardown.slice(1), [given.globalTeardown ?? []].flat());
     assert.deepEqual(withOnce(config), config);
   }
   for (const bad of [undefined, () => ({}), Promise.resolve({})]) {

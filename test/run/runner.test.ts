@@ -6,9 +6,10 @@ import { staged } from '../support/paths.js';
 import { expectExit, Project } from '../support/project.js';
 
 test('the command line tells a runner from a worker', () => {
-  const { roleOf } = require(path.join(staged, 'dist/run/runner.js'));
+  const { roleOf } = require(path.join(staged, 'dist/run/roles.js'));
   const cases = {
-    runner: ['.bin/playwright', '@playwright/test/cli.js', 'playwright/cli.js', '.bin/vitest', 'vitest/vitest.mjs'],
+    'playwright-runner': ['.bin/playwright', '@playwright/test/cli.js', 'playwright/cli.js'],
+    runner: ['.bin/vitest', 'vitest/vitest.mjs'],
     'playwright-worker': ['playwright/lib/worker/workerProcessEntry.js', 'playwright/lib/common/process.js'],
     'playwright-loader': ['playwright/lib/loader/loaderProcessEntry.js'],
     worker: ['jest-worker/build/processChild.js', 'vitest/dist/workers/forks.js', 'tinypool/dist/entry/process.js'],

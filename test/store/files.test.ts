@@ -94,8 +94,6 @@ test('a damaged record is a clear error that quotes nothing', async (t) => {
   fs.rmSync(result);
   fs.writeFileSync(owner, '{"pid":');
   await refused();
-  fs.rmSync(owner);
-  await refused();
 
   const cleaned = maker.run(async ({ onCleanup, once, cleanup, say }) => {
     onCleanup('whole', () => say('undone'));

@@ -21,6 +21,13 @@ export const plainConfig = (rest = '') =>
 export const onceConfig = (rest = '') =>
   `import { withOnce } from 'worker-once/playwright'; export default withOnce(defineConfig({ ${rest} }));`;
 
+/** `withOnce` on the inside, where the second config replaces its hooks. */
+export const mergedConfig = (second, first = '') =>
+  `import { withOnce } from 'worker-once/playwright'; export default defineConfig(withOnce({ ${first} }), { ${second} });`;
+
+/** All that the library has printed. */
+export const warningsIn = (output) => output.match(/(?<=worker-once: ).*/g) ?? [];
+
 export class Project {
   constructor(lab, files, { type = 'module', name = 'project', link = true } = {}) {
     this.lab = lab;
@@ -37,6 +44,12 @@ export class Project {
         'junction',
       );
     }
+  }
+
+  /** Installs the library a second time, under another name. */
+  addSecondCopy() {
+    fs.cpSync(staged, this.path('node_modules/second-copy'), { recursive: true });
+    return this;
   }
 
   path(...parts) {

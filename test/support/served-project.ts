@@ -6,7 +6,7 @@ export async function servedProject(lab, files, { config = onceConfig, ...option
   const port = await freePort();
   const command = `"${process.execPath}" server.cjs`;
   const settings = `globalSetup: './setup.ts', timeout: 0, webServer: ${JSON.stringify({ command, port })}`;
-  return new Project(
+  const project = new Project(
     lab,
     {
       'playwright.config.ts': config(settings),
@@ -21,4 +21,5 @@ export async function servedProject(lab, files, { config = onceConfig, ...option
     },
     options,
   );
+  return Object.assign(project, { url: `http://127.0.0.1:${port}` });
 }

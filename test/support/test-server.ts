@@ -2,9 +2,16 @@
 import { once } from 'node:events';
 import http from 'node:http';
 
-export async function startTestServer(project, options) {
-  const server = project.start(['test-server', '--host=127.0.0.1'], options);
-  const [, address] = await server.printed(/Listening on ws(:\S+)\n/);
+/** With `ui`, a list of more flags, it is UI mode's server. */
+export async function startTestServer(project, { ui, flags = [], ...options } = {}) {
+  const args = ui ? ['test', '--ui', '--ui-host=127.0.0.1', ...ui] : ['test-server', '--host=127.0.0.1', ...flags];
+  // Keeps UI mode from opening a browser.
+  const env = { ...(ui && { PWTEST_UNDER_TEST: '1' }), ...options.env };
+  const server = project.start(args, { ...options, env });
+  const [, printed] = await server.printed(/Listening on \w+(:\S+)\n/);
+  // UI mode redirects a browser to a random path, under which its socket is too.
+  const page = ui && (await fetch(`http${printed}`, { redirect: 'manual' })).headers.get('location');
+  const address = ui ? new URL(`/${page.split('/')[1]}/ws`, `http${printed}`).href.slice(4) : printed;
   const headers = { connection: 'upgrade', upgrade: 'websocket', 'sec-websocket-version': '13' };
   const request = http.get(`http${address}`, { headers: { ...headers, 'sec-websocket-key': `${'A'.repeat(22)}==` } });
   const [, socket] = await once(request, 'upgrade');

@@ -1,8 +1,9 @@
 // One owner's link to Redis. The owner lives for as long as it is subscribed to a channel of its own. After a drop it
 // must not come back as itself, so a session that has failed stays failed.
 import { randomUUID } from 'node:crypto';
+import { OnceError } from '../../api.js';
 import { after } from '../../clock.js';
-import { codeOf, invalidArgument, OnceError, toFailure } from '../../errors.js';
+import { codeOf, invalidArgument, toFailure } from '../../errors.js';
 
 /** The part of the `redis` client that we use, which versions 5 and 6 share. */
 interface Client {

@@ -1,0 +1,38 @@
+// The public types and the error class. Users' compilers read this file, so it imports nothing.
+
+export interface WaitOptions {
+  /** How long to wait for others, in milliseconds. By default there is no limit; 0 does not wait. */
+  timeout?: number;
+  /** Ends the waiting, never a function that is running. The call rejects with the signal's reason. */
+  signal?: AbortSignal;
+}
+
+export interface ValueOptions<T> extends WaitOptions {
+  /** Checks a value that was already there. If it returns false, the value is made again, once. */
+  valid?: (value: T) => boolean | Promise<boolean>;
+  /** The greatest age of the value, in milliseconds. */
+  ttl?: number;
+  /** Also keeps the value on this machine, for later runs. Cleanup handlers never get it. */
+  persist?: boolean;
+}
+
+/** Augment this to give keys a type: `declare module 'worker-once' { interface SharedValues { userId: string } }` */
+// biome-ignore lint/suspicious/noEmptyInterface: only an interface can be augmented
+export interface SharedValues {}
+
+declare const other: unique symbol;
+/** A key that `SharedValues` does not name fails this constraint, and is then inferred as the whole of it. */
+export type AnyKey = keyof SharedValues | typeof other;
+export type KeyArgument<K> = Exclude<K, symbol> | (string & {});
+export type ValueOf<K, T> = typeof other extends K ? T : SharedValues[K & keyof SharedValues];
+
+/** An error of this library. Its message says which key failed, why, and how to fix it; `code` tells its kind. */
+export class OnceError extends Error {
+  override name = 'OnceError';
+  readonly code: string;
+
+  constructor(code: string, message: string, options?: { cause?: unknown }) {
+    super(message, options);
+    this.code = code;
+  }
+}

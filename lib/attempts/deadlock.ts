@@ -1,0 +1,34 @@
+// Which claims a chain of calls holds, so that it never waits for itself.
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { OnceError } from '../api.js';
+import { processWide } from '../process-wide.js';
+import type { Series } from '../store/store.js';
+
+interface Hold {
+  /** Cleared at the end, since a timer that the action started may outlive it. */
+  id?: string;
+  outer?: Hold;
+}
+
+const holds = processWide('holds', () => ({ chain: new AsyncLocalStorage<Hold>(), count: 0 }));
+const { chain } = holds;
+
+export async function whileHolding<R>(series: Series, action: () => R | Promise<R>): Promise<R> {
+  const hold: Hold = { id: series.id, outer: chain.getStore() };
+  holds.count++;
+  try {
+    return await chain.run(hold, action);
+  } finally {
+    hold.id = undefined;
+    // Tracking slows every promise in the process.
+    if (--holds.count === 0) chain.disable();
+  }
+}
+
+export function refuseDeadlock(series: Series, capacity = 1): void {
+  let held = 0;
+  for (let hold = chain.getStore(); hold; hold = hold.outer) if (hold.id === series.id) held++;
+  if (held < capacity) return;
+  const fix = 'Move the inner call out, or pass down what the outer one has.';
+  throw new OnceError('ERR_ONCE_DEADLOCK', `This call would wait for ${series.label}, which it holds itself. ${fix}`);
+}

@@ -1,0 +1,69 @@
+// Where a handler was declared. The runner uses this to reach a handler that it lacks, or to say why it cannot.
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { testInfo } from '../run/current-test.js';
+import { configPath, relativeToRoot } from '../run/root.js';
+import { isPlaywrightChild, role } from '../run/runner.js';
+
+export interface Origin {
+  /** `worker` and `runner` are Playwright's, and a loader counts as its runner. `test` includes hooks and fixtures. */
+  by: 'worker' | 'runner' | 'test' | 'other' | '0.1.0';
+  /** From the project's root, as are all files here. */
+  config?: string;
+  /** The file and line that called `onCleanup`. */
+  line: string;
+  /** Whether a file's top level led to the call. */
+  topLevel: boolean;
+  esm: boolean;
+}
+
+/** `file` is the one whose loading led to the call, so that two specs that call one helper are told apart. */
+export function findOrigin(entry: CallableFunction): { file: string; origin: Origin } {
+  const sites = callSites(entry);
+  const topLevel = sites.find(isTopLevel);
+  const name = (topLevel ?? outermostOfUser(sites))?.getFileName();
+  const line = `${fileOf(sites[0]?.getFileName())}:${sites[0]?.getLineNumber()}`;
+  const esm = Boolean(name?.startsWith('file:'));
+  const origin = { by: declarer(Boolean(topLevel)), config: thisConfig(), line, topLevel: Boolean(topLevel), esm };
+  return { file: fileOf(name), origin };
+}
+
+export function thisConfig(): string | undefined {
+  const config = configPath();
+  return config && relativeToRoot(config);
+}
+
+function declarer(topLevel: boolean): Origin['by'] {
+  // playwright-bdd loads step files inside a fixture, so being in a test is not enough.
+  if (role === 'playwright-worker') return !topLevel && testInfo() ? 'test' : 'worker';
+  return role === 'playwright-runner' || isPlaywrightChild() ? 'runner' : 'other';
+}
+
+function callSites(entry: CallableFunction): NodeJS.CallSite[] {
+  const { prepareStackTrace, stackTraceLimit } = Error;
+  const trace: { stack?: NodeJS.CallSite[] } = {};
+  try {
+    Error.prepareStackTrace = (_, sites) => sites;
+    Error.stackTraceLimit = 50;
+    Error.captureStackTrace(trace, entry);
+    return trace.stack?.filter((site) => site.getFileName()) ?? [];
+  } finally {
+    Object.assign(Error, { prepareStackTrace, stackTraceLimit });
+  }
+}
+
+/** A file's body is the one function without a name that begins at its first character. */
+function isTopLevel(site: NodeJS.CallSite): boolean {
+  const beginsFile = site.getEnclosingLineNumber?.() === 1 && site.getEnclosingColumnNumber() === 1;
+  return beginsFile && !site.getFunctionName() && !site.getFileName()?.startsWith('node:');
+}
+
+function outermostOfUser(sites: NodeJS.CallSite[]): NodeJS.CallSite | undefined {
+  const end = sites.findIndex((site, index) => index > 0 && /^node:|node_modules/.test(site.getFileName() ?? ''));
+  return sites.at(end < 0 ? -1 : end - 1);
+}
+
+function fileOf(name?: string | null): string {
+  const file = name?.startsWith('file:') ? fileURLToPath(name) : (name ?? 'an unknown file');
+  return path.isAbsolute(file) ? relativeToRoot(file) : file;
+}

@@ -1,0 +1,3 @@
+import { firstTeardown } from './session.js';
+
+export = firstTeardown;

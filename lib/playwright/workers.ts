@@ -1,0 +1,37 @@
+// After `globalTimeout`, and after Ctrl-C in UI mode, Playwright tears down while its workers still run their hooks.
+import type { ChildProcess } from 'node:child_process';
+import { channel } from 'node:diagnostics_channel';
+import { after } from '../clock.js';
+import { roleOf } from '../run/roles.js';
+
+/** As long as Playwright gives a worker whose runner is gone. */
+const PATIENCE = 30_000;
+const exits = new Set<Promise<void>>();
+const children = channel('child_process');
+let started = 0;
+
+export function trackWorkers(): void {
+  children.unsubscribe(track);
+  children.subscribe(track);
+}
+
+function track(message: unknown): void {
+  const child = (message as { process: ChildProcess }).process;
+  child.once('spawn', () => {
+    if (roleOf(['node', child.spawnargs.at(-1) ?? ''], {}) !== 'playwright-worker') return;
+    started++;
+    const exit = new Promise<void>((resolve) => child.once('exit', () => resolve(void exits.delete(exit))));
+    exits.add(exit);
+  });
+}
+
+export function workersStarted(): number {
+  return started;
+}
+
+export function workersStopped(): Promise<void> {
+  return new Promise((resolve) => {
+    const cancel = after(PATIENCE, resolve);
+    void Promise.all(exits).then(cancel).then(resolve);
+  });
+}

@@ -1,0 +1,9 @@
+/**
+ * One value for all installed copies of the library in this process. Copies of different releases meet here, so the
+ * shape behind a name may grow but never change.
+ */
+export function processWide<T>(name: string, create: () => T): T {
+  const key = Symbol.for(`worker-once.${name}`);
+  if (!(key in globalThis)) Object.defineProperty(globalThis, key, { value: create() });
+  return Reflect.get(globalThis, key);
+}

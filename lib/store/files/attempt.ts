@@ -1,0 +1,75 @@
+// One attempt on disk: a folder that is never empty.
+import fs from 'node:fs';
+import path from 'node:path';
+import { setTimeout } from 'node:timers';
+import { toFailure, warn } from '../../errors.js';
+import { type Attempt, type Fields, FORGOTTEN, parseRecord, Removed, type Series } from '../store.js';
+import { deleteTree, ifPresent, makeFolder, readFile, renameFile } from './disk.js';
+
+export const OWNER = `${path.sep}owner.json`;
+export const RESULT = `${path.sep}result.json`;
+const ABANDONED = `${path.sep}abandoned.json`;
+
+/** Returns nothing if the attempt is missing or unreadable. */
+export function look(attempt: string, lives: (owner: Fields) => boolean): Attempt | undefined {
+  const claim = fs.existsSync(attempt + RESULT) ? undefined : readFile(attempt + OWNER);
+  if (claim !== undefined) {
+    const owner = parseRecord(claim);
+    if (typeof owner?.start !== 'string') return undefined;
+    if (lives(owner)) return { state: 'open', record: owner };
+  }
+  // The result is read after the owner was judged, since an owner may settle and then die.
+  const result = readFile(attempt + RESULT);
+  const record = parseRecord(result ?? readFile(attempt + ABANDONED) ?? claim ?? '');
+  return record && { state: result === undefined ? 'abandoned' : 'settled', record };
+}
+
+export function settle(series: Series, attempt: string, owner: string, result?: string): void {
+  // After a cleanup, the same name may be an attempt of the next run.
+  if (readFile(attempt + OWNER) !== owner) throw new Removed(series);
+  // With nothing to tell, the claim serves as the result. A draft lies outside, where it wakes no watcher.
+  const source = result === undefined ? attempt + OWNER : `${attempt}.draft`;
+  if (result !== undefined) fs.writeFileSync(source, result);
+  renameFile(source, attempt + RESULT);
+}
+
+/** A rename needs no room on the disk. If even that fails, we try again for ten minutes. */
+export function abandon(series: Series, attempt: string, owner: string, triesLeft = 3000): void {
+  try {
+    if (readFile(attempt + OWNER) === owner) renameFile(attempt + OWNER, attempt + ABANDONED);
+  } catch (error) {
+    if (triesLeft > 0) setTimeout(abandon, 200, series, attempt, owner, triesLeft - 1).unref();
+    else warn(`cannot let go of ${series.label}, so others wait until this process ends: ${toFailure(error).message}`);
+  }
+}
+
+/** Deletes the result. The folder stays, so that its number is not used twice. */
+export function erase(attempt: string): void {
+  // Abandoned first: a living owner without a result would look as if it were still at work.
+  if (fs.existsSync(attempt + OWNER)) ifPresent(() => renameFile(attempt + OWNER, attempt + ABANDONED));
+  for (const file of [attempt + RESULT, `${attempt}.draft`]) if (fs.existsSync(file)) deleteTree(file);
+}
+
+/** Systems delete old temp files. If this attempt has lost its own, it ends as abandoned, and we return true. */
+export function forgetIfEmpty(attempt: string): boolean {
+  if (ifPresent(() => fs.readdirSync(attempt))?.length !== 0) return false;
+  fs.writeFileSync(`${attempt}.${process.pid}.draft`, JSON.stringify(FORGOTTEN));
+  renameFile(`${attempt}.${process.pid}.draft`, attempt + ABANDONED);
+  return true;
+}
+
+/** Puts back, empty, the attempts whose whole folder the system has deleted. Returns the ids of all series. */
+export function fillGaps(folder: string): string[] {
+  const names = new Set(ifPresent(() => fs.readdirSync(folder)));
+  const counts = new Map<string, number>();
+  for (const name of names) {
+    const [, id, number] = /^([\w-]+)\.(\d+)$/.exec(name) ?? [];
+    if (id) counts.set(id, Math.max(counts.get(id) ?? 0, Number(number) + 1));
+  }
+  for (const [id, count] of counts) {
+    for (let number = 0; number < count; number++) {
+      if (!names.has(`${id}.${number}`)) makeFolder(path.join(folder, `${id}.${number}`));
+    }
+  }
+  return [...counts.keys()];
+}

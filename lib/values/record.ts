@@ -1,0 +1,56 @@
+// What an attempt at a key records.
+import { type Failure, invalidArgument } from '../errors.js';
+import { type Key, quote } from '../run/keys.js';
+import { type Attempt, damaged, type Fields, type Series, seriesOf } from '../store/store.js';
+import { decode } from './codec.js';
+
+export type Form = 'once(key)' | 'once(key, action)' | 'sharedValue';
+
+export interface KeyRecord extends Fields {
+  // Written with the claim, and again with the result:
+  key: Key;
+  form: Form;
+  order: number;
+  persist?: boolean;
+
+  // With a value:
+  /** As JSON has it: `valueIn` makes a caller's copy. */
+  value?: unknown;
+  /** When the value was made, by the wall clock. */
+  at: number;
+  /** Only for a `persist` value: the checksum of its JSON. */
+  sum?: string;
+
+  // With an error:
+  error?: Failure;
+  /** The function threw after its test had timed out or been interrupted, as a closed `request` makes it do. */
+  cutShort?: boolean;
+}
+
+/** What came of running the user's function. */
+export type Outcome =
+  { json: string; at: number; sum?: string } | { thrown: unknown; error: Failure; cutShort?: boolean };
+
+export function keySeries(key: Key): Series {
+  return seriesOf('key', [key.name, key.isPath], `the key ${quote(key)}`);
+}
+
+/** Refuses an attempt that is damaged, or that another function made for the same key. */
+export function checkAttempt(series: Series, attempt: Attempt, form: Form): Attempt {
+  const { state, record } = attempt;
+  if (record.forgotten) return attempt;
+  if (typeof record.form !== 'string') throw damaged(series);
+  if (record.form !== form) {
+    throw invalidArgument(`This run has used ${series.label} with ${record.form}, so ${form} needs a key of its own.`);
+  }
+  if (state === 'settled' && !('value' in record || record.error)) throw damaged(series);
+  return attempt;
+}
+
+export function valueIn<T>(series: Series, json: unknown): T {
+  try {
+    return decode(json) as T;
+  } catch {
+    throw damaged(series);
+  }
+}

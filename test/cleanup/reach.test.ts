@@ -1,0 +1,93 @@
+// Handlers that the runner has not loaded itself.
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { Lab } from '../support/lab.js';
+import { onceConfig, Project, plainConfig, warningsIn } from '../support/project.js';
+import { quickIf, slowTest } from '../support/slow.js';
+import { startTestServer } from '../support/test-server.js';
+
+const HANDLER = `onCleanup('user', (user: string) => log('undone ' + user));`;
+const TEST = `test('uses it', () => sharedValue('user', () => 'ann'));`;
+const LOG_CHILD = `if (process.argv.includes('--list')) log('child');`;
+const open = (t, files, options) =>
+  new Project(new Lab(t), { 'playwright.config.ts': onceConfig() + LOG_CHILD, ...files }, options);
+
+for (const [type, config] of [
+  ['module', onceConfig],
+  ['commonjs', onceConfig],
+  ['commonjs', plainConfig],
+]) {
+  const title = `handlers in step files that a fixture loads are called once, by one child (${type}, ${config.name})`;
+  quickIf(type === 'module')(title, async (t) => {
+    const load = type === 'module' ? 'await import' : 'require';
+    const files = {
+      'playwright.config.ts': config('repeatEach: 2, workers: 1') + LOG_CHILD,
+      'steps.ts': HANDLER,
+      'more-steps.ts': `onCleanup(/user/, () => log('undone too'));`,
+      'a.spec.ts': `test.extend({
+        steps: [async ({}, use) => use([${load}('./steps'), ${load}('./more-steps')]), { scope: 'worker', auto: true }],
+      })('uses it', () => sharedValue('user', () => 'ann'));`,
+    };
+    const project = open(t, files, { type });
+    assert.deepEqual(warningsIn(await project.test()), []);
+    assert.deepEqual([project.events.sort(), project.lab.leftovers()], [['child', 'undone ann', 'undone too'], []]);
+  });
+}
+
+test('a handler declared through a second copy is called once, with no extra process', async (t) => {
+  const spec = `import { onCleanup as second } from 'second-copy'; ${HANDLER.replace('onCleanup', 'second')} ${TEST}`;
+  const config = `import { withOnce as second } from 'second-copy/playwright';
+    import { withOnce } from 'worker-once/playwright'; export default withOnce(second({})); ${LOG_CHILD}`;
+  const project = open(t, { 'a.spec.ts': spec, 'playwright.config.ts': config }).addSecondCopy();
+  assert.deepEqual([warningsIn(await project.test()), project.events], [[], ['undone ann']]);
+});
+
+slowTest("a script's handler is reported, and the script is not run again", async (t) => {
+  const project = open(t, {
+    'seed.cjs': `require('node:fs').appendFileSync(process.env.EVENTS, 'seeded\\n');
+      require('worker-once').onCleanup('user', () => {});`,
+    'a.spec.ts': `import { execFileSync } from 'node:child_process';
+      test.beforeAll(() => void execFileSync(process.execPath, ['seed.cjs'])); ${TEST}`,
+  });
+  assert.match(await project.test([], { code: 1 }), /the handler for "user" in seed\.cjs: .* declared in a script/);
+  assert.equal(project.count('seeded'), 1);
+});
+
+slowTest('a helper that declares its handler on first use has it called once, in an editor too', async (t) => {
+  const spec = `import { track } from './helper'; track(); ${TEST}`;
+  const project = open(t, {
+    'playwright.config.ts': onceConfig('workers: 2'),
+    'helper.ts': `let done; export function track() { if (!done) ${HANDLER} done = true; }`,
+    'a.spec.ts': spec,
+    'b.spec.ts': spec,
+  });
+  assert.deepEqual([warningsIn(await project.test()), project.events], [[], ['undone ann']]);
+  const server = await startTestServer(project);
+  assert.deepEqual([await server.call('runTests'), project.count('undone')], ['passed', 2]);
+  await server.close();
+});
+
+slowTest('a helper with a top-level hook keeps its handler in an editor', async (t) => {
+  const helper = `test.beforeEach(() => {}); ${HANDLER}`;
+  const project = open(t, { 'helper.ts': helper, 'a.spec.ts': `import './helper'; ${TEST}` });
+  const server = await startTestServer(project);
+  assert.deepEqual([await server.call('runTests'), project.events], ['passed', ['child', 'undone ann']]);
+  await server.close();
+});
+
+slowTest('a handler that is out of reach is reported with its own cause', async (t) => {
+  const project = open(t, {
+    'only-workers.ts': `if (!process.env.TEST_WORKER_INDEX) throw new Error('no ' + 'worker'); onCleanup('a', () => {});`,
+    'a.spec.ts': `if (process.env.TEST_WORKER_INDEX) onCleanup('b', () => {});
+      test('uses both', async () => [await import('./only-workers'), await once('a'), await once('b')]);`,
+  });
+  const output = await project.test([], { code: 1 });
+  assert.match(output, /"a" in only-workers\.ts: .* failed to load outside a worker: no worker/);
+  assert.match(output, /"b" in a\.spec\.ts: .* loading its file again did not declare it/);
+});
+
+slowTest('a handler declared in a hook starts no process', async (t) => {
+  const project = open(t, { 'a.spec.ts': `test.beforeAll(() => { ${HANDLER} }); ${TEST}` });
+  assert.match(await project.test([], { code: 1 }), /"user" in a\.spec\.ts: .* inside a hook or test/);
+  assert.deepEqual(project.events, []);
+});

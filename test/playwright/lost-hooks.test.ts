@@ -1,0 +1,123 @@
+// What is left of withOnce when a flag, a merged config or a timeout takes away some of its hooks.
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { Lab } from '../support/lab.js';
+import { posixOnly } from '../support/programs.js';
+import { expectExit, mergedConfig, onceConfig, Project, plainConfig, warningsIn } from '../support/project.js';
+import { slowTest } from '../support/slow.js';
+import { startTestServer } from '../support/test-server.js';
+
+const SPEC = `onCleanup('user', (user) => log('undone ' + user));
+  test.afterEach(() => process.env.HANG && new Promise((resolve) => setTimeout(resolve, 3000)).then(() => log('after')));
+  test('uses it', async () => {
+    await sharedValue('user', () => (log('made'), 'ann'));
+    if (process.env.HANG) await new Promise(() => log('hanging'));
+  });`;
+const open = (t, config, files) =>
+  new Project(new Lab(t), { 'playwright.config.ts': config, 'a.spec.ts': SPEC, ...files });
+const ONCE = ['made', 'undone ann'];
+
+test('a merged globalSetup: the global teardown cleans up', async (t) => {
+  const project = open(t, mergedConfig(`globalSetup: './setup.ts'`), { 'setup.ts': 'export default () => {};' });
+  assert.deepEqual([warningsIn(await project.test()), project.events, project.lab.leftovers()], [[], ONCE, []]);
+});
+
+slowTest('a merge that takes the teardown too is named as the cause', async (t) => {
+  const project = open(t, mergedConfig('globalSetup: [], globalTeardown: []'));
+  assert.match(warningsIn(await project.test()).join('\n'), /^no cleanup followed .* the outermost call.*$/);
+});
+
+for (const [title, config, options, params] of [
+  ['a merged globalSetup', mergedConfig('globalSetup: []')],
+  ['a merged reporter', mergedConfig(`reporter: 'dot'`)],
+  ['--ui --reporter', onceConfig(), { ui: ['--reporter=list'] }, { reporters: ['list'] }],
+  ['the plain teardown', plainConfig()],
+]) {
+  slowTest(`${title}: a session is one run, cleaned at the global teardown`, async (t) => {
+    const project = open(t, config);
+    const server = await startTestServer(project, options);
+    await server.call('runGlobalSetup');
+    for (const _ of [1, 2]) assert.equal(await server.call('runTests', params), 'passed');
+    assert.deepEqual(project.events, ['made']);
+    assert.equal(await server.call('runGlobalTeardown'), 'passed');
+    assert.deepEqual([project.events, warningsIn((await server.close()).output)], [ONCE, []]);
+  });
+}
+
+slowTest('closing an editor that has not cleaned up is named as the cause', async (t) => {
+  const server = await startTestServer(open(t, mergedConfig(`reporter: 'dot'`)));
+  for (const method of ['runGlobalSetup', 'runTests']) await server.call(method);
+  assert.match(warningsIn((await server.close()).output).join('\n'), /^no cleanup followed .* editor .* was closed.*$/);
+});
+
+slowTest('what a setup makes lasts, though a merge has put it after ours', async (t) => {
+  const config = `import { withOnce } from 'worker-once/playwright'; const base = withOnce({});
+    export default defineConfig(base, { globalSetup: [...base.globalSetup, './setup.ts'] });`;
+  const project = open(t, config, { 'setup.ts': `export default () => sharedValue('user', () => 'early');` });
+  const server = await startTestServer(project);
+  for (const method of ['runGlobalSetup', 'runTests', 'runGlobalTeardown'])
+    await server.call(method).then(() => project.log(method));
+  assert.deepEqual(project.events, ['runGlobalSetup', 'runTests', 'undone early', 'runGlobalTeardown']);
+  await server.close();
+});
+
+for (const reporters of [undefined, ['list']]) {
+  const title = `Ctrl-C in the first run of UI mode cleans up after the workers ${reporters ? 'with --reporter' : ''}`;
+  slowTest(title, posixOnly, async (t) => {
+    const project = open(t, onceConfig());
+    const server = await startTestServer(project, { ui: [], env: { HANG: '1' }, detached: true });
+    await server.call('runGlobalSetup');
+    server.call('runTests', { reporters }).catch(() => {});
+    await project.logged('hanging', server);
+    process.kill(-server.pid, 'SIGINT');
+    assert.deepEqual(warningsIn(await expectExit(server, 130)), []);
+    assert.deepEqual(project.events, ['made', 'hanging', 'after', 'undone ann']);
+  });
+}
+
+slowTest("Playwright's agents clean up", async (t) => {
+  const project = open(t, onceConfig());
+  const server = project.start(['run-test-mcp-server']);
+  const send = (message) => server.process.stdin.write(`${JSON.stringify({ jsonrpc: '2.0', ...message })}\n`);
+  const clientInfo = { name: 'test', version: '1' };
+  send({ id: 1, method: 'initialize', params: { protocolVersion: '2025-03-26', capabilities: {}, clientInfo } });
+  await server.printed(/"id":1/);
+  send({ method: 'notifications/initialized' });
+  for (const id of [2, 3]) {
+    send({ id, method: 'tools/call', params: { name: 'test_run', arguments: {} } });
+    await server.printed(new RegExp(`"id":${id}`));
+  }
+  assert.deepEqual([project.events, warningsIn(server.output)], [[...ONCE, ...ONCE], []]);
+});
+
+for (const config of [onceConfig, plainConfig]) {
+  slowTest(`a handler that the global setup declares is called once for each value (${config.name})`, async (t) => {
+    const project = open(t, config(`globalSetup: './setup.ts'`), {
+      'setup.ts': `let count = 0;
+        onCleanup('org', () => log('top level'));
+        export default async () => {
+          const round = ++count;
+          for (const part of 'ab') onCleanup('org', (org) => log(part + round + ' undid ' + org));
+          await sharedValue('org', () => round);
+        };`,
+    });
+    const server = await startTestServer(project);
+    for (const _ of [1, 2, 3]) await server.call('runGlobalSetup');
+    await server.call('runGlobalTeardown');
+    assert.deepEqual(
+      project.events,
+      [1, 2, 3].flatMap((n) => ['top level', `a${n} undid ${n}`, `b${n} undid ${n}`]),
+    );
+    assert.deepEqual(warningsIn((await server.close()).output), []);
+  });
+}
+
+slowTest('globalTimeout with --reporter is named as the cause', async (t) => {
+  const project = open(t, onceConfig('globalTimeout: 10_000'));
+  const output = await project.test(['--reporter=dot'], { env: { HANG: '1' }, code: 1 });
+  assert.match(
+    warningsIn(output).join('\n'),
+    /^no cleanup followed .*: globalTimeout skipped .* --reporter replaced.*$/,
+  );
+  assert.doesNotMatch(output, /withOnce/);
+});
