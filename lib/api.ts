@@ -16,6 +16,16 @@ export interface ValueOptions<T> extends WaitOptions {
   persist?: boolean;
 }
 
+/** One use of a value from `retain`. */
+export interface Retained<T> {
+  value: T;
+  /**
+   * Ends this use. If no living user is left, it calls `undo`, forgets the value and resolves to true. Otherwise it
+   * resolves to false, as does a second call. If `undo` throws, so does this, and the value is left to `onCleanup`.
+   */
+  release(undo: (value: T) => unknown): Promise<boolean>;
+}
+
 /** Augment this to give keys a type: `declare module 'worker-once' { interface SharedValues { userId: string } }` */
 // biome-ignore lint/suspicious/noEmptyInterface: only an interface can be augmented
 export interface SharedValues {}

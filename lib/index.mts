@@ -1,3 +1,3 @@
 // A thin entry over the CommonJS build, so that both module systems share one instance.
-export type { SharedValues, ValueOptions, WaitOptions } from './index.js';
-export { cleanup, OnceError, onCleanup, once, sharedValue, withLease, withLock } from './index.js';
+export type { Retained, SharedValues, ValueOptions, WaitOptions } from './index.js';
+export { cleanup, OnceError, onCleanup, once, retain, sharedValue, withLease, withLock } from './index.js';

@@ -1,8 +1,8 @@
 // The public functions and their guarantees. All but `once` and `sharedValue` load their code when first called.
-import type { AnyKey, KeyArgument, SharedValues, ValueOf, ValueOptions, WaitOptions } from './api.js';
+import type { AnyKey, KeyArgument, Retained, SharedValues, ValueOf, ValueOptions, WaitOptions } from './api.js';
 import * as values from './values/shared-value.js';
 
-export { OnceError, type SharedValues, type ValueOptions, type WaitOptions } from './api.js';
+export { OnceError, type Retained, type SharedValues, type ValueOptions, type WaitOptions } from './api.js';
 
 /**
  * True for exactly one call in the run. The others get false at once: **they do not wait**. If your setup then fails,
@@ -37,6 +37,27 @@ export function sharedValue<T, K extends AnyKey = AnyKey>(
 ): Promise<ValueOf<K, T>>;
 export function sharedValue<T>(key: string, create: () => unknown, options?: ValueOptions<T>): Promise<T> {
   return values.sharedValue(key, create, options);
+}
+
+/** As for any other key, with the type that `SharedValues` gives this one. */
+export function retain<K extends keyof SharedValues>(
+  key: K,
+  create: () => SharedValues[K] | Promise<SharedValues[K]>,
+  options?: WaitOptions,
+): Promise<Retained<SharedValues[K]>>;
+/**
+ * Shares, waits and fails as `sharedValue` does, and counts the caller as a user of the value until it calls `release`
+ * or its process dies. The last user's `undo` never runs while a living process uses the value, and never overlaps
+ * `create`. A caller that comes during or after it makes a new value.
+ */
+export function retain<T, K extends AnyKey = AnyKey>(
+  key: KeyArgument<K>,
+  create: () => ValueOf<K, T> | Promise<ValueOf<K, T>>,
+  options?: WaitOptions,
+): Promise<Retained<ValueOf<K, T>>>;
+export function retain<T>(key: string, create: () => unknown, options?: WaitOptions): Promise<Retained<T>> {
+  const uses: typeof import('./values/retain.js') = require('./values/retain.js');
+  return uses.retain(key, create, options);
 }
 
 /**
@@ -83,5 +104,5 @@ export function onCleanup<T, K extends AnyKey = AnyKey>(
 export function cleanup(config?: { shard?: { current: number; total: number } | null }): Promise<void> {
   const end: typeof import('./cleanup/end.js') = require('./cleanup/end.js');
   const { suiteOf }: typeof import('./playwright/suite.js') = require('./playwright/suite.js');
-  return end.cleanup(suiteOf(), config?.shard);
+  return end.cleanup(suiteOf(config), config?.shard);
 }

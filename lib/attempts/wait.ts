@@ -1,10 +1,11 @@
-// One call's wait: its timeout, its signal, and the notice that explains a long one.
+// One call's wait: its timeout, its signal, its test, and the notice that explains a long one.
 import type { WaitOptions } from '../api.js';
 import { OnceError } from '../api.js';
 import { after, elapsed } from '../clock.js';
 import { debug, warn } from '../errors.js';
+import { type CurrentTest, currentTest } from '../run/current-test.js';
 import type { Attempt, Fields, Series, Store } from '../store/store.js';
-import { nameOwner } from './claim.js';
+import { isOurs, nameOwner } from './claim.js';
 import { follow } from './poller.js';
 
 export const FIRST_NOTICE = 10_000;
@@ -12,6 +13,7 @@ export const FIRST_NOTICE = 10_000;
 /** It may span many attempts. */
 export interface Wait extends WaitOptions {
   series: Series;
+  test?: CurrentTest;
   /** The records of those who hold what the call waits for. */
   holders?(): Promise<Fields[]>;
   /** Set when the call first has to wait. */
@@ -19,28 +21,69 @@ export interface Wait extends WaitOptions {
   noticeAfter?: number;
 }
 
+/** Call it before the first `await`, while the user's line is on the stack. */
+export function beginWait(series: Series, { timeout, signal }: WaitOptions = {}): Wait {
+  signal?.throwIfAborted();
+  return { series, timeout, signal, test: currentTest() };
+}
+
+/** A timed-out test's body goes on during `afterEach`, and is then killed in the middle of whatever it has begun. */
+export function refuseIfTestIsOver({ series, test }: Wait, holders = 'another caller'): void {
+  if (!test?.isOver()) return;
+  const problem = `The test timed out or was interrupted while it waited for ${series.label}, held by ${holders}`;
+  throw new OnceError(
+    'ERR_ONCE_TIMEOUT',
+    `${problem}. Allow the test or hook more time, or see why the holder is slow.`,
+  );
+}
+
+export function asStep<R>({ test }: Wait, title: string, body: () => R | Promise<R>): R | Promise<R> {
+  return test ? test.step(title, body) : body();
+}
+
 /** Resolves with the first of these attempts to end. */
 export async function waitFor(store: Store, attempts: [Series, number][], wait: Wait): Promise<Attempt> {
-  const { series, signal, timeout = Number.POSITIVE_INFINITY } = wait;
+  const { series, timeout, test } = wait;
+  debug('waiting for %s', series.label);
+  return asStep(wait, `Wait for ${series.label}`, async () => {
+    const ended = await firstToEnd(store, attempts, wait);
+    if (test?.isOver()) refuseIfTestIsOver(wait, await nameHolders(wait));
+    if (ended) return ended;
+    const problem = `Waited ${timeout} ms for ${series.label}, held by ${await nameHolders(wait)}`;
+    throw new OnceError('ERR_ONCE_TIMEOUT', `${problem}. Allow a longer \`timeout\`, or see why the holder is slow.`);
+  });
+}
+
+/** Resolves with nothing when the time is up or the test is over. */
+async function firstToEnd(store: Store, attempts: [Series, number][], wait: Wait): Promise<Attempt | undefined> {
+  const { signal, test, timeout = Number.POSITIVE_INFINITY } = wait;
   signal?.throwIfAborted();
   wait.since ??= elapsed();
   const left = wait.since + timeout - elapsed();
-  debug('waiting for %s', series.label);
+  if (left <= 0) return undefined;
   const stops: (() => void)[] = [];
   try {
-    const ended = await new Promise<Attempt | undefined>((resolve, fail) => {
-      if (left <= 0) return resolve(undefined);
-      if (Number.isFinite(left)) stops.push(after(Math.ceil(left), () => resolve(undefined)));
+    return await new Promise<Attempt | undefined>((resolve, fail) => {
+      const giveUp = (): void => resolve(undefined);
+      if (Number.isFinite(left)) stops.push(after(Math.ceil(left), giveUp));
       if (signal) stops.push(onAbort(signal, () => fail(signal.reason)));
+      if (test) stops.push(whenTrue(test.isOver, giveUp));
       const see = (seen: Attempt): void => (seen.state === 'open' ? noticeIfDue(wait) : resolve(seen));
       for (const attempt of attempts) stops.push(follow(store, ...attempt, { see, fail }));
     });
-    if (ended) return ended;
   } finally {
     for (const stop of stops) stop();
   }
-  const problem = `Waited ${timeout} ms for ${series.label}, held by ${await nameHolders(wait)}`;
-  throw new OnceError('ERR_ONCE_TIMEOUT', `${problem}. Allow a longer \`timeout\`, or see what keeps the holder.`);
+}
+
+/** Playwright has no event for the end of a test. */
+function whenTrue(condition: () => boolean, action: () => void): () => void {
+  const check = (): void => {
+    if (condition()) action();
+    else cancel = after(100, check);
+  };
+  let cancel = after(100, check);
+  return () => cancel();
 }
 
 const aborts = new WeakMap<AbortSignal, Set<() => void>>();
@@ -76,5 +119,6 @@ function noticeIfDue(wait: Wait): void {
 
 async function nameHolders(wait: Wait): Promise<string> {
   const holders = await wait.holders?.().catch(() => []);
-  return holders?.map(nameOwner).join(' and ') || 'another caller';
+  const names = holders?.map(nameOwner).join(' and ') || 'another caller';
+  return holders?.some(isOurs) ? `${names}. This worker holds it itself, perhaps in a fixture` : names;
 }

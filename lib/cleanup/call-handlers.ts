@@ -5,6 +5,7 @@ import { FIRST_NOTICE } from '../attempts/wait.js';
 import { after } from '../clock.js';
 import { debug, toFailure, warn } from '../errors.js';
 import { isKind, type Store, seriesOf } from '../store/store.js';
+import { keyIdOf } from '../values/retain.js';
 import { type Due, examineKey, type Findings, nameCall } from './due.js';
 import { type Handler, localHandlers, readHandler } from './handlers.js';
 import { reach, type Suite } from './reach.js';
@@ -67,9 +68,11 @@ async function examineKeys(
   findings: Findings,
   failures: Failures,
 ): Promise<void> {
-  if (handlers.length === 0) return;
-  for (const series of await store.list()) {
+  const all = await store.list();
+  const retained = new Set(all.filter((series) => isKind(series, 'users')).map(keyIdOf));
+  for (const series of all) {
     if (!isKind(series, 'key') || lasting.has(series.id)) continue;
+    if (handlers.length === 0 && !retained.has(series.id)) continue;
     await examineKey(store, series, handlers, findings).catch((error) => noteFailure(failures, series.id, error));
   }
 }

@@ -1,7 +1,8 @@
 // What a run has left behind, and which handlers are due for it.
 import { type Key, quote } from '../run/keys.js';
-import { damaged, type Series, type Store } from '../store/store.js';
+import { type Attempt, damaged, type Series, type Store } from '../store/store.js';
 import { type KeyRecord, keySeries } from '../values/record.js';
+import { takeFromUsers } from '../values/retain.js';
 import { type Handler, matchedName, nameHandler } from './handlers.js';
 
 /** One call of one handler. */
@@ -28,18 +29,29 @@ export async function examineKey(store: Store, series: Series, handlers: Handler
     if (record.forgotten) continue;
     if (!record.key) throw damaged(series);
     const matches = matching(handlers, record.key);
-    if (matches.length === 0) return;
+    const isRetained = record.form === 'retain';
+    if (matches.length === 0 && !isRetained) return;
     const addDue = (valueId: string): void => {
       for (const match of matches) findings.due.push({ ...match, record, valueId });
     };
 
     // A `once` key is due once, however its attempts ended.
     if (record.form.startsWith('once')) return addDue(series.id);
-    if (record.persist) {
-      if ('value' in record) warnOfPersisted(matches, findings);
-    } else if ('value' in record) addDue(`${series.id}.${number}`);
-    else if (state !== 'settled' || record.cutShort) findings.warnings.add(cutShort(record.key));
+    if (!('value' in record)) {
+      if (wasCutShort(state, record)) findings.warnings.add(cutShort(record.key));
+    } else if (record.persist) {
+      warnOfPersisted(matches, findings);
+    } else if (!isRetained || (await takeFromUsers(store, keySeries(record.key), number))) {
+      addDue(`${series.id}.${number}`);
+      if (matches.length === 0) findings.warnings.add(neverUndone(record.key));
+    }
   }
+}
+
+/** For an attempt without a value. A gate makes none, and no handler would get that of `persist`. */
+function wasCutShort(state: Attempt['state'], record: KeyRecord): boolean {
+  if (record.persist || record.releases !== undefined) return false;
+  return state !== 'settled' || Boolean(record.cutShort);
 }
 
 type Match = Pick<Due, 'handler' | 'name'>;
@@ -62,6 +74,11 @@ function warnOfPersisted(matches: Match[], { warnings }: Findings): void {
 function cutShort(key: Key): string {
   const problem = `the function for ${keySeries(key).label} was cut short by a timeout, Ctrl-C or a crash`;
   return `${problem}. It may have created data, which no handler gets.`;
+}
+
+function neverUndone(key: Key): string {
+  const problem = `a value of ${keySeries(key).label} was not undone: its last user crashed or did not release it, or its undo failed`;
+  return `${problem}. Add onCleanup(${quote(key)}, handler) for such cases.`;
 }
 
 export function nameCall({ handler, record }: Due): string {

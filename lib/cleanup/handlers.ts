@@ -20,7 +20,7 @@ export interface Handler {
 }
 
 export interface LocalHandler extends Handler {
-  call(value: unknown, name: string): unknown;
+  call(value: unknown, name: string, context: unknown): unknown;
   /** A function declared it before the last cleanup. If that function runs again, it declares a replacement. */
   replaceable?: boolean;
 }
@@ -33,7 +33,8 @@ export function declareHandler(key: unknown, action: CallableFunction, entry: Ca
   const match = types.isRegExp(key) ? { source: key.source, flags: key.flags } : toKey(key);
   checkFunction(`onCleanup(${describe(match)})`, 'handler', action);
   const { file, origin } = findOrigin(entry);
-  const call = (value: unknown, name: string): unknown => action(value, typeof key === 'string' ? key : name);
+  const call = (value: unknown, name: string, context: unknown): unknown =>
+    action(value, typeof key === 'string' ? key : name, context);
   const handler = { id: freeId(match, file, origin), match, file, origin, call };
   localHandlers.set(handler.id, handler);
 

@@ -1,5 +1,6 @@
 // Reaching a handler: in this process if it was declared here, and otherwise in one that loads the user's suite.
 import { isNamedRun } from '../run/current-run.js';
+import type { ProjectId } from '../run/project.js';
 import { keySeries, valueIn } from '../values/record.js';
 import type { Due } from './due.js';
 import { areTwins, type Handler, type LocalHandler, localHandlers } from './handlers.js';
@@ -10,9 +11,11 @@ export type Input = Pick<Due, 'record' | 'name'>;
 
 /** What the cleanup needs from the test runner. */
 export interface Suite {
+  /** Gives `action` a handler's third argument, and then closes what it has opened. */
+  withContext(project: ProjectId | undefined, action: (context: unknown) => unknown): Promise<void>;
   /** Loads the suite elsewhere, and returns the ids that it has for this handler and its twins. Playwright only. */
   find?(handler: Handler): Promise<{ ids: string[]; call(id: string, input: Input): Promise<void> }>;
-  /** Ends the processes that `find` started. */
+  /** Ends the processes that it has started. */
   close(): void;
 }
 
@@ -22,13 +25,17 @@ export interface Reached {
   call(input: Input): Promise<void>;
 }
 
-export async function callLocal(handler: LocalHandler, { record, name }: Input): Promise<void> {
-  await handler.call(valueIn(keySeries(record.key), record.value), name);
+export async function callLocal(handler: LocalHandler, { record, name }: Input, suite: Suite): Promise<void> {
+  const value = valueIn(keySeries(record.key), record.value);
+  await suite.withContext(record.project, (context) => handler.call(value, name, context));
 }
 
 /** `records` are all that processes have left about one handler. If it is out of reach, the error says why. */
 export async function reach(records: [Handler, ...Handler[]], suite: Suite): Promise<Reached> {
-  const here = (handler: LocalHandler): Reached => ({ id: handler.id, call: (input) => callLocal(handler, input) });
+  const here = (handler: LocalHandler): Reached => ({
+    id: handler.id,
+    call: (input) => callLocal(handler, input, suite),
+  });
   const local = localHandlers.get(records[0].id);
   if (local) return here(local);
 

@@ -32,7 +32,7 @@ export async function inTurn(action: (run: Run) => Promise<void>, triesLeft = 10
     throw error;
   }
   // Abandoned, since the action may remove the queue, and settling would then fail.
-  await holdWhile({ ...turn, settle: turn.abandon }, TURNS, () => action(run));
+  await holdWhile({ ...turn, settle: turn.abandon }, { series: TURNS }, () => action(run));
 }
 
 export async function signIn(): Promise<void> {

@@ -6,7 +6,7 @@ import { type Wait, waitFor } from '../attempts/wait.js';
 import { invalidArgument } from '../errors.js';
 import { currentRun } from '../run/current-run.js';
 import type { Claim, Fields, Series, Store } from '../store/store.js';
-import { checkCall, holdWhile, openTickets, takeTurn } from './lock.js';
+import { beginCall, holdWhile, openTickets, takeTurn } from './lock.js';
 
 export async function withLease<T, R>(
   key: string,
@@ -14,7 +14,8 @@ export async function withLease<T, R>(
   action: (item: T) => R | Promise<R>,
   options: WaitOptions = {},
 ): Promise<R> {
-  const pool = checkCall('pool', key, action, options);
+  const wait = beginCall('pool', key, action, options);
+  const pool = wait.series;
   if (!Array.isArray(items) || items.length === 0) {
     throw invalidArgument(`For ${pool.label}, \`items\` must be an array that is not empty.`);
   }
@@ -22,9 +23,9 @@ export async function withLease<T, R>(
   refuseDeadlock(pool, lendable.length);
   const { store } = currentRun();
   const slots = lendable.map((_, index) => ({ ...pool, id: `${pool.id}-${index}` }));
-  const wait = { ...options, series: pool, holders: () => borrowers(store, slots) };
+  wait.holders = () => borrowers(store, slots);
   const { index, claimed } = (await borrowSpare(store, pool, slots)) ?? (await borrowInTurn(store, slots, wait));
-  return holdWhile(claimed, pool, () => action(lendable[index] as T));
+  return holdWhile(claimed, wait, () => action(lendable[index] as T));
 }
 
 interface Lease {

@@ -4,25 +4,23 @@ import type { WaitOptions } from '../api.js';
 import { checkFunction, checkOptions } from '../arguments.js';
 import { claim } from '../attempts/claim.js';
 import { refuseDeadlock, whileHolding } from '../attempts/deadlock.js';
-import { type Wait, waitFor } from '../attempts/wait.js';
+import { beginWait, refuseIfTestIsOver, type Wait, waitFor } from '../attempts/wait.js';
 import { currentRun } from '../run/current-run.js';
 import { quote, toKey } from '../run/keys.js';
 import { type Claim, type Fields, type Series, type Store, seriesOf } from '../store/store.js';
 
 export async function withLock<R>(key: string, action: () => R | Promise<R>, options: WaitOptions = {}): Promise<R> {
-  const series = checkCall('lock', key, action, options);
-  refuseDeadlock(series);
-  const { store } = currentRun();
-  return holdWhile(await takeTurn(store, { ...options, series }), series, action);
+  const wait = beginCall('lock', key, action, options);
+  refuseDeadlock(wait.series);
+  return holdWhile(await takeTurn(currentRun().store, wait), wait, action);
 }
 
-export function checkCall(kind: 'lock' | 'pool', name: string, action: unknown, options: WaitOptions): Series {
+export function beginCall(kind: 'lock' | 'pool', name: string, action: unknown, options: WaitOptions): Wait {
   const key = toKey(name);
   const series = seriesOf(kind, [key.name, key.isPath], `the ${kind} ${quote(key)}`);
   checkFunction(series.label, 'action', action);
   checkOptions(series.label, options);
-  options.signal?.throwIfAborted();
-  return series;
+  return beginWait(series, options);
 }
 
 /** Resolves with a ticket when all earlier ones have ended. */
@@ -44,10 +42,11 @@ export async function takeTurn(store: Store, wait: Wait): Promise<Claim> {
   return ticket;
 }
 
-export async function holdWhile<R>(claimed: Claim, series: Series, action: () => R | Promise<R>): Promise<R> {
+export async function holdWhile<R>(claimed: Claim, wait: Wait, action: () => R | Promise<R>): Promise<R> {
   let result: R;
   try {
-    result = await whileHolding(series, action);
+    refuseIfTestIsOver(wait);
+    result = await whileHolding(wait.series, action);
   } catch (error) {
     // The action's own error matters more than a failure to let go.
     await Promise.allSettled([claimed.settle()]);

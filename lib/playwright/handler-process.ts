@@ -5,15 +5,17 @@ import { type ChildProcess, fork } from 'node:child_process';
 import type { Handler } from '../cleanup/handlers.js';
 import type { Input } from '../cleanup/reach.js';
 import { type Failure, fromFailure } from '../errors.js';
+import type { Access, ProjectId } from '../run/project.js';
 import { flagIn } from '../run/roles.js';
 import { runner } from '../run/runner.js';
 
-export type Question = { find: Handler } | { call: string; input: Input };
+export type Question = { find: Handler } | { call: string; input: Input } | { accessOf: ProjectId };
 
 export interface Answer {
   /** Tells our messages from those of the user's code. */
   workerOnce: true;
   ids?: string[];
+  access?: Access;
   error?: Failure;
 }
 
@@ -27,17 +29,25 @@ export class HandlerProcess {
   }
 
   async find(handler: Handler): Promise<{ ids: string[]; call(id: string, input: Input): Promise<void> }> {
-    // A handler may have ended the child; the others still run.
-    if (!this.#child?.connected) {
-      this.#child = start(this.#files);
-      await answerFrom(this.#child);
-    }
-    const child = this.#child;
+    const child = await this.#ready();
     const { ids = [] } = await ask(child, { find: handler });
     return {
       ids,
       call: async (id, { record, name }) => void (await ask(child, { call: id, input: { record, name } })),
     };
+  }
+
+  async access(project: ProjectId): Promise<Access | undefined> {
+    return (await ask(await this.#ready(), { accessOf: project })).access;
+  }
+
+  async #ready(): Promise<ChildProcess> {
+    // A handler may have ended the child; the others still run.
+    if (!this.#child?.connected) {
+      this.#child = start(this.#files);
+      await answerFrom(this.#child);
+    }
+    return this.#child;
   }
 
   close(): void {

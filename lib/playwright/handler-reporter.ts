@@ -2,14 +2,22 @@
 import { once } from 'node:events';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
-import type { Reporter, TestError } from '@playwright/test/reporter';
+import type { FullConfig, Reporter, TestError } from '@playwright/test/reporter';
 import { areTwins, type Handler, type LocalHandler, localHandlers } from '../cleanup/handlers.js';
 import { callLocal } from '../cleanup/reach.js';
 import { toFailure, warn } from '../errors.js';
+import { accessOf, findProject } from '../run/project.js';
 import { projectRoot } from '../run/root.js';
 import type { Answer, Question } from './handler-process.js';
+import { suiteOf } from './suite.js';
+
+let config: FullConfig | undefined;
 
 class HandlerReporter implements Reporter {
+  onBegin(loaded: FullConfig): void {
+    config = loaded;
+  }
+
   onError({ message }: TestError): void {
     warn(`while loading cleanup handlers: ${message}`);
   }
@@ -30,8 +38,12 @@ function reply(content: Partial<Answer>): void {
 
 async function answer(question: Question): Promise<Partial<Answer>> {
   if ('call' in question) {
-    await callLocal(localHandlers.get(question.call) as LocalHandler, question.input);
+    await callLocal(localHandlers.get(question.call) as LocalHandler, question.input, suiteOf(config));
     return {};
+  }
+  if ('accessOf' in question) {
+    const project = findProject(config?.projects ?? [], question.accessOf);
+    return { access: project && accessOf(project) };
   }
   const handler = question.find;
   // Only after the suite: a helper with `test.beforeEach` loads only inside a spec. Never a script's: it would run.

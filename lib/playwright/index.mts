@@ -1,1 +1,2 @@
-export { withOnce } from './index.js';
+export type { CleanupContext } from './index.js';
+export { onCleanup, withOnce } from './index.js';

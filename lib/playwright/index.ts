@@ -1,7 +1,32 @@
-import type { PlaywrightTestConfig, ReporterDescription } from '@playwright/test';
+import type {
+  APIRequestContext,
+  BrowserContextOptions,
+  Page,
+  PlaywrightTestConfig,
+  ReporterDescription,
+} from '@playwright/test';
+import type { AnyKey, KeyArgument, ValueOf } from '../api.js';
 import { invalidArgument } from '../errors.js';
+import { onCleanup as untyped } from '../index.js';
 import { processWide } from '../process-wide.js';
 import { onlyLists, role } from '../run/runner.js';
+
+/**
+ * Follows the `use` options of the project whose worker made the value, but not `test.use` or custom fixtures: for
+ * those, use `retain`. Nothing is opened until a method is called, and all is closed when the handler ends.
+ */
+export interface CleanupContext {
+  request: APIRequestContext;
+  /** A page in a browser context of its own. `options` override the project's. */
+  newPage(options?: BrowserContextOptions): Promise<Page>;
+  baseURL: string | undefined;
+}
+
+/** The `onCleanup` of the main entry, with a type for the handler's third argument. */
+export const onCleanup = untyped as <T, K extends AnyKey = AnyKey>(
+  key: KeyArgument<K> | RegExp,
+  handler: (value: ValueOf<K, T>, key: string, context: CleanupContext) => unknown,
+) => void;
 
 const FIRST_SETUP = require.resolve('./first-setup.js');
 const LAST_SETUP = require.resolve('./last-setup.js');

@@ -75,7 +75,7 @@ async function endSession(end: typeof endRun): Promise<void> {
   if (!config) return;
   await workersStopped();
   cleanedAt = workersStarted();
-  await end(suiteOf(), config.shard ?? undefined);
+  await end(suiteOf(config), config.shard ?? undefined);
 }
 
 export function runBegan(): void {
@@ -103,7 +103,7 @@ export async function runEnded(config: FullConfig, files: string[]): Promise<voi
   const lasting = setupSkipped ? new Set<string>() : await session?.lasting;
   if (!lasting) return;
   if (lasting.size === 0) cleanedAt = workersStarted();
-  await endOneOfManyRuns(suiteOf(files), lasting);
+  await endOneOfManyRuns(suiteOf(config, files), lasting);
 }
 
 /** For a runner that exits with data left. */

@@ -1,23 +1,34 @@
 // What the cleanup gets from Playwright.
+import type { FullConfig } from '@playwright/test';
 import type { Suite } from '../cleanup/reach.js';
 import { role } from '../run/runner.js';
+import { withContext } from './context.js';
 import { HandlerProcess } from './handler-process.js';
+import { Settings } from './settings.js';
 
 /** `files` are the spec files of the run, if they are known. Loading them alone is quicker, and usually enough. */
-export function suiteOf(files?: string[]): Suite {
-  const whole = new HandlerProcess([]);
+export function suiteOf(given?: object, files?: string[]): Suite {
+  const config = isPlaywrightConfig(given) ? given : undefined;
+  if (role !== 'playwright-runner') {
+    return { withContext: (project, action) => withContext(new Settings(config, project), action), close() {} };
+  }
   const selected = files?.length ? new HandlerProcess(files) : undefined;
-
-  const find: Suite['find'] = async (handler) => {
-    const found = await selected?.find(handler).catch(() => undefined);
-    // A reporter is not told of a file that was loaded but has no selected test.
-    return found?.ids.length ? found : whole.find(handler);
-  };
+  const whole = new HandlerProcess([]);
+  const configOnly = new HandlerProcess(['no spec file']);
   return {
-    find: role === 'playwright-runner' ? find : undefined,
+    withContext: (project, action) => withContext(new Settings(config, project, (id) => configOnly.access(id)), action),
+    async find(handler) {
+      const found = await selected?.find(handler).catch(() => undefined);
+      // A reporter is not told of a file that was loaded but has no selected test.
+      return found?.ids.length ? found : whole.find(handler);
+    },
     close() {
-      selected?.close();
-      whole.close();
+      for (const child of [selected, whole, configOnly]) child?.close();
     },
   };
+}
+
+/** Jest passes its own config, whose projects are paths. */
+function isPlaywrightConfig(config?: object): config is FullConfig {
+  return typeof (config as Partial<FullConfig> | undefined)?.projects?.[0]?.use === 'object';
 }

@@ -1,21 +1,34 @@
 // The Playwright test in which a call is made.
 import { createRequire } from 'node:module';
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { stripVTControlCharacters } from 'node:util';
-import type { TestInfo } from '@playwright/test';
-import { role } from './runner.js';
+import type { Location, TestInfo } from '@playwright/test';
+import { identifyProject, type ProjectId } from './project.js';
+import { playwrightBehind } from './roles.js';
+import { role, runner } from './runner.js';
 
 type Playwright = typeof import('@playwright/test');
 
 export interface CurrentTest {
+  project: ProjectId;
   /** Whether the test or hook has timed out or been interrupted since the call began. */
   isOver(): boolean;
+  /** Shows `body` in the report and the trace, at the line that made the call. */
+  step<R>(title: string, body: () => R | Promise<R>): Promise<R>;
 }
 
 let playwright: Playwright | undefined;
+/** A worker serves one project. */
+let project: ProjectId | undefined;
 
-/** The copy that runs this process. A second one would refuse to load. */
+/** The copy that runs this process. A second one would refuse to load. A plain script gets the project's. */
 export function loadPlaywright(): Playwright {
-  playwright ??= createRequire(process.argv[1] as string)('playwright/test') as Playwright;
+  if (playwright) return playwright;
+  const script = playwrightBehind(process.argv[1] ?? '');
+  const from = script?.file ?? path.join(runner.cwd, 'package.json');
+  const name = script && !script.name.startsWith('@playwright/') ? script.name : 'playwright';
+  playwright = createRequire(from)(script ? `${name}/test` : '@playwright/test') as Playwright;
   return playwright;
 }
 
@@ -29,7 +42,42 @@ export function testInfo(): TestInfo | undefined {
 
 export function currentTest(): CurrentTest | undefined {
   const info = testInfo();
-  return info && { isOver: watchForEnd(info) };
+  if (!info) return undefined;
+  project ??= identifyProject(info.project, info.config.projects);
+  // Taken now, while the caller is on the stack. Its text is only made if there is a step.
+  const trace: { stack?: string } = {};
+  Error.captureStackTrace(trace);
+  return { project, isOver: watchForEnd(info), step: (title, body) => step(info, title, body, trace) };
+}
+
+async function step<R>(
+  info: TestInfo,
+  title: string,
+  body: () => R | Promise<R>,
+  trace: { stack?: string },
+): Promise<R> {
+  if (testInfo() !== info) return body();
+  let result: Promise<R> | undefined;
+  const run = (): Promise<R> => {
+    result ??= new Promise((resolve) => resolve(body()));
+    return result;
+  };
+  // The body's own result goes to the caller, whatever Playwright makes of it.
+  await Promise.allSettled([loadPlaywright().test.step(title, run, { location: callerIn(trace) })]);
+  return run();
+}
+
+/** The first frame outside the library. We read the text, since only there has Playwright applied the source maps. */
+function callerIn({ stack = '' }: { stack?: string }): Location | undefined {
+  const frames = stack.split('\n').flatMap((text): Location[] => {
+    const pattern = text.endsWith(')') ? /^ +at .*? \((.+):(\d+):(\d+)\)$/ : /^ +at (?:async )?(.+):(\d+):(\d+)$/;
+    const [, name, line, column] = pattern.exec(text) ?? [];
+    return name
+      ? [{ file: name.startsWith('file:') ? fileURLToPath(name) : name, line: Number(line), column: Number(column) }]
+      : [];
+  });
+  const library = path.join(frames[0]?.file ?? '', '..', '..', path.sep);
+  return frames.find(({ file }) => !file.startsWith(library));
 }
 
 const TIMEOUT = /^((Test|Worker teardown|"\w+" (hook|modifier)|Fixture ".*") timeout of \d|Tearing down ".*" exceeded)/;

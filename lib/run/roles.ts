@@ -1,4 +1,5 @@
 // What a process is, by its command line. Children inherit the runners' variables, so those alone prove nothing.
+import fs from 'node:fs';
 
 export type Role =
   | 'playwright-runner'
@@ -13,15 +14,47 @@ export type Role =
   | 'in-band'
   | 'script';
 
+/** By their place in Playwright's package. */
+const PLAYWRIGHT_SCRIPTS: [RegExp, Role][] = [
+  [/\/cli\.js$/, 'playwright-runner'],
+  [/\/lib\/loader\/\w+\.js$/, 'playwright-loader'],
+  [/\/lib\/(worker\/\w+|common\/process)\.js$/, 'playwright-worker'],
+];
+const OTHER_WORKERS = /\/(jest-worker\/build|vitest\/dist\/workers|tinypool\/dist)\/[\w/-]+\.m?js$/;
+
 export function roleOf(argv: string[], env: NodeJS.ProcessEnv): Role {
   const [, script = '', ...rest] = argv.map((part) => part.replaceAll('\\', '/'));
   if (rest.at(-1)?.endsWith('/playwright/handler-reporter.js')) return 'handler-process';
-  if (/\/node_modules\/playwright\/lib\/loader\/\w+\.js$/.test(script)) return 'playwright-loader';
-  if (/\/node_modules\/playwright\/lib\/(worker\/\w+|common\/process)\.js$/.test(script)) return 'playwright-worker';
-  if (/\/(\.?bin\/playwright|(playwright|@playwright\/[\w-]+)\/cli\.js)$/.test(script)) return 'playwright-runner';
-  if (/\/(jest-worker\/build|vitest\/dist\/workers|tinypool\/dist)\/[\w/-]+\.m?js$/.test(script)) return 'worker';
+  const playwright = playwrightBehind(script);
+  if (playwright) return playwright.role;
+  if (OTHER_WORKERS.test(script)) return 'worker';
   if (/\/\.?bin\/jest(\.js)?$/.test(script)) return env.JEST_WORKER_ID ? 'in-band' : 'runner';
   return /\/(\.?bin\/vitest|vitest\.mjs)$/.test(script) ? 'runner' : 'script';
+}
+
+export interface PlaywrightScript {
+  role: Role;
+  file: string;
+  /** Of the package that holds it. */
+  name: string;
+  version: string;
+}
+
+/** Goes by the package that holds the script, since its folder can have any name. */
+export function playwrightBehind(script: string): PlaywrightScript | undefined {
+  // Most scripts are ruled out without a look at the disk.
+  if (!/[/\\](cli(\.js)?|\.?bin[/\\][^/\\]+|(loader|worker|common)[/\\]\w+\.js)$/.test(script)) return undefined;
+  try {
+    const file = require.resolve(script).replaceAll('\\', '/');
+    const [place, role] = PLAYWRIGHT_SCRIPTS.find(([pattern]) => pattern.test(file)) ?? [];
+    if (!place || !role) return undefined;
+    const { name, version, exports } = JSON.parse(fs.readFileSync(file.replace(place, '/package.json'), 'utf8'));
+    // Forks such as patchright keep the layout.
+    const isPlaywright = /^(playwright|patchright|@playwright\/.+)$/.test(name) || exports?.['./lib/program'];
+    return isPlaywright ? { role, file, name, version } : undefined;
+  } catch {
+    return undefined; // It is no file, or lies in no package.
+  }
 }
 
 /** The value of a flag on Playwright's command line, in any of its forms. */

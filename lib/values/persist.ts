@@ -19,6 +19,7 @@ function persistedStore(): FileStore {
 
 export function persisted(request: Request): Request {
   const { series } = request.wait;
+  const { key, form } = request.fields;
   let refused: KeyRecord | undefined;
 
   // The second store usually holds the very value that was just refused in the run. That one is not judged twice.
@@ -36,7 +37,7 @@ export function persisted(request: Request): Request {
   }
 
   async function make(): Promise<Outcome> {
-    const second = { ...request, accepts, interpret: dropIfDamaged, make: replace };
+    const second = { ...request, fields: { key, form }, accepts, interpret: dropIfDamaged, make: replace };
     const got = await whileHolding(series, () => race(persistedStore(), second));
     return 'made' in got ? got.made : { json: JSON.stringify(got.found.value), at: got.found.at, sum: got.found.sum };
   }

@@ -10,8 +10,8 @@ export interface Request {
   wait: Wait;
   /** What the claim and the result say about the key. */
   fields: Partial<KeyRecord>;
-  /** Checks an attempt that was read, and returns what it counts as. */
-  interpret(attempt: Attempt): Maybe<Attempt>;
+  /** Checks an attempt that was read, and returns what it counts as, if anything. An open one stays as it is. */
+  interpret(attempt: Attempt, number: number): Maybe<Attempt | undefined>;
   /** Judges a value that was already there. */
   accepts(record: KeyRecord): Maybe<boolean>;
   /** If it throws, the attempt is abandoned and a waiter takes over. */
@@ -26,7 +26,7 @@ export async function race(store: Store, request: Request): Promise<{ found: Key
   let latest: Attempt | undefined;
   const look = async (): Promise<void> => {
     count = await store.count(series);
-    latest = count > 0 ? await interpret(await store.read(series, count - 1)) : undefined;
+    latest = count > 0 ? await interpret(await store.read(series, count - 1), count - 1) : undefined;
   };
   const result = (): KeyRecord | undefined => (latest?.state === 'settled' ? (latest.record as KeyRecord) : undefined);
 
@@ -46,7 +46,8 @@ export async function race(store: Store, request: Request): Promise<{ found: Key
       }
       await look();
     }
-    if (latest?.state === 'open') latest = await interpret(await waitFor(store, [[series, count - 1]], wait));
+    if (latest?.state === 'open')
+      latest = await interpret(await waitFor(store, [[series, count - 1]], wait), count - 1);
     // Whatever ended while this call was under way is taken as it is.
     const fresh = result();
     if (fresh?.error) throw failed(series, fresh, fresh.error);

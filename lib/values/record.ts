@@ -1,17 +1,22 @@
 // What an attempt at a key records.
 import { type Failure, invalidArgument } from '../errors.js';
 import { type Key, quote } from '../run/keys.js';
+import type { ProjectId } from '../run/project.js';
 import { type Attempt, damaged, type Fields, type Series, seriesOf } from '../store/store.js';
 import { decode } from './codec.js';
 
-export type Form = 'once(key)' | 'once(key, action)' | 'sharedValue';
+export type Form = 'once(key)' | 'once(key, action)' | 'sharedValue' | 'retain';
 
 export interface KeyRecord extends Fields {
   // Written with the claim, and again with the result:
   key: Key;
   form: Form;
   order: number;
+  /** Of the Playwright test that made the call. */
+  project?: ProjectId;
   persist?: boolean;
+  /** Only for the gate of a `release`, which makes nothing: the number of the attempt that holds the value. */
+  releases?: number;
 
   // With a value:
   /** As JSON has it: `valueIn` makes a caller's copy. */

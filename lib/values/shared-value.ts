@@ -3,11 +3,12 @@ import type { ValueOptions, WaitOptions } from '../api.js';
 import { checkFunction, checkOptions, VALUE_RULES } from '../arguments.js';
 import { mark } from '../attempts/claim.js';
 import { refuseDeadlock, whileHolding } from '../attempts/deadlock.js';
+import { asStep, beginWait, refuseIfTestIsOver } from '../attempts/wait.js';
 import { wallClock } from '../clock.js';
 import { debug, toFailure } from '../errors.js';
 import { currentRun } from '../run/current-run.js';
 import { currentTest } from '../run/current-test.js';
-import { type Key, toKey } from '../run/keys.js';
+import { type Key, quote, toKey } from '../run/keys.js';
 import type { Maybe, Series } from '../store/store.js';
 import { encode } from './codec.js';
 import { type Request, race } from './race.js';
@@ -17,7 +18,8 @@ export async function firstToAsk(name: string): Promise<boolean> {
   const key = toKey(name);
   const series = keySeries(key);
   const { store } = currentRun();
-  const first = await mark(store, series, { key, form: 'once(key)', order: await store.order(series) });
+  const project = currentTest()?.project;
+  const first = await mark(store, series, { key, form: 'once(key)', project, order: await store.order(series) });
   if (first) debug('claimed %s', series.label);
   else checkAttempt(series, await store.read(series, 0), 'once(key)');
   return first;
@@ -50,24 +52,26 @@ export function requestFor<T>(
   series: Series,
   form: Form,
   create: () => unknown,
-  { valid, ttl, timeout, signal }: ValueOptions<T>,
+  options: ValueOptions<T>,
 ): Request {
-  signal?.throwIfAborted();
+  const wait = beginWait(series, options);
+  const { valid, ttl } = options;
   refuseDeadlock(series);
-  const test = currentTest();
   return {
-    wait: { series, timeout, signal },
-    fields: { key, form },
+    wait,
+    fields: { key, form, project: wait.test?.project },
     interpret: (attempt) => checkAttempt(series, attempt, form),
     accepts(record: KeyRecord): Maybe<boolean> {
       if (ttl !== undefined && wallClock() - record.at > ttl) return false;
       return valid ? valid(valueIn(series, record.value)) : true;
     },
     async make(): Promise<Outcome> {
+      refuseIfTestIsOver(wait);
       try {
-        return { json: encode(await whileHolding(series, create), series.label), at: wallClock() };
+        const value = await asStep(wait, `Set up ${quote(key)}`, () => whileHolding(series, create));
+        return { json: encode(value, series.label), at: wallClock() };
       } catch (thrown) {
-        return { thrown, error: toFailure(thrown), cutShort: test?.isOver() };
+        return { thrown, error: toFailure(thrown), cutShort: wait.test?.isOver() };
       }
     },
   };

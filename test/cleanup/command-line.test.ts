@@ -40,8 +40,8 @@ for (const type of ['module', 'commonjs']) {
             env: { END },
             detached: END === 'hang',
           });
-          // A terminal signals the whole process group.
-          if (END === 'hang') await runner.printed(/hanging/).then(() => process.kill(-runner.pid, 'SIGINT'));
+          // A terminal signals the whole process group. Playwright would not stop a test that is just about to begin.
+          if (END === 'hang') await runner.printed(/hanging/, 2).then(() => process.kill(-runner.pid, 'SIGINT'));
           assert.doesNotMatch(await expectExit(runner, code), /worker-once:/);
           assert.deepEqual(project.events, [...UNDONE, 'setup stopped']);
           assert.deepEqual(project.lab.leftovers(), []);

@@ -2,7 +2,7 @@ import { expect, test } from '@playwright/test';
 
 export async function createProducts(request) {
   const ids = [];
-  while (ids.length < 3) ids.push((await (await request.post('/products')).json()).id);
+  while (ids.length < 3) ids.push((await (await request.post('/products', { failOnStatusCode: true })).json()).id);
   return ids;
 }
 

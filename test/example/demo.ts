@@ -10,7 +10,10 @@ async function main() {
     ['worker-once', 'shared.spec.js'],
   ]) {
     const shop = await openShop();
-    const options = { cwd: __dirname, env: { ...process.env, BASE_URL: shop.url } };
+    const options = {
+      cwd: __dirname,
+      env: { ...process.env, BASE_URL: shop.url, SHOP_TOKEN: shop.headers.authorization },
+    };
     await expectExit(new Child(process.execPath, [playwrightCli, 'test', spec], options)).finally(shop.close);
     const left = shop.products.size ? `${shop.products.size} left behind` : 'the shop is empty again';
     console.log(`  ${title.padEnd(16)} ${String(shop.created).padStart(2)} products created, ${left}`);

@@ -8,6 +8,6 @@ export default withOnce(
     retries: 1,
     projects: [{ name: 'desktop' }, { name: 'mobile' }],
     outputDir: 'test-results',
-    use: { baseURL: process.env.BASE_URL },
+    use: { baseURL: process.env.BASE_URL, extraHTTPHeaders: { authorization: process.env.SHOP_TOKEN } },
   }),
 );

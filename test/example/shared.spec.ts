@@ -1,5 +1,6 @@
 import { test } from '@playwright/test';
-import { onCleanup, sharedValue } from 'worker-once';
+import { sharedValue } from 'worker-once';
+import { onCleanup } from 'worker-once/playwright';
 import { createProducts, testProducts } from './catalog.js';
 
 let ids;
@@ -8,8 +9,8 @@ test.beforeAll(async ({ request }) => {
   ids = await sharedValue('products', () => createProducts(request));
 });
 
-onCleanup('products', async (made) => {
-  for (const id of made) await fetch(`${process.env.BASE_URL}/products/${id}`, { method: 'DELETE' });
+onCleanup('products', async (made, _key, { request }) => {
+  for (const id of made) await request.delete(`/products/${id}`, { failOnStatusCode: true });
 });
 
 testProducts(() => ids);

@@ -1,68 +1,95 @@
-// A small shop on loopback. It counts what it is asked to do, so that tests need not trust the library's word.
+// A small shop on loopback, as unkind as a real app: it needs a sign-in, can fail, and forgets sessions on a restart.
+// It counts what it is asked to do, so that tests need not trust the library's word.
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import http from 'node:http';
 import { text } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
 
-export async function openShop() {
+/** Each route in `failOnce`, such as `POST /products`, answers its first request with a 500. */
+export async function openShop({ failOnce = [], needsSignIn = true } = {}) {
+  const failing = new Set(failOnce);
+  const sessions = new Map();
   const shop = {
+    /** For `use.extraHTTPHeaders`. Each shop has its own token. */
+    headers: { authorization: `Bearer ${randomUUID()}` },
     products: new Set(),
     created: 0,
     catalogs: 0,
     stocked: 0,
     signIns: [],
+    refusedSignIns: 0,
     tokens: [],
-    sessions: new Map(),
+    /** Who deleted each product: `token`, the name of a user, or both. */
+    deletedBy: [],
+    restart: () => sessions.clear(),
+    signIn(name) {
+      const id = randomUUID();
+      sessions.set(id, name);
+      return id;
+    },
   };
 
   const json = (value) => ({ body: JSON.stringify(value), headers: { 'content-type': 'application/json' } });
-  const status = (ok) => ({ status: ok ? 200 : 404 });
-  function newSession(name) {
-    const id = randomUUID();
-    shop.sessions.set(id, name);
-    return { 'set-cookie': `session=${id}; Path=/` };
-  }
+  const found = (ok) => ({ status: ok ? 200 : 404 });
+  const cookieFor = (name) => ({ 'set-cookie': `session=${shop.signIn(name)}; Path=/` });
 
-  const routes = {
+  const open = {
+    'GET /login': () => ({
+      body: '<form method="post"><label>Name <input name="name"></label><button>Sign in</button>',
+    }),
+    'POST /login': ({ form }) => {
+      if (form.get('password') === 'wrong') return { status: 401, body: String(++shop.refusedSignIns) };
+      shop.signIns.push(form.get('name'));
+      return { status: 303, headers: { location: '/account', ...cookieFor(form.get('name')) } };
+    },
+    'GET /account': ({ user }) => (user ? { body: `Signed in as ${user}` } : { status: 401, body: 'Signed out' }),
+    // An order rotates the session: the old cookie stops working.
+    'POST /orders': ({ user, session }) =>
+      sessions.delete(session) ? { body: user, headers: cookieFor(user) } : { status: 401 },
+    'GET /me': ({ token }) => ({ status: shop.tokens.includes(token) ? 200 : 401 }),
+  };
+
+  const guarded = {
     'POST /catalog': () => json(++shop.catalogs),
     'POST /products': () => {
       const id = String(++shop.created);
       shop.products.add(id);
       return json({ id });
     },
-    'GET /products': ({ id }) => status(shop.products.has(id)),
-    'DELETE /products': ({ id }) => status(shop.products.delete(id)),
+    'GET /products': ({ id }) => found(shop.products.has(id)),
+    'DELETE /products': ({ id, who }) => found(shop.products.delete(id) && shop.deletedBy.push(who)),
     'POST /stock': () => setTimeout(4000).then(() => json(++shop.stocked)),
-    'GET /stock': () => status(shop.stocked),
+    'GET /stock': () => found(shop.stocked),
     'GET /admin': () => ({ body: '<form method="post"><button>Delete all</button></form>' }),
-    'POST /admin': () => shop.products.clear() ?? { body: 'Deleted' },
-    'GET /login': () => ({
-      body: '<form method="post"><label>Name <input name="name"></label><button>Sign in</button>',
-    }),
-    'POST /login': ({ form }) => {
-      shop.signIns.push(form.get('name'));
-      return { status: 303, headers: { location: '/account', ...newSession(form.get('name')) } };
-    },
-    'GET /account': ({ session }) => ({ body: `Signed in as ${shop.sessions.get(session)}` }),
-    // An order rotates the session: the old cookie stops working.
-    'POST /orders': ({ session }) => {
-      const name = shop.sessions.get(session);
-      return shop.sessions.delete(session) ? { body: name, headers: newSession(name) } : status(false);
+    'POST /admin': ({ who }) => {
+      shop.products.clear();
+      shop.deletedBy.push(who);
+      return { body: 'Deleted' };
     },
     'POST /tokens': () => ({ body: shop.tokens[shop.tokens.push(randomUUID()) - 1] }),
-    'DELETE /tokens': () => status(shop.tokens.fill('expired')),
-    'GET /me': ({ token }) => status(shop.tokens.includes(token)),
+    'DELETE /tokens': () => found(shop.tokens.fill('expired')),
   };
 
-  const server = http.createServer(async (request, response) => {
+  async function answer(request) {
     const [, name, id] = request.url.split('/');
+    const route = `${request.method} /${name}`;
     const { cookie, authorization: token } = request.headers;
-    const input = { id, token, session: cookie?.split('=')[1], form: new URLSearchParams(await text(request)) };
-    const reply = (await routes[`${request.method} /${name}`]?.(input)) ?? status(false);
+    const session = cookie?.split('=')[1];
+    const user = sessions.get(session);
+    const who = [token === shop.headers.authorization && 'token', user].filter(Boolean).join(' and ');
+    const input = { id, token, session, user, who, form: new URLSearchParams(await text(request)) };
+    if (failing.delete(route)) return { ...json({ error: 'Try again' }), status: 500 };
+    if (route in guarded && needsSignIn && !who) return { status: 401 };
+    return (open[route] ?? guarded[route])?.(input) ?? found(false);
+  }
+
+  const server = http.createServer(async (request, response) => {
+    const reply = await answer(request);
     response.writeHead(reply.status ?? 200, { 'content-type': 'text/html', ...reply.headers }).end(reply.body);
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const close = () => server.close().closeAllConnections();
-  return Object.assign(shop, { url: `http://127.0.0.1:${server.address().port}`, close });
+  const url = `http://127.0.0.1:${server.address().port}`;
+  return Object.assign(shop, { url, close, use: { baseURL: url, extraHTTPHeaders: shop.headers } });
 }

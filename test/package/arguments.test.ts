@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { cleanup, onCleanup, once, sharedValue, withLease, withLock } from 'worker-once';
+import { cleanup, onCleanup, once, retain, sharedValue, withLease, withLock } from 'worker-once';
 import { useTempRun } from '../support/lab.js';
 
 useTempRun();
@@ -22,6 +22,8 @@ test('bad arguments reject with what is wrong, and spend no key', async () => {
     [() => withLock('k', fn, { signal: new AbortController() }), /`signal` must be an AbortSignal/],
     ...[-1, '5', Number.NaN].map((timeout) => [() => once('k', fn, { timeout }), /`timeout` .* milliseconds/]),
     ...['1h', Number.NaN, 0, -1, null].map((ttl) => [() => sharedValue('k', fn, { ttl }), /`ttl` .* milliseconds/]),
+    [() => retain('k', 1), /`create` must be a function/],
+    [() => retain('k', fn, { ttl: 1 }), /`ttl` is no option/],
     [() => withLease('k', [], fn), /the pool "k", `items` must be an array that is not empty/],
     [() => withLease('k', 'ab', fn), /`items` must be an array/],
     [() => withLease('k', [1]), /`action` must be a function/],

@@ -14,11 +14,12 @@ const SCRIPT = `import assert from 'node:assert/strict';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import * as library from 'worker-once';
-import { withOnce } from 'worker-once/playwright';
+import { onCleanup, withOnce } from 'worker-once/playwright';
 import teardown from 'worker-once/teardown';
 const require = createRequire(import.meta.url);
 assert.deepEqual({ ...library }, { ...require('worker-once') });
 assert.equal(withOnce, require('worker-once/playwright').withOnce);
+assert.equal(onCleanup, library.onCleanup);
 assert.deepEqual([teardown, require('worker-once/teardown')], [library.cleanup, library.cleanup]);
 console.log(Object.keys(library).join());
 console.log(await library.once(import.meta.url), await library.once(fileURLToPath(import.meta.url)));
@@ -49,7 +50,7 @@ for (const [title, source] of [
     npm(project.folder, 'install', '--prefer-offline', source(lab));
     const installed = fs.readdirSync(project.path('node_modules')).filter((name) => !name.startsWith('.'));
     assert.deepEqual(installed, ['worker-once']);
-    const exported = 'OnceError,cleanup,onCleanup,once,sharedValue,withLease,withLock';
+    const exported = 'OnceError,cleanup,onCleanup,once,retain,sharedValue,withLease,withLock';
     assert.equal(await expectExit(project.node(['main.js'])), `${exported}\ntrue false\n`);
     assert.deepEqual(lab.leftovers(), []);
 

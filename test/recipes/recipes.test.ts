@@ -11,7 +11,7 @@ import { compiles } from '../support/typecheck.js';
 const QUIET_BROWSER = ['--disable-quic', '--disable-background-networking', '--disable-component-update'];
 
 async function recipe(t, name, { config = '', browser, spec } = {}) {
-  const shop = await openShop();
+  const shop = await openShop({ needsSignIn: false });
   t.after(shop.close);
   const launchOptions = browser && { executablePath: programPath('chromium'), args: QUIET_BROWSER };
   const use = JSON.stringify({ baseURL: shop.url, launchOptions });

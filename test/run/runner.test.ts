@@ -2,21 +2,53 @@ import assert from 'node:assert/strict';
 import path from 'node:path';
 import { test } from 'node:test';
 import { faulty, Lab } from '../support/lab.js';
-import { staged } from '../support/paths.js';
+import { checkout, staged } from '../support/paths.js';
 import { expectExit, Project } from '../support/project.js';
 
+const { flagIn, roleOf } = require(path.join(staged, 'dist/run/roles.js'));
+const inherited = { TEST_WORKER_INDEX: '0', JEST_WORKER_ID: '1', VITEST_WORKER_ID: '1' };
+
+test('Playwright is known by the package that holds its script, whatever the folder is called', (t) => {
+  const roles = {
+    'cli.js': 'playwright-runner',
+    cli: 'playwright-runner',
+    'lib/worker/workerProcessEntry.js': 'playwright-worker',
+    'lib/common/process.js': 'playwright-worker',
+    'lib/loader/loaderProcessEntry.js': 'playwright-loader',
+  };
+  const lab = new Lab(t);
+  for (const [folder, manifest, isPlaywright] of [
+    ['.store/playwright-npm-1/package', { name: 'playwright' }, true],
+    ['patchright', { name: 'patchright' }, true],
+    ['test', { name: '@playwright/test' }, true],
+    ['fork', { name: 'a-fork', exports: { './lib/program': './lib/program.js' } }, true],
+    ['node_modules/playwright', { name: 'my-playwright-tests' }, false],
+  ]) {
+    const scripts = Object.keys(roles).filter((name) => name.endsWith('.js'));
+    const files = {
+      ...Object.fromEntries(scripts.map((name) => [name, ''])),
+      'package.json': JSON.stringify(manifest),
+    };
+    const installed = new Project(lab, files, { name: folder, link: false });
+    for (const [script, role] of Object.entries(roles)) {
+      assert.equal(
+        roleOf(['node', installed.path(script)], inherited),
+        isPlaywright ? role : 'script',
+        folder + script,
+      );
+    }
+  }
+  const link = path.join(checkout, 'node_modules/.bin/playwright');
+  if (process.platform !== 'win32') assert.equal(roleOf(['node', link], inherited), 'playwright-runner');
+});
+
 test('the command line tells a runner from a worker', () => {
-  const { roleOf } = require(path.join(staged, 'dist/run/roles.js'));
   const cases = {
-    'playwright-runner': ['.bin/playwright', '@playwright/test/cli.js', 'playwright/cli.js'],
     runner: ['.bin/vitest', 'vitest/vitest.mjs'],
-    'playwright-worker': ['playwright/lib/worker/workerProcessEntry.js', 'playwright/lib/common/process.js'],
-    'playwright-loader': ['playwright/lib/loader/loaderProcessEntry.js'],
     worker: ['jest-worker/build/processChild.js', 'vitest/dist/workers/forks.js', 'tinypool/dist/entry/process.js'],
     'in-band': ['.bin/jest', 'jest/bin/jest.js'],
     script: ['../playwright/seed.js', '../tests/playwright/lib/worker/seed.js', '../seed.js'],
   };
-  const inherited = { TEST_WORKER_INDEX: '0', JEST_WORKER_ID: '1', VITEST_WORKER_ID: '1' };
   for (const [role, scripts] of Object.entries(cases)) {
     for (const script of scripts) {
       for (const { join } of [path.posix, path.win32]) {
@@ -26,6 +58,13 @@ test('the command line tells a runner from a worker', () => {
   }
   assert.equal(roleOf(['node', '/app/node_modules/.bin/jest'], {}), 'runner');
   assert.equal(roleOf(['node'], inherited), 'script');
+});
+
+test('the config is found in every form of its flag', () => {
+  for (const words of ['-c a', '-ca', '--config a', '--config=a', '-c b x --config=a', '-c a -- -c b']) {
+    assert.equal(flagIn(['test', ...words.split(' ')], '--config', '-c'), 'a', words);
+  }
+  assert.equal(flagIn(['test', '--configure'], '--config', '-c'), undefined);
 });
 
 const SCRIPT = `require('worker-once').sharedValue('k', () => process.pid).then((pid) => console.log('value', pid + ''));`;

@@ -96,6 +96,28 @@ const SCENES = {
 
   'borrowing and returning': (scene) => queue(scene, 'withLease'),
 
+  async 'retaining and releasing'({ victim, others: [other], key }) {
+    const cycle = async ({ retain, say }, name) => {
+      const use = await retain(name, () => say(`made ${name} ${process.pid}`).then(() => process.pid));
+      return use.release((maker) => say(`undo ${name} ${maker}`));
+    };
+    const outcome = await strike(victim, cycle, key);
+    // Where even a rename failed, the victim lets go at its next try, which is due before this timer.
+    if (!outcome.ok && !outcome.killed) await victim.run(() => require('node:timers/promises').setTimeout(201));
+    assert.equal(await other.run(cycle, key), true, 'a use was left behind');
+    await other.run(({ onCleanup, cleanup, say }, name) => {
+      onCleanup(name, (maker) => say(`handler ${name} ${maker}`));
+      return cleanup();
+    }, key);
+    const times = (word, { pid }) => timesSaid([victim, other], `${word} ${key} ${pid}`);
+    assert.deepEqual([times('undo', other), times('handler', other)], [times('made', other), 0]);
+    // A handler also gets a value whose undo was struck just as it had finished.
+    const fate = [times('undo', victim), times('handler', victim)].join();
+    assert.match(fate, outcome.ok ? /^1,0$/ : /^[01],[01]$/);
+    if (times('made', victim) && fate === '0,0') await other.printed(new RegExp(`"${key}" was cut short`));
+    return outcome;
+  },
+
   async 'cleaning up'({ lab, victim, others, key }) {
     const [other] = others;
     const keys = [`${key} a`, `${key} b`];

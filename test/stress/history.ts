@@ -11,6 +11,9 @@ export function check(text) {
   const askedAt = new Map();
   const doomed = new Set();
   const replaced = new Set();
+  /** For each `retain` key, the workers that use its value. */
+  const users = new Map();
+  const undone = new Set();
   const counts = { turns: 0, takeovers: 0 };
 
   for (const [time, line] of text.split('\n').slice(0, -1).entries()) {
@@ -28,7 +31,18 @@ export function check(text) {
         counts.takeovers++;
       } else if (holder) wrong(`worker ${holder} is inside`);
       holders.set(resource, worker);
-      if (!resource.startsWith('key')) counts.turns++;
+      if (!/^(key|retained)/.test(resource)) counts.turns++;
+    } else if (event === 'hold') {
+      if (undone.has(id)) wrong('used after its undo');
+      users.set(resource, (users.get(resource) ?? new Set()).add(worker));
+    } else if (event === 'drop') users.get(resource).delete(worker);
+    else if (event === 'undo' || event === 'built') {
+      for (const user of users.get(resource) ?? []) {
+        if (doomed.has(user)) replaced.add(user);
+        else wrong(`worker ${user} still uses it`);
+      }
+      if (undone.has(id)) wrong('undone twice');
+      if (event === 'undo') undone.add(id);
     } else if (event === 'made') {
       const old = current.get(resource);
       // Only a refusal, or a death before anybody got the value, allows another.
@@ -40,5 +54,5 @@ export function check(text) {
     else if (value.replacedAt < askedAt.get(worker)) wrong('replaced before it was asked for');
     else value[event] = true;
   }
-  return { violations, keys: current.size, kills: doomed.size, ...counts };
+  return { violations, keys: current.size, undos: undone.size, kills: doomed.size, ...counts };
 }

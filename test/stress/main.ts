@@ -62,11 +62,12 @@ async function main() {
   if (![args.keys, args.kills, args.seed].every((value) => /^[1-9]\d*$/.test(value))) {
     throw new Error('--keys, --kills and --seed take positive whole numbers.');
   }
-  const { violations, keys, turns, kills, takeovers } = await Lab.use({ WORKER_ONCE_RUN_ID: 'stress' }, async (lab) =>
-    race(args.redis ? await lab.useRedis({ patience: 2 * TIME_LIMIT }) : lab),
+  const { violations, keys, turns, undos, kills, takeovers } = await Lab.use(
+    { WORKER_ONCE_RUN_ID: 'stress' },
+    async (lab) => race(args.redis ? await lab.useRedis({ patience: 2 * TIME_LIMIT }) : lab),
   );
   for (const violation of violations.slice(0, 10)) console.log(violation);
-  const work = `${keys} keys, ${turns} turns, ${kills} kills, ${takeovers} takeovers`;
+  const work = `${keys} keys, ${turns} turns, ${undos} undos, ${kills} kills, ${takeovers} takeovers`;
   console.log(`seed ${args.seed}: ${work}, ${violations.length} violations`);
   process.exitCode = violations.length ? 1 : 0;
 }

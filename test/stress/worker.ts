@@ -1,7 +1,7 @@
-// Races over values, locks and leases until told to stop, and writes what it does to the common history.
+// Races over values, uses, locks and leases until told to stop, and writes what it does to the common history.
 import fs from 'node:fs';
 import { setImmediate, setTimeout } from 'node:timers/promises';
-import { sharedValue, withLease, withLock } from 'worker-once';
+import { retain, sharedValue, withLease, withLock } from 'worker-once';
 import { seeded } from '../support/random.js';
 
 const [file, me, seed, firstKey] = process.argv.slice(2);
@@ -50,6 +50,27 @@ async function values() {
   }
 }
 
+async function use(options) {
+  const name = `retained${random(3)}`;
+  const create = async () => {
+    await inside(name);
+    log('built', name, `${me}.${made}`);
+    return `${me}.${made++}`;
+  };
+  const { value, release } = await retain(name, create, options);
+  log('hold', name, value);
+  await setTimeout(random(5));
+  log('drop', name, value);
+  const undo = async (given) => {
+    log('undo', name, given);
+    await inside(name);
+    if (random(20) === 0) throw FAILURE;
+  };
+  await release(undo).catch((error) => {
+    if (error !== FAILURE) throw error;
+  });
+}
+
 async function turns(take) {
   while (!stopping) {
     await take({ timeout: random(10) ? undefined : random(3) }).catch((error) => {
@@ -64,6 +85,7 @@ process.on('message', () => {
 });
 Promise.all([
   values(),
+  turns(use),
   turns((options) => withLock('lock', () => inside('lock'), options)),
   turns((options) => withLease('pool', ['item0', 'item1'], inside, options)),
 ]).then(() => process.disconnect());

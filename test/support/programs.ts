@@ -20,3 +20,9 @@ export function programPath(name) {
 
 export const linuxOnly = { skip: process.platform !== 'linux' && 'needs Linux' };
 export const posixOnly = { skip: process.platform === 'win32' && 'needs POSIX signals and permissions' };
+
+/** For `use.launchOptions`. */
+export function chromiumOptions() {
+  const args = ['--disable-quic', '--disable-background-networking', '--disable-component-update'];
+  return { executablePath: programPath('chromium'), args };
+}

@@ -7,7 +7,7 @@ import { checkout, staged } from './paths.js';
 /** Heads each TypeScript file that has no imports of its own. */
 const PRELUDE = `import fs from 'node:fs';
 import { defineConfig, expect, test } from '@playwright/test';
-import { cleanup, onCleanup, once, sharedValue, withLease, withLock } from 'worker-once';
+import { cleanup, onCleanup, once, retain, sharedValue, withLease, withLock } from 'worker-once';
 const log = (event) => fs.appendFileSync(process.env.EVENTS, event + '\\n');
 const logged = async (event) => {
   while (!fs.readFileSync(process.env.EVENTS, 'utf8').split('\\n').includes(event)) {

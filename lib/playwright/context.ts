@@ -1,0 +1,78 @@
+// A handler's third argument. Each call of a handler gets its own, so cookies never pass from one to the next.
+import type { APIRequestContext, Browser, BrowserContextOptions, FullProject, Page } from '@playwright/test';
+import { OnceError } from '../api.js';
+import { loadPlaywright } from '../run/current-test.js';
+import { definedIn } from '../run/project.js';
+import type { CleanupContext } from './index.js';
+import type { Settings } from './settings.js';
+
+export async function withContext(settings: Settings, action: (context: CleanupContext) => unknown): Promise<void> {
+  let request: Promise<APIRequestContext> | undefined;
+  let browser: Promise<Browser> | undefined;
+  let ended = false;
+
+  function refuseIfEnded(): void {
+    if (ended)
+      throw new OnceError('ERR_ONCE_CLEANUP', 'The handler has ended, and its context with it. Add an `await`.');
+  }
+
+  function openRequest(): Promise<APIRequestContext> {
+    refuseIfEnded();
+    request ??= settings.contextOptions().then((options) => loadPlaywright().request.newContext(options));
+    return request;
+  }
+
+  async function newPage(overrides?: BrowserContextOptions): Promise<Page> {
+    const options = await settings.contextOptions(overrides);
+    const { use } = settings.project;
+    refuseIfEnded();
+    browser ??= openBrowser(use);
+    loadPlaywright().selectors.setTestIdAttribute(use.testIdAttribute ?? 'data-testid');
+    const context = await (await browser).newContext(options);
+    // No test's timeout ends a handler, so with none from the project, Playwright's default of 30 s stays.
+    if (use.actionTimeout) context.setDefaultTimeout(use.actionTimeout);
+    if (use.navigationTimeout) context.setDefaultNavigationTimeout(use.navigationTimeout);
+    return context.newPage();
+  }
+
+  // Not enumerable, so that a handler which only logs its arguments does not meet an error.
+  const context = Object.defineProperty({ request: onDemand(openRequest), newPage }, 'baseURL', {
+    get: () => settings.baseURL,
+  });
+  try {
+    await action(context as CleanupContext);
+  } finally {
+    ended = true;
+    await Promise.allSettled([request?.then((one) => one.dispose()), browser?.then((one) => one.close())]);
+  }
+}
+
+function openBrowser(use: FullProject['use']): Promise<Browser> {
+  const { headless, channel, launchOptions, connectOptions } = use;
+  const type = loadPlaywright()[use.browserName ?? use.defaultBrowserType ?? 'chromium'];
+  if (connectOptions) return type.connect(connectOptions.wsEndpoint, connectOptions);
+  // A signal must not close the browser under the handler.
+  return type.launch({
+    ...launchOptions,
+    ...definedIn({ headless, channel }),
+    handleSIGINT: false,
+    handleSIGTERM: false,
+  });
+}
+
+/** Stands for an object whose methods are all asynchronous, and opens it at the first call of one. */
+function onDemand<T extends object>(open: () => Promise<T>): T {
+  return new Proxy({} as T, {
+    get(target, name) {
+      if (name === 'tracing') return onDemand(async () => Reflect.get(await open(), name) as object);
+      // `await`, JSON and inspection look for these, and must not take them for methods.
+      const isProbe =
+        name === 'then' || name === 'toJSON' || (typeof name === 'symbol' && name !== Symbol.asyncDispose);
+      if (isProbe || name in target) return Reflect.get(target, name);
+      return async (...args: unknown[]) => {
+        const real = await open();
+        return (Reflect.get(real, name) as (...all: unknown[]) => unknown).apply(real, args);
+      };
+    },
+  });
+}

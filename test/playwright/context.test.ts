@@ -1,0 +1,174 @@
+// A handler's third argument.
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { openShop } from '../example/shop.js';
+import { Lab, textIn } from '../support/lab.js';
+import { chromiumOptions, needs } from '../support/programs.js';
+import { onceConfig, Project, plainConfig, warningsIn } from '../support/project.js';
+import { servedProject } from '../support/served-project.js';
+import { quickIf, slowTest } from '../support/slow.js';
+import { startTestServer } from '../support/test-server.js';
+
+const MAKE = `test('makes one', ({ request, baseURL }) =>
+  sharedValue('product ' + baseURL, async () => (await (await request.post('/products', { failOnStatusCode: true })).json()).id));`;
+const BY_REQUEST = `onCleanup(/product/, async (id, key, { request, baseURL }) => {
+  expect(key).toContain(baseURL);
+  await request.delete('/products/' + id, { failOnStatusCode: true });
+});`;
+const BY_PAGE = `onCleanup(/product/, async (_, __, { newPage }) => {
+  const page = await newPage({ locale: 'fr' });
+  await page.goto('/admin');
+  expect(await page.evaluate(() => [navigator.language, innerWidth])).toEqual(['fr', 777]);
+  await page.getByRole('button').click();
+  await page.getByText('Deleted').waitFor();
+});`;
+
+async function shopFor(t) {
+  const shop = await openShop();
+  t.after(shop.close);
+  return shop;
+}
+
+function stateOf(shop, name) {
+  const cookie = { name: 'session', value: shop.signIn(name), domain: '127.0.0.1', path: '/', expires: -1 };
+  return { cookies: [{ ...cookie, httpOnly: false, secure: false, sameSite: 'Lax' }], origins: [] };
+}
+
+for (const [title, names, handler, config, editor] of [
+  ['request, with no names', [undefined, undefined], BY_REQUEST, onceConfig],
+  ['request, with one name and the plain teardown', ['same', 'same'], BY_REQUEST, plainConfig],
+  ['request, in UI mode', ['a', 'b'], BY_REQUEST, onceConfig, true],
+  ['newPage', ['a', 'b'], BY_PAGE, onceConfig],
+  ['newPage, with the plain teardown', [undefined, undefined], BY_PAGE, plainConfig],
+  ['newPage, in UI mode', ['same', 'same'], BY_PAGE, onceConfig, true],
+]) {
+  const options = handler === BY_PAGE ? needs('chromium') : {};
+  quickIf(title.endsWith('no names'))(`each project's own app is reached, signed in: ${title}`, options, async (t) => {
+    const shops = [await shopFor(t), await shopFor(t)];
+    const projects = shops.map(({ use }, index) => ({
+      name: names[index],
+      use: { ...use, storageState: index ? stateOf(shops[1], 'bob') : 'ann.json' },
+    }));
+    // A handler that starts a browser without need would fail here.
+    const launchOptions = handler === BY_PAGE ? chromiumOptions() : { executablePath: '/nowhere' };
+    const use = { launchOptions, viewport: { width: 777, height: 500 } };
+    const project = new Project(new Lab(t), {
+      'playwright.config.ts': config(`workers: 1, use: ${JSON.stringify(use)}, projects: ${JSON.stringify(projects)}`),
+      'ann.json': JSON.stringify(stateOf(shops[0], 'ann')),
+      'a.spec.ts': `onCleanup(/product/, () => fs.cpSync(process.env.WORKER_ONCE_DIR, 'store', { recursive: true }));
+        ${handler} ${MAKE}`,
+    });
+    if (editor) {
+      const server = await startTestServer(project, { ui: [] });
+      await server.call('runGlobalSetup');
+      assert.equal(await server.call('runTests'), 'passed', server.output);
+      await server.close();
+    } else assert.deepEqual(warningsIn(await project.test()), []);
+    assert.deepEqual(
+      shops.map(({ deletedBy }) => deletedBy),
+      [['token and ann'], ['token and bob']],
+    );
+    const stored = textIn(project.path('store'));
+    assert.match(stored, /"project":/);
+    for (const secret of [shops[0].headers.authorization, projects[1].use.storageState.cookies[0].value, 'ann.json']) {
+      assert.ok(!stored.includes(secret));
+    }
+  });
+}
+
+slowTest('a webServer with only a port gives the base URL', async (t) => {
+  const project = await servedProject(new Lab(t), {
+    'a.spec.ts': `onCleanup('k', async (_, __, { request, baseURL }) => log(baseURL + ' ' + (await request.get('/')).status()));
+      test('uses it', () => once('k'));`,
+  });
+  await project.test();
+  assert.equal(project.events[0], `${project.url.replace('127.0.0.1', 'localhost')} 200`);
+});
+
+slowTest(
+  'a value from outside a test gets the first ordinary project, and cookies stay with one handler',
+  async (t) => {
+    const shop = await shopFor(t);
+    const projects = [
+      { name: 'setup', teardown: 'teardown', testMatch: 'none' },
+      { name: 'teardown', testMatch: 'none' },
+      { name: 'main', dependencies: ['setup'], use: { baseURL: shop.url } },
+    ];
+    const project = new Project(new Lab(t), {
+      'playwright.config.ts': onceConfig(`globalSetup: './setup.ts', projects: ${JSON.stringify(projects)}`),
+      'setup.ts': `export default async () => { await once('second'); await once('first'); };`,
+      'a.spec.ts': `let first;
+      onCleanup('first', async (_, __, { request }) => {
+        first = request;
+        log(await (await request.post('/login', { form: { name: 'ann' } })).text());
+        throw new Error('on purpose');
+      });
+      onCleanup('second', async (_, __, { request }) => {
+        log(await (await request.get('/account')).text());
+        await first.get('/account').catch((error) => log(error.message));
+      });
+      test('passes', () => {});`,
+    });
+    await project.test([], { code: 1 });
+    assert.match(project.events.join(), /^Signed in as ann,Signed out,The handler has ended/);
+  },
+);
+
+slowTest('options that come from variables of the global setup reach the handler', async (t) => {
+  const shop = await shopFor(t);
+  const use = 'use: { baseURL: process.env.SHOP, extraHTTPHeaders: { authorization: String(process.env.TOKEN) } }';
+  const variables = JSON.stringify({ SHOP: shop.url, TOKEN: shop.headers.authorization });
+  const project = new Project(new Lab(t), {
+    'playwright.config.ts': onceConfig(`globalSetup: './setup.ts', ${use}`),
+    'setup.ts': `export default () => void Object.assign(process.env, ${variables});`,
+    'a.spec.ts': `onCleanup(/product/, (id, _, { request }) => request.delete('/products/' + id)); ${MAKE}`,
+  });
+  await project.test();
+  assert.deepEqual(shop.deletedBy, ['token']);
+});
+
+slowTest('a context that would be wrong is refused, with the project and a pointer to retain', async (t) => {
+  const shop = await shopFor(t);
+  const projects = `[
+    { name: 'gone', use: { storageState: 'state.json' } },
+    { name: 'moved', use: { baseURL: '${shop.url}/' + process.env.TEST_PARALLEL_INDEX } },
+    { name: 'fixture', use: { storageState: async ({}, use) => use(undefined) } },
+    { name: 'unknown' },
+  ]`;
+  const project = new Project(new Lab(t), {
+    'playwright.config.ts': `export default defineConfig({ globalTeardown: './end.ts', workers: 1, projects: ${projects} });`,
+    'state.json': '{}',
+    'end.ts': `export default (config) => {
+      fs.rmSync('state.json');
+      return cleanup({ ...config, projects: config.projects.slice(0, 3) });
+    };`,
+    'a.spec.ts': `onCleanup(/./, (_, __, { request }) => request.get('${shop.url}/login'));
+      test('uses it', ({}, { project }) => once(project.name));`,
+  });
+  const output = await project.test([], { code: 1 });
+  for (const problem of [
+    '"gone" has lost its storageState',
+    '"moved" had another baseURL',
+    '"fixture" makes',
+    '"unknown" is not in',
+  ]) {
+    assert.match(output, new RegExp(`the project ${problem}.*retain`));
+  }
+});
+
+test('without a Playwright config, only using the context fails', async (t) => {
+  const messages = await new Lab(t).peer({ alone: true }).run(async ({ onCleanup, once, cleanup }) => {
+    onCleanup('k', (...all) => [JSON.stringify(all), require('node:util').inspect(all)]);
+    onCleanup('k', (_, __, { request }) => request.get('/'));
+    onCleanup('k', (_, __, { newPage }) => newPage());
+    onCleanup('k', (_, __, { baseURL }) => baseURL);
+    await once('k');
+    return cleanup({ projects: ['as Jest has them'] }).catch((error) =>
+      error.cause.errors.map(({ message }) => message),
+    );
+  });
+  assert.deepEqual(
+    messages.map((message) => /needs a Playwright config/.test(message)),
+    [true, true, true],
+  );
+});

@@ -1,0 +1,200 @@
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { test } from 'node:test';
+import { faulty, Lab, onBothStores, runAll, timesSaid } from '../support/lab.js';
+import { Project, warningsIn } from '../support/project.js';
+import { slowTest } from '../support/slow.js';
+
+const take = async ({ retain, say }, value, options) => {
+  globalThis.use = await retain('k', () => say('made').then(() => value), options);
+  return globalThis.use.value;
+};
+const release = ({ say }) => globalThis.use.release((value) => say(`undone ${value}`));
+const releaseSlowly = ({ hold }) => globalThis.use.release(hold('undoing'));
+const cleanUp = ({ onCleanup, cleanup, say }) => onCleanup('k', (value) => say(`cleaned ${value}`)) ?? cleanup();
+
+onBothStores('retain', (open) => {
+  test('the last living user undoes, once, and a killed one does not hold that up', async (t) => {
+    const peers = await (await open(t)).peers(3);
+    const [first, last, killed] = peers;
+    assert.deepEqual([await runAll(peers, take, 'a'), timesSaid(peers, 'made')], [['a', 'a', 'a'], 1]);
+    await killed.kill();
+    const results = [];
+    for (const peer of [first, first, last, last]) results.push(await peer.run(release));
+    assert.deepEqual([results, timesSaid(peers, 'undone a')], [[false, false, true, false], 1]);
+    await first.run(cleanUp);
+    assert.equal(timesSaid(peers, 'cleaned a'), 0);
+  });
+
+  test('a retain during the undo waits for a new value, and one that gives up does not count', async (t) => {
+    const [old, next] = await (await open(t)).peers(2);
+    await old.run(take, 'old');
+    const released = old.run(releaseSlowly);
+    await old.heard('undoing');
+    await assert.rejects(next.run(take, 'impatient', { timeout: 20 }), { code: 'ERR_ONCE_TIMEOUT' });
+    const value = next.run(take, 'new');
+    await next.waiting(2);
+    assert.deepEqual(next.said, []);
+    old.say('end undoing');
+    assert.deepEqual([await released, await value, await next.run(release)], [true, 'new', true]);
+  });
+
+  test('an undo that throws or is killed leaves its value to onCleanup, and so does a last user that dies', async (t) => {
+    const [survivor, inUndo, inUse] = await (await open(t)).peers(3);
+    await survivor.run(take, 'throws');
+    await assert.rejects(
+      survivor.run(() => globalThis.use.release(() => Promise.reject('stuck'))),
+      { thrown: 'stuck' },
+    );
+    assert.equal(await inUndo.run(take, 'killed'), 'killed');
+    inUndo.run(releaseSlowly);
+    await inUndo.heard('undoing');
+    await inUndo.kill();
+    assert.equal(await inUse.run(take, 'stays'), 'stays');
+    await inUse.kill();
+    assert.equal(await survivor.run(take, 'unused'), 'stays');
+    await survivor.run(cleanUp);
+    assert.equal(await survivor.run(release), false);
+    assert.deepEqual(survivor.said, ['made', 'cleaned stays', 'cleaned killed', 'cleaned throws']);
+  });
+
+  test('uses in one process all count, in any order of release', async (t) => {
+    const results = await (await open(t)).peer().run(async ({ retain }) => {
+      let made = 0;
+      const rows = [];
+      for (const order of [[0, 1, 2], [2, 1, 0], [1, 0, 2], 'at once']) {
+        const uses = await Promise.all([0, 1, 2].map(() => retain('k', () => ++made)));
+        const undone = [];
+        const end = (index) => uses[index].release((value) => undone.push(value));
+        const ends = order === 'at once' ? (await Promise.all([0, 1, 2].map(end))).sort() : [];
+        if (order !== 'at once') for (const index of order) ends.push(await end(index));
+        rows.push([...ends, ...undone]);
+      }
+      return rows;
+    });
+    assert.deepEqual(
+      results,
+      [1, 2, 3, 4].map((value) => [false, false, true, value]),
+    );
+  });
+
+  test('the cleanup waits for an undo under way, ends every use first, and warns of what it cannot clean', async (t) => {
+    const [cleaner, user] = await (await open(t)).peers(2);
+    await user.run(take, 'a');
+    user.run(releaseSlowly);
+    await user.heard('undoing');
+    const cleaned = cleaner.run(async ({ retain, onCleanup, cleanup, say }) => {
+      const use = await retain('held', () => 1);
+      onCleanup('held', async () => say(`released ${await use.release(() => say('undone twice'))}`));
+      onCleanup('k', () => say('undone twice'));
+      await retain('no handler', () => 1);
+      await new Promise((began) => retain('cut short', () => new Promise(began)));
+      await cleanup();
+    });
+    await cleaner.waiting();
+    user.say('end undoing');
+    await cleaned;
+    assert.deepEqual(cleaner.said, ['released false']);
+    const warnings = warningsIn((await cleaner.leave()).output).sort();
+    assert.match(
+      warnings.join('\n'),
+      /^a value of the key "no handler" was not undone.*\n.*"cut short" was cut short.*$/,
+    );
+  });
+
+  test('misuse is an error that ends no use and leaves none behind', async (t) => {
+    const results = await (await open(t)).peer().run(async ({ retain, sharedValue }) => {
+      const code = (call) => call.catch((error) => error.code);
+      const inside = () => retain('k', () => 0);
+      await sharedValue('shared', () => 1);
+      const rows = [await code(retain('shared', () => 1)), await code(retain('k', inside))];
+      const use = await retain('k', () => 1);
+      rows.push(await code(sharedValue('k', () => 1)), await code(use.release()), await code(use.release(inside)));
+      return [...rows, await (await retain('k', () => 2)).release(() => {})];
+    });
+    const [invalid, deadlock] = ['ERR_ONCE_INVALID_ARGUMENT', 'ERR_ONCE_DEADLOCK'];
+    assert.deepEqual(results, [invalid, deadlock, invalid, invalid, deadlock, true]);
+  });
+});
+
+for (const dies of [false, true]) {
+  test(`a user that comes just before the gate keeps the value, though the releaser ${dies ? 'dies' : 'lives'}`, async (t) => {
+    const lab = new Lab(t);
+    const [releaser, user] = await lab.peers(2, faulty('calls'));
+    await releaser.run(take, 'a');
+    await releaser.run(
+      (_, go, die) => {
+        const { existsSync, writeSync } = require('node:fs');
+        globalThis.atCall = (name, _from, to) => {
+          if (name !== 'renameSync' || !/key-\w+\.1$/.test(to)) return;
+          globalThis.atCall = undefined;
+          writeSync(1, 'paused');
+          while (!existsSync(go));
+          globalThis.atCall = () => die && process.kill(process.pid, 'SIGKILL');
+        };
+      },
+      lab.path('go'),
+      dies,
+    );
+    const released = releaser.run(release).catch(() => 'died');
+    await releaser.printed(/paused/);
+    assert.equal(await user.run(take, 'b'), 'a');
+    fs.writeFileSync(lab.path('go'), '');
+    assert.equal(await released, dies ? 'died' : false);
+    assert.ok(lab.leftovers().some((entry) => /key-\w+\.1$/.test(entry)));
+    const late = lab.peer();
+    assert.deepEqual([await late.run(take, 'c'), await late.run(release), await user.run(release)], ['a', false, true]);
+  });
+}
+
+test('a cycle makes as many calls after 300 cycles as after 30, with or without a user that stays', async (t) => {
+  const counts = await new Lab(t).peer(faulty('calls', { env: { NODE_DEBUG: '' } })).run(async ({ retain }) => {
+    const rows = [];
+    for (const key of ['alone', 'anchored']) {
+      if (key === 'anchored') await retain(key, () => 1);
+      const calls = [];
+      globalThis.atCall = () => calls[calls.length - 1]++;
+      while (calls.push(0) <= 300) await (await retain(key, () => 1)).release(() => {});
+      rows.push([calls[29], calls[299]]);
+    }
+    return rows;
+  });
+  for (const [early, late] of counts) assert.ok(early > 0 && late === early, `${early} and ${late}`);
+});
+
+const spec = (tests) => `const it = test.extend({ db: [({}, use) => use('the db'), { scope: 'worker' }] });
+  let product;
+  it.beforeAll(async () => {
+    product = await retain('product', () => (log('made'), 'p'));
+  });
+  it.afterAll(({ db }) => product.release((id) => log('undone ' + id + ' in ' + db)));
+  ${tests}`;
+
+test('under Playwright with no config, overlapping workers have one setup and one undo', async (t) => {
+  // The first two tests stay until the retry of the third has passed.
+  const project = new Project(new Lab(t), {
+    'a.spec.ts': spec(`for (const n of [1, 2]) it('stays ' + n, async () => {
+        log('began ' + n);
+        await logged('retried');
+        log('ended');
+      });
+      it('is flaky', async () => {
+        await Promise.all([logged('began 1'), logged('began 2')]);
+        expect(test.info().retry).toBe(1);
+        log('retried');
+      });`),
+  });
+  assert.match(
+    await project.test(['--fully-parallel', '--workers=3', '--retries=1', '--timeout=0']),
+    /1 flaky.*2 passed/s,
+  );
+  const events = project.events.filter((event) => !event.startsWith('began'));
+  assert.deepEqual(events, ['made', 'retried', 'ended', 'ended', 'undone p in the db']);
+});
+
+slowTest('with one worker, the next file finds it undone', async (t) => {
+  const file = spec(`it('uses it', () => log('used'));`);
+  const project = new Project(new Lab(t), { 'a.spec.ts': file, 'b.spec.ts': file });
+  await project.test(['--workers=1']);
+  assert.deepEqual(project.events, Array(2).fill(['made', 'used', 'undone p in the db']).flat());
+});
