@@ -1,15 +1,19 @@
 // Time that users' fake timers leave alone.
 import { scheduler } from 'node:timers/promises';
-import vm from 'node:vm';
 
-// Fakes replace setTimeout, even in node:timers and even before we are imported, but not this prototype.
-const { wait } = Object.getPrototypeOf(scheduler) as typeof scheduler;
+// Fakes replace setTimeout, even in node:timers and even before we are imported, but not this prototype. Bun has none.
+const wait: typeof scheduler.wait = Object.getPrototypeOf(scheduler).wait ?? scheduler.wait;
 const LONGEST_TIMER = 2 ** 31 - 1;
 
 // A fake date would expire named runs that are in use. A new context has the real one.
 const dateIsReal = Function.prototype.toString.call(Date.now).includes('[native code]');
-export const wallClock: () => number = dateIsReal ? Date.now : vm.runInNewContext('Date.now');
-export const machineClock: () => bigint = process.hrtime.bigint;
+export const wallClock: () => number = dateIsReal ? Date.now : require('node:vm').runInNewContext('Date.now');
+const { bigint: nanoseconds } = process.hrtime;
+
+/** Microseconds, comparable between processes. Bun counts `hrtime` from each process's own start. */
+export function machineClock(): number {
+  return process.versions.bun ? (performance.timeOrigin + performance.now()) * 1000 : Number(nanoseconds() / 1000n);
+}
 
 export function elapsed(): number {
   return process.uptime() * 1000;

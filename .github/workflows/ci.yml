@@ -27,7 +27,7 @@ jobs:
       # Without CI, the tests that need chromium or redis-server are skipped where those are missing.
       - if: runner.os != 'Linux'
         shell: bash
-        run: npm ci && CI= npm test
+        run: npm ci && CI= npm run test:all
 
   compat:
     runs-on: ubuntu-latest
@@ -37,5 +37,5 @@ jobs:
       - uses: actions/setup-node@v4
         with:
           node-version: 20
-      - run: sudo apt-get update && sudo apt-get install -y redis-server
+      - run: sudo apt-get update && sudo apt-get install -y redis-server wine wine64
       - run: npm ci && npm run test:compat

@@ -1,8 +1,11 @@
 // Learning that an attempt has ended. Polling is the guarantee; the store's hint only ends a sleep early.
-import { after } from '../clock.js';
-import type { Attempt, Series, Store } from '../store/store.js';
+import { after, elapsed } from '../clock.js';
+import type { Attempt, Series, Store, Watch } from '../store/store.js';
 
-const LONGEST_SLEEP = { hinted: 120, unhinted: 16, own: 1000 };
+/** A death gives no hint, and must be seen within a second. */
+const LONGEST_SLEEP = 930;
+/** For this long, a waiter looks often. */
+const EARLY = 2500;
 
 export interface Follower {
   /** Called after each look, the last time with an attempt that has ended. */
@@ -13,6 +16,8 @@ export interface Follower {
 /** All callers in a process that wait for one attempt share one poller. */
 interface Poller {
   followers: Set<Follower>;
+  /** When the latest follower came. */
+  since: number;
   wake(): void;
 }
 
@@ -20,8 +25,6 @@ interface Local {
   pollers: Map<string, Poller>;
   /** The attempts that this process has open. They need no watch. */
   own: Set<string>;
-  /** Whether results come with a hint: unknown at first, and true for good once one has. If not, we poll faster. */
-  hinted?: boolean;
 }
 
 const locals = new WeakMap<Store, Local>();
@@ -45,19 +48,25 @@ export function ownAttempt(store: Store, series: Series, number: number): () => 
 
 /** Returns a function that stops following. */
 export function follow(store: Store, series: Series, number: number, follower: Follower): () => void {
-  const { followers, wake } =
-    localTo(store).pollers.get(`${series.id}.${number}`) ?? startPoller(store, series, number, follower);
-  followers.add(follower);
+  const poller = localTo(store).pollers.get(`${series.id}.${number}`) ?? startPoller(store, series, number, follower);
+  if (elapsed() - poller.since > EARLY) poller.wake();
+  poller.since = elapsed();
+  poller.followers.add(follower);
   return () => {
-    followers.delete(follower);
-    if (followers.size === 0) wake();
+    poller.followers.delete(follower);
+    if (poller.followers.size === 0) poller.wake();
   };
 }
 
+/** Grows with the wait, since hosted Redis bills for each look: with prompt hints, a minute takes under 100. */
+function sleepTime(watch: Watch, waited: number, round: number): number {
+  const [early, growth] = watch.isPrompt() ? [120, 1 / 4] : [Math.min(2 ** round, 16), 1 / 40];
+  return Math.min(Math.max(early, (waited - EARLY) * growth), LONGEST_SLEEP);
+}
+
 function startPoller(store: Store, series: Series, number: number, first: Follower): Poller {
-  const local = localTo(store);
+  const { own, pollers } = localTo(store);
   const name = `${series.id}.${number}`;
-  const own = local.own.has(name);
   const followers = new Set([first]);
   let woken = false;
   let endSleep = (): void => {};
@@ -65,32 +74,30 @@ function startPoller(store: Store, series: Series, number: number, first: Follow
     woken = true;
     endSleep();
   };
+  const poller = { followers, since: elapsed(), wake };
 
   async function poll(): Promise<void> {
-    const unwatch = own ? undefined : store.watch(series, number, wake);
+    const watch = own.has(name) ? undefined : store.watch(series, number, wake);
     try {
       for (let round = 0; ; round++) {
-        if (!woken) await sleep(round);
+        if (!woken) await sleep(watch ? sleepTime(watch, elapsed() - poller.since, round) : LONGEST_SLEEP);
         if (followers.size === 0) return;
-        const hinted = woken;
         woken = false;
         const seen = await store.read(series, number);
-        if (seen.state === 'settled' && !own) local.hinted ||= hinted;
         for (const follower of followers) follower.see(seen);
         if (seen.state !== 'open') return;
       }
     } catch (error) {
       for (const follower of followers) follower.fail(error);
     } finally {
-      local.pollers.delete(name);
-      unwatch?.();
+      pollers.delete(name);
+      watch?.stop();
     }
   }
 
-  function sleep(round: number): Promise<void> {
-    const backoff = local.hinted === false ? Math.min(2 ** round, LONGEST_SLEEP.unhinted) : LONGEST_SLEEP.hinted;
+  function sleep(ms: number): Promise<void> {
     return new Promise((resolve) => {
-      const cancel = after(own ? LONGEST_SLEEP.own : backoff, resolve);
+      const cancel = after(ms, resolve);
       endSleep = () => {
         cancel();
         resolve();
@@ -98,8 +105,7 @@ function startPoller(store: Store, series: Series, number: number, first: Follow
     });
   }
 
-  const poller = { followers, wake };
-  local.pollers.set(name, poller);
+  pollers.set(name, poller);
   void poll();
   return poller;
 }

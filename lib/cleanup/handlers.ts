@@ -1,15 +1,17 @@
 // Declaring handlers. Every process but the runner leaves a record of its own, so that none is lost silently.
+import path from 'node:path';
 import { types } from 'node:util';
 import { checkFunction } from '../arguments.js';
 import { mark } from '../attempts/claim.js';
 import { toFailure, warn } from '../errors.js';
 import { processWide } from '../process-wide.js';
 import { currentRun } from '../run/current-run.js';
-import { type Key, quote, toKey } from '../run/keys.js';
+import { fromRoot, isAbsolute, type Key, quote, toKey } from '../run/keys.js';
+import { projectRoot } from '../run/root.js';
 import { isRunner, onlyLists } from '../run/runner.js';
 import { damaged, type Series, type Store, seriesOf } from '../store/store.js';
 import { expectCleanup } from './exit-warning.js';
-import { findOrigin, type Origin } from './origin.js';
+import { findOrigin, type Origin, thisConfig } from './origin.js';
 
 export interface Handler {
   /** What it is known by in every process and checkout: its match, its file, and a count of equal ones in that file. */
@@ -76,9 +78,15 @@ export async function readHandler(store: Store, series: Series): Promise<Handler
 }
 
 /** Returns the name by which the handler matches the key, if it does. */
-export function matchedName({ match }: Handler, key: Key): string | undefined {
-  if ('source' in match) return new RegExp(match.source, match.flags).test(key.name) ? key.name : undefined;
-  return match.name === key.name && match.isPath === key.isPath ? key.name : undefined;
+export function matchedName({ match, origin }: Handler, key: Key): string | undefined {
+  if (!('source' in match)) return match.name === key.name && match.isPath === key.isPath ? key.name : undefined;
+  const matches = (name?: string): boolean => name !== undefined && new RegExp(match.source, match.flags).test(name);
+  if (matches(key.name)) return key.name;
+  if (!key.isPath && !isAbsolute(key.name)) return undefined;
+  // In a monorepo, a path also goes by its name in the config's package.
+  const file = key.isPath ? path.join(projectRoot(), key.name) : key.name;
+  const inPackage = fromRoot(file, path.resolve(projectRoot(), origin.base ?? thisConfig().base ?? ''));
+  return matches(inPackage) ? inPackage : undefined;
 }
 
 /** Whether one line of code declared both, for the same key. */

@@ -2,14 +2,16 @@
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { testInfo } from '../run/current-test.js';
-import { configPath, relativeToRoot } from '../run/root.js';
+import { configPackage, configPath, relativeToRoot } from '../run/root.js';
 import { isPlaywrightChild, role } from '../run/runner.js';
 
 export interface Origin {
   /** `worker` and `runner` are Playwright's, and a loader counts as its runner. `test` includes hooks and fixtures. */
   by: 'worker' | 'runner' | 'test' | 'other' | '0.1.0';
-  /** From the project's root, as are all files here. */
+  /** The config's file, and its package's name, since two packages can each be their own root. */
   config?: string;
+  /** That package's folder. It counts from the project's root, as all paths here do. */
+  base?: string;
   /** The file and line that called `onCleanup`. */
   line: string;
   /** Whether a file's top level led to the call. */
@@ -24,13 +26,22 @@ export function findOrigin(entry: CallableFunction): { file: string; origin: Ori
   const name = (topLevel ?? outermostOfUser(sites))?.getFileName();
   const line = `${fileOf(sites[0]?.getFileName())}:${sites[0]?.getLineNumber()}`;
   const esm = Boolean(name?.startsWith('file:'));
-  const origin = { by: declarer(Boolean(topLevel)), config: thisConfig(), line, topLevel: Boolean(topLevel), esm };
+  const origin = { by: declarer(Boolean(topLevel)), ...thisConfig(), line, topLevel: Boolean(topLevel), esm };
   return { file: fileOf(name), origin };
 }
 
-export function thisConfig(): string | undefined {
-  const config = configPath();
-  return config && relativeToRoot(config);
+export function thisConfig(): Pick<Origin, 'config' | 'base'> {
+  const [file, folder] = [configPath(), configPackage()];
+  if (!file || !folder) return { config: file && relativeToRoot(file) };
+  return { config: `${relativeToRoot(file)} of the package ${packageName(folder)}`, base: relativeToRoot(folder) };
+}
+
+function packageName(folder: string): string {
+  try {
+    return JSON.stringify(require(path.join(folder, 'package.json')).name ?? '');
+  } catch {
+    return '""'; // Playwright puts up with a package.json that does not parse.
+  }
 }
 
 function declarer(topLevel: boolean): Origin['by'] {

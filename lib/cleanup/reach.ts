@@ -55,7 +55,7 @@ export async function reach(records: [Handler, ...Handler[]], suite: Suite): Pro
 
 /** Only a named run can have several. In another, the runner may not have told its workers which it uses. */
 function hasOurConfig({ config }: Origin): boolean {
-  return !isNamedRun() || config === thisConfig();
+  return !isNamedRun() || config === thisConfig().config;
 }
 
 function outOfReach(origin: Origin): Error {
@@ -66,8 +66,8 @@ function cause(origin: Origin): string {
   const { by, config } = origin;
   if (by === 'test') return 'it was declared inside a hook or test. Call onCleanup at the top level of the file.';
   if (by === '0.1.0') return 'it was declared through a second installed copy, of version 0.1.0. Upgrade that copy.';
-  if (by === 'other' || thisConfig() === undefined) {
-    const fix = thisConfig() ? 'a spec file or the config' : 'the process that calls cleanup()';
+  if (by === 'other' || thisConfig().config === undefined) {
+    const fix = thisConfig().config ? 'a spec file or the config' : 'the process that calls cleanup()';
     return `it was declared in a script or another process, which is never run again. Declare it in ${fix}.`;
   }
   if (!hasOurConfig(origin)) {

@@ -3,7 +3,7 @@ import { claim, isOurs, mark, nameOwner } from '../attempts/claim.js';
 import { refuseDeadlock } from '../attempts/deadlock.js';
 import { warn } from '../errors.js';
 import { holdWhile, takeTurn } from '../locks/lock.js';
-import { currentRun, isNamedRun, type Run } from '../run/current-run.js';
+import { currentRun, hasUsedRun, isNamedRun, type Run } from '../run/current-run.js';
 import { type Claim, Removed, type Series, type Store } from '../store/store.js';
 import { localHandlers, recordHandler } from './handlers.js';
 
@@ -17,11 +17,14 @@ const TURNS: Series = { id: 'turns', label: "the run's cleanup lock" };
 export const CLEANING: Series = { id: 'cleaning', label: "the run's cleanup" };
 const RUNNERS: Series = { id: 'runners', label: "the run's list of runners" };
 
-let signedIn: Claim | undefined;
+/** With the roster that it was made in, which is replaced when the connection to Redis is. */
+let signedIn: (Claim & { roster: Store }) | undefined;
+let warnedOfEmptyUrl = false;
 
 /** Cleanups and sign-ins take turns, so nobody joins a run that is half cleaned. */
 export async function inTurn(action: (run: Run) => Promise<void>, triesLeft = 100): Promise<void> {
   refuseDeadlock(TURNS);
+  const wasInUse = hasUsedRun();
   const run = currentRun();
   let turn: Claim;
   try {
@@ -29,34 +32,57 @@ export async function inTurn(action: (run: Run) => Promise<void>, triesLeft = 10
   } catch (error) {
     // Without a roster the queue lies in the run, and the cleanup before ours has removed both.
     if (error instanceof Removed && triesLeft > 0) return inTurn(action, triesLeft - 1);
+    // A connection that was lost while idle shows it only now. One new one is worth a try.
+    if (run.lost?.() && wasInUse && triesLeft > 0) return inTurn(action, 0);
     throw error;
   }
   // Abandoned, since the action may remove the queue, and settling would then fail.
   await holdWhile({ ...turn, settle: turn.abandon }, { series: TURNS }, () => action(run));
 }
 
-export async function signIn(): Promise<void> {
+export async function signIn(shard?: Shard | null): Promise<void> {
   if (signedIn || !isNamedRun()) return;
+  warnOfEmptyUrl(shard);
   await inTurn(async ({ store, roster }) => {
     // Its values may name things that are deleted, and we cannot finish it: the app may not be up yet.
     if (await store.count(CLEANING)) {
       warn('the last cleanup of this run was cut short. The run starts afresh; what was not undone stays as it is.');
       await store.remove();
     }
-    signedIn = roster && (await claim(roster, RUNNERS, 'next'));
+    signedIn = roster && { ...(await claim(roster, RUNNERS, 'next')), roster };
   });
+}
+
+/** A pull request from a fork gets its secrets as empty strings. */
+function warnOfEmptyUrl(shard?: Shard | null): void {
+  if (!shard || process.env.WORKER_ONCE_REDIS_URL !== '' || warnedOfEmptyUrl) return;
+  warnedOfEmptyUrl = true;
+  warn('WORKER_ONCE_REDIS_URL is empty, so shards on other machines each run their own setup and cleanup.');
+}
+
+async function signOut(roster: Store): Promise<void> {
+  if (!signedIn) return;
+  if (signedIn.number >= (await roster.count(RUNNERS))) {
+    warn('the store has lost this run since it began, so what was made before that is not cleaned up.');
+  } else if (signedIn.roster !== roster) {
+    // The server may not know that our old connection is gone, and others would leave the cleanup to us.
+    await mark(roster, departure(signedIn.number));
+  }
+  await signedIn.abandon();
+  signedIn = undefined;
+}
+
+function departure(number: number): Series {
+  return { ...RUNNERS, id: `left-${number}` };
 }
 
 /** Signs out of a named run, and names those to whom its cleanup is left. Call it in turn. */
 export async function leave(run: Run, shard?: Shard): Promise<string[]> {
   const { roster } = run;
   if (!roster) return [];
-  if (signedIn && signedIn.number >= (await roster.count(RUNNERS))) {
-    warn('the store has lost this run since it began, so what was made before that is not cleaned up.');
-  }
+  warnOfEmptyUrl(shard);
+  await signOut(roster);
   const others = await otherRunners(run);
-  await signedIn?.abandon();
-  signedIn = undefined;
   // On files, the other shards may be on other machines, where we would never hear of them.
   const onFiles = run.listNow !== undefined;
   return shard && !onFiles ? [...(await finishShard(roster, shard)), ...others] : others;
@@ -69,7 +95,8 @@ export async function otherRunners({ store, roster }: Run): Promise<string[]> {
   const others: string[] = [];
   for (let number = (await roster.count(RUNNERS)) - 1; number >= 0; number--) {
     const { state, record } = await roster.read(RUNNERS, number);
-    if (state === 'open' && !isOurs(record)) others.push(`the runner with ${nameOwner(record)}`);
+    const isThere = state === 'open' && !isOurs(record) && !(await roster.count(departure(number)));
+    if (isThere) others.push(`the runner with ${nameOwner(record)}`);
   }
   return others;
 }

@@ -9,6 +9,7 @@ import type { AnyKey, KeyArgument, ValueOf } from '../api.js';
 import { invalidArgument } from '../errors.js';
 import { onCleanup as untyped } from '../index.js';
 import { processWide } from '../process-wide.js';
+import { playwrightBehind } from '../run/roles.js';
 import { onlyLists, role } from '../run/runner.js';
 
 /**
@@ -71,13 +72,13 @@ function addReporter(given: PlaywrightTestConfig['reporter']): PlaywrightTestCon
 }
 
 function checkVersion(): void {
-  const version = playwrightVersion();
+  const version = playwrightBehind(process.argv[1] ?? '')?.version ?? installedVersion();
   if (!version?.startsWith('1.') || Number(version.split('.')[1]) >= 49) return;
   const fix = `Upgrade it, or set globalTeardown: 'worker-once/teardown' instead.`;
   throw invalidArgument(`withOnce needs Playwright 1.49 or later, and this is ${version}. ${fix}`);
 }
 
-function playwrightVersion(): string | undefined {
+function installedVersion(): string | undefined {
   for (const name of ['@playwright/test', 'playwright']) {
     try {
       return require(require.resolve(`${name}/package.json`, { paths: [process.cwd(), __dirname] })).version;

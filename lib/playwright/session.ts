@@ -41,16 +41,16 @@ export function guardRunner(): void {
 /** The first global setup. Its teardown comes last, and acts only if a later setup failed. */
 export async function firstSetup(config: FullConfig): Promise<() => Promise<void>> {
   setupRan = true;
-  await signIn();
+  await signIn(config.shard);
   session = { config };
   const unwatch = watchForCtrlC();
   return () => endSession(endAfterFailedSetup).finally(unwatch);
 }
 
 /** The last global setup. Its teardown comes first, while all that the others started is still up. */
-export async function lastSetup(): Promise<() => Promise<void>> {
+export async function lastSetup(config: FullConfig): Promise<() => Promise<void>> {
   refuseChangedVariables();
-  await signIn(); // In case a global setup has named the run.
+  await signIn(config.shard); // In case a global setup has named the run.
   return () => endSession(endRun);
 }
 

@@ -2,11 +2,11 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { OnceError } from '../api.js';
-import { invalidArgument } from '../errors.js';
+import { invalidArgument, warn } from '../errors.js';
 import { namedFolder, openNamedRun, openRun, runFolder, runsFolder } from '../store/files/folders.js';
-import { askStart, type Identity } from '../store/files/liveness.js';
+import type { Identity } from '../store/files/liveness.js';
 import type { Series, Store } from '../store/store.js';
-import { runner } from './runner.js';
+import { isUnknownFork, runner } from './runner.js';
 
 export interface Run {
   store: Store;
@@ -54,6 +54,10 @@ function findRun(): Run {
     const { openRedisRun }: typeof import('../store/redis/redis-store.js') = require('../store/redis/redis-store.js');
     return openRedisRun(url, name, runner.cwd);
   }
+  if (!name && isUnknownFork()) {
+    const problem = `pid ${process.pid} was forked by a program that we do not know, so it is a run of its own`;
+    warn(`${problem}. To share keys, import worker-once in the parent, or set WORKER_ONCE_RUN_ID anew for each run.`);
+  }
   const runs = runsFolder(path.resolve(runner.cwd, parent || runner.tmp));
   const folder = name ? namedFolder(runs, name) : runFolder(runs, identifyRunner(runs));
   const stores = name ? openNamedRun(folder) : { store: openRun(folder) };
@@ -69,10 +73,12 @@ function identifyRunner(runs: string): Identity {
   if (start && !start.startsWith('t')) return { pid, start };
   const others = fs.existsSync(runs) ? fs.readdirSync(runs).filter((name) => !name.includes(`-${start}-`)) : [];
   if (start && !others.some((name) => name.startsWith(`run-${pid}-`))) return { pid, start };
+  const { askStart }: typeof import('../store/files/start-time.js') = require('../store/files/start-time.js');
   const time = askStart(pid);
   const asked = { pid, start: `t${time}` };
   if (start) return fs.existsSync(runFolder(runs, asked)) ? asked : { pid, start };
   if (time) return asked;
-  const fix = 'Set WORKER_ONCE_RUN_ID to a new name for each run.';
+  const fix =
+    "Use withOnce in the config, or add `import 'worker-once'` to it. Or set WORKER_ONCE_RUN_ID anew for each run.";
   throw new OnceError('ERR_ONCE_STORE', `Cannot find the run: the OS did not say when pid ${pid} started. ${fix}`);
 }

@@ -11,15 +11,19 @@ export interface Key {
   isPath: boolean;
 }
 
-export function toKey(key: unknown): Key {
+export function toKey(key: unknown, root?: string): Key {
   if (typeof key !== 'string' || key === '') {
     throw invalidArgument(`The key must be a non-empty string, not ${key === '' ? 'an empty one' : typeOf(key)}.`);
   }
   if (key.length > MAX_KEY_LENGTH) {
     throw invalidArgument(`The key has ${key.length} characters, past the limit of 8,192. Use a shorter one.`);
   }
-  const inside = /^(file:\/\/|[/\\]|[a-z]:[/\\])/i.test(key) ? fromRoot(key) : undefined;
+  const inside = isAbsolute(key) ? fromRoot(key, root) : undefined;
   return { name: inside ?? key, isPath: inside !== undefined };
+}
+
+export function isAbsolute(key: string): boolean {
+  return /^(file:\/\/|[/\\]|[a-z]:[/\\])/i.test(key);
 }
 
 /** Compares text and normalises nothing: a URL parser would drop the `#a` that tells a file's keys apart. */

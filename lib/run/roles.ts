@@ -20,14 +20,17 @@ const PLAYWRIGHT_SCRIPTS: [RegExp, Role][] = [
   [/\/lib\/loader\/\w+\.js$/, 'playwright-loader'],
   [/\/lib\/(worker\/\w+|common\/process)\.js$/, 'playwright-worker'],
 ];
-const OTHER_WORKERS = /\/(jest-worker\/build|vitest\/dist\/workers|tinypool\/dist)\/[\w/-]+\.m?js$/;
+const JEST_OR_VITEST_WORKER = /\/(jest-worker\/build|vitest\/dist\/workers|tinypool\/dist)\/[\w/-]+\.m?js$/;
+const MOCHA_OR_AVA_WORKER = /\/(mocha\/lib\/nodejs\/worker|ava\/lib\/worker\/base)(\.c?js)?$/;
 
 export function roleOf(argv: string[], env: NodeJS.ProcessEnv): Role {
   const [, script = '', ...rest] = argv.map((part) => part.replaceAll('\\', '/'));
   if (rest.at(-1)?.endsWith('/playwright/handler-reporter.js')) return 'handler-process';
   const playwright = playwrightBehind(script);
   if (playwright) return playwright.role;
-  if (OTHER_WORKERS.test(script)) return 'worker';
+  if (JEST_OR_VITEST_WORKER.test(script)) return 'worker';
+  // Their main process is a script like any other. If it is in a run, they are in the same.
+  if (MOCHA_OR_AVA_WORKER.test(script) && !env.WORKER_ONCE_RUNNER) return 'worker';
   if (/\/\.?bin\/jest(\.js)?$/.test(script)) return env.JEST_WORKER_ID ? 'in-band' : 'runner';
   return /\/(\.?bin\/vitest|vitest\.mjs)$/.test(script) ? 'runner' : 'script';
 }

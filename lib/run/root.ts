@@ -1,19 +1,32 @@
 // Where the project is.
 import fs from 'node:fs';
 import path from 'node:path';
-import { runner } from './runner.js';
+import { testInfo } from './current-test.js';
+import { passNoteOn, runner } from './runner.js';
 
 const CONFIG_NAMES = ['ts', 'js', 'mts', 'mjs', 'cts', 'cjs'].map((extension) => `playwright.config.${extension}`);
 let root: string | undefined;
 
 /** The package in which the runner was started. Path keys count from it. */
 export function projectRoot(): string {
-  root ??= nearestPackage(runner.cwd);
+  root ??= nearestPackage(runner.cwd) ?? runner.cwd;
   return root;
+}
+
+/** The package that holds Playwright's config: in a monorepo, the same from wherever the runner was started. */
+export function configPackage(): string | undefined {
+  const config = configPath();
+  const found = config && nearestPackage(config);
+  // As `__filename` has it.
+  return found && fs.realpathSync(found);
 }
 
 /** Playwright's config file, or the folder in which it looked for one. */
 export function configPath(): string | undefined {
+  if (!runner.config && testInfo()) {
+    runner.config = testInfo()?.config.configFile ?? runner.cwd;
+    passNoteOn();
+  }
   const { config } = runner;
   return config && (CONFIG_NAMES.map((name) => path.join(config, name)).find((file) => fs.existsSync(file)) ?? config);
 }
@@ -23,9 +36,9 @@ export function relativeToRoot(file: string): string {
   return path.relative(projectRoot(), file).replaceAll(path.sep, '/');
 }
 
-function nearestPackage(start: string): string {
+function nearestPackage(start: string): string | undefined {
   for (let folder = start; ; folder = path.dirname(folder)) {
     if (fs.existsSync(path.join(folder, 'package.json'))) return folder;
-    if (folder === path.dirname(folder)) return start;
+    if (folder === path.dirname(folder)) return undefined;
   }
 }

@@ -18,12 +18,12 @@ interface RunnerNote {
   nodeTest?: boolean;
 }
 
-/** The workers of `node --test` look like any script, except that their parent lacks the variable that they have. */
-function isNodeTestWorker(inherited?: RunnerNote): boolean {
-  if (!process.env.NODE_TEST_CONTEXT || !isMainThread()) return false;
+/** Whether our parent gave us this variable without having it itself. Nothing if we cannot tell. */
+function isGivenByParent(variable: string): boolean | undefined {
+  if (!process.env[variable]) return false;
   // Pid 1 may have adopted a script whose parent is gone.
   const parentEnv = process.ppid > 1 && readProc(`${process.ppid}/environ`);
-  return parentEnv ? !`\0${parentEnv}`.includes('\0NODE_TEST_CONTEXT=') : !inherited?.nodeTest;
+  return parentEnv ? !`\0${parentEnv}`.includes(`\0${variable}=`) : undefined;
 }
 
 /** Loaded late, as it costs milliseconds and megabytes. */
@@ -45,7 +45,9 @@ function findRole(inherited?: RunnerNote): Role {
   // Before its loader got a file of its own, Playwright started it as a worker without an index.
   if (byCommand === 'playwright-worker' && !process.env.TEST_WORKER_INDEX) return 'playwright-loader';
   if (byCommand !== 'script') return byCommand;
-  if (isNodeTestWorker(inherited)) return 'worker';
+  // The workers of `node --test` and `bun test --parallel` look like any script, but for a variable.
+  if ((isGivenByParent('NODE_TEST_CONTEXT') ?? !inherited?.nodeTest) && isMainThread()) return 'worker';
+  if (!inherited && (isGivenByParent('BUN_TEST_WORKER_ID') ?? true)) return 'worker';
   return inherited && !process.execArgv.includes('--test') ? 'script' : 'runner';
 }
 
@@ -55,21 +57,39 @@ function findRunner(role: Role, inherited?: RunnerNote): RunnerNote {
   const start = inspect(pid)?.start ?? (pid === process.pid && isMainThread() ? self.start : undefined);
   // A note about any other process belongs to an outer run.
   if (inherited?.pid === pid && (!start || start === inherited.start)) return inherited;
-  const config = role === 'playwright-runner' ? path.resolve(flagIn(process.argv, '--config', '-c') ?? '') : undefined;
+  const argv = playwrightCommand(role);
+  const config = argv && path.resolve(flagIn(argv, '--config', '-c') ?? '');
   return { pid, start, cwd: process.cwd(), tmp: os.tmpdir(), config };
+}
+
+/** An editor's runner may never import the library, and then its children have no note. */
+function playwrightCommand(role: Role): string[] | undefined {
+  if (role === 'playwright-runner') return process.argv;
+  return isPlaywrightChild(role) ? readProc(`${process.ppid}/cmdline`)?.split('\0') : undefined;
 }
 
 const inherited = readNote();
 export const role: Role = findRole(inherited);
 export const runner: RunnerNote = findRunner(role, inherited);
-process.env.WORKER_ONCE_RUNNER = JSON.stringify({ ...runner, nodeTest: Boolean(process.env.NODE_TEST_CONTEXT) });
+passNoteOn();
+
+export function passNoteOn(): void {
+  const nodeTest = Boolean(process.env.NODE_TEST_CONTEXT);
+  process.env.WORKER_ONCE_RUNNER = JSON.stringify({ ...runner, nodeTest });
+}
+
+/** Whether a program that we do not know has forked this process, perhaps as one of a pool that expects to share. */
+export function isUnknownFork(): boolean {
+  const isWatched = isGivenByParent('WATCH_REPORT_DEPENDENCIES') ?? true;
+  return role === 'runner' && Boolean(process.send) && !isWatched && roleOf(process.argv, process.env) === 'script';
+}
 
 export function isRunner(which = role): boolean {
   return which === 'runner' || which === 'playwright-runner';
 }
 
-export function isPlaywrightChild(): boolean {
-  return role === 'playwright-worker' || role === 'playwright-loader' || role === 'handler-process';
+export function isPlaywrightChild(which = role): boolean {
+  return which === 'playwright-worker' || which === 'playwright-loader' || which === 'handler-process';
 }
 
 export const LOADER = 'loader';

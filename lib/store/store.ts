@@ -31,6 +31,12 @@ export interface Claim {
   abandon(): Maybe<void>;
 }
 
+export interface Watch {
+  /** Whether hints are known to come, and at once. If not, the waiter polls faster. */
+  isPrompt(): boolean;
+  stop(): void;
+}
+
 /** Failures are `ERR_ONCE_STORE`. */
 export interface Store {
   count(series: Series): Maybe<number>;
@@ -38,8 +44,8 @@ export interface Store {
   claim(series: Series, number: number | 'next', fields: Fields): Maybe<Claim | undefined>;
   /** Throws `Removed` if there is no such attempt. */
   read(series: Series, number: number): Maybe<Attempt>;
-  /** Hints that an attempt may have ended since it was read. It may stay silent. Returns a function that stops it. */
-  watch(series: Series, number: number, wake: () => void): () => void;
+  /** Hints that an attempt may have ended since it was read. It may stay silent. */
+  watch(series: Series, number: number, wake: () => void): Watch;
   /** A number that grows with time, for all who share the store. */
   order(series: Series): Maybe<number>;
   list(): Maybe<Series[]>;

@@ -1,25 +1,37 @@
 // `persist`: a shared value of the run, whose maker runs a second race in a store that outlives the run.
 import path from 'node:path';
 import { whileHolding } from '../attempts/deadlock.js';
-import { projectRoot } from '../run/root.js';
-import { runner } from '../run/runner.js';
+import { warn } from '../errors.js';
+import { type Key, toKey } from '../run/keys.js';
+import { configPackage, configPath, projectRoot } from '../run/root.js';
+import { isPlaywrightChild, runner } from '../run/runner.js';
 import type { FileStore } from '../store/files/file-store.js';
 import { openPersisted } from '../store/files/persisted.js';
 import { type Attempt, hash } from '../store/store.js';
 import { type Request, race } from './race.js';
-import type { KeyRecord, Outcome } from './record.js';
+import { type KeyRecord, keySeries, type Outcome } from './record.js';
 
-let store: FileStore | undefined;
+const stores = new Map<string, FileStore>();
+let chosen: string | undefined;
 
-function persistedStore(): FileStore {
-  const fallback = path.join(projectRoot(), 'node_modules', '.cache', 'worker-once');
-  store ??= openPersisted(path.resolve(runner.cwd, process.env.WORKER_ONCE_CACHE_DIR || fallback));
-  return store;
+/** By default, values live in the config's package and count their paths from it. */
+function findPlace(name: string): { store: FileStore; key: Key } {
+  chosen ??= process.env.WORKER_ONCE_CACHE_DIR ?? '';
+  const root = (chosen ? undefined : configPackage()) ?? projectRoot();
+  if (!chosen && isPlaywrightChild() && !configPath()) {
+    warn(
+      `keeps a \`persist\` value in ${root}, as it cannot find the config. Add \`import 'worker-once'\` to the config.`,
+    );
+  }
+  const folder = path.resolve(runner.cwd, chosen || path.join(root, 'node_modules', '.cache', 'worker-once'));
+  const store = stores.get(folder) ?? openPersisted(folder);
+  stores.set(folder, store);
+  return { store, key: toKey(name, root) };
 }
 
-export function persisted(request: Request): Request {
-  const { series } = request.wait;
-  const { key, form } = request.fields;
+/** `name` is the key as the user gave it. */
+export function persisted(request: Request, name: string): Request {
+  const { wait } = request;
   let refused: KeyRecord | undefined;
 
   // The second store usually holds the very value that was just refused in the run. That one is not judged twice.
@@ -30,15 +42,17 @@ export function persisted(request: Request): Request {
     return false;
   }
 
-  async function replace(number: number): Promise<Outcome> {
-    persistedStore().erase(series, number);
-    const outcome = await request.make(number);
-    return 'json' in outcome ? { ...outcome, sum: checksum(JSON.parse(outcome.json)) } : outcome;
-  }
-
   async function make(): Promise<Outcome> {
-    const second = { ...request, fields: { key, form }, accepts, interpret: dropIfDamaged, make: replace };
-    const got = await whileHolding(series, () => race(persistedStore(), second));
+    const { store, key } = findPlace(name);
+    const series = keySeries(key);
+    const replace = async (number: number): Promise<Outcome> => {
+      store.erase(series, number);
+      const outcome = await request.make(number);
+      return 'json' in outcome ? { ...outcome, sum: checksum(JSON.parse(outcome.json)) } : outcome;
+    };
+    const fields = { key, form: request.fields.form };
+    const second = { series, wait, fields, accepts, interpret: dropIfDamaged, make: replace };
+    const got = await whileHolding(wait.series, () => race(store, second));
     return 'made' in got ? got.made : { json: JSON.stringify(got.found.value), at: got.found.at, sum: got.found.sum };
   }
 

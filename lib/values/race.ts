@@ -7,6 +7,7 @@ import type { Attempt, Claim, Fields, Maybe, Series, Store } from '../store/stor
 import type { KeyRecord, Outcome } from './record.js';
 
 export interface Request {
+  series: Series;
   wait: Wait;
   /** What the claim and the result say about the key. */
   fields: Partial<KeyRecord>;
@@ -20,8 +21,7 @@ export interface Request {
 
 /** Resolves with a value's record, or with this caller's own outcome once that is settled. */
 export async function race(store: Store, request: Request): Promise<{ found: KeyRecord } | { made: Outcome }> {
-  const { wait, interpret } = request;
-  const { series } = wait;
+  const { series, wait, interpret } = request;
   let count = 0;
   let latest: Attempt | undefined;
   const look = async (): Promise<void> => {
@@ -60,7 +60,7 @@ async function make(store: Store, request: Request, claimed: Claim, fields: Fiel
   let order: number;
   try {
     outcome = await request.make(claimed.number);
-    order = await store.order(request.wait.series);
+    order = await store.order(request.series);
   } catch (error) {
     await claimed.abandon();
     throw error;

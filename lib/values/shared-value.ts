@@ -42,7 +42,7 @@ export async function sharedValue<T>(name: string, create: () => unknown, option
   let request = requestFor(key, series, 'sharedValue', create, options);
   if (options.persist) {
     const { persisted }: typeof import('./persist.js') = require('./persist.js');
-    request = persisted(request);
+    request = persisted(request, name);
   }
   return valueIn(series, (await share(request)).json);
 }
@@ -58,6 +58,7 @@ export function requestFor<T>(
   const { valid, ttl } = options;
   refuseDeadlock(series);
   return {
+    series,
     wait,
     fields: { key, form, project: wait.test?.project },
     interpret: (attempt) => checkAttempt(series, attempt, form),

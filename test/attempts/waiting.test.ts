@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { describe, test } from 'node:test';
 import { Child } from '../support/child.js';
-import { faulty, Lab, runAll } from '../support/lab.js';
+import { faulty, Lab, runAll, textIn } from '../support/lab.js';
 import { cleanEnv } from '../support/paths.js';
 import { linuxOnly, needs, posixOnly } from '../support/programs.js';
 import { slowTest } from '../support/slow.js';
@@ -29,7 +29,7 @@ async function waitsWell(maker, waiter) {
   }
 }
 
-for (const fault of ['watch-throws', 'watch-silent', 'watch-errors', 'windows', 'no-proc']) {
+for (const fault of ['watch-throws', 'watch-silent', 'watch-late', 'watch-errors', 'windows', 'no-proc']) {
   test(`waiting works with the fault ${fault}`, async (t) => {
     await waitsWell(...(await new Lab(t, { WORKER_ONCE_RUN_ID: 'run' }).peers(2, faulty(fault))));
   });
@@ -69,7 +69,7 @@ test('a short Windows name is resolved before it is watched', async (t) => {
   fs.symlinkSync(lab.path('long name'), lab.path('LONGNA~1'), 'junction');
   const [maker, waiter] = await lab.peers(2, faulty('calls', { env: { WORKER_ONCE_DIR: lab.path('LONGNA~1') } }));
   await waiter.run(({ say }) => {
-    globalThis.atCall = (name, file) => name === 'watch' && say(file);
+    globalThis.atCall = (name, file) => name === 'watch' && !file.includes('draft-') && say(file);
   });
   await waitsWell(maker, waiter);
   assert.deepEqual(
@@ -110,7 +110,74 @@ test('a zombie is dead', linuxOnly, async (t) => {
   assert.match(fs.readFileSync(`/proc/${pid}/stat`, 'utf8'), /\) Z /);
 });
 
+test('a hint that comes late does not switch off fast polling', async (t) => {
+  const [maker, waiter] = await new Lab(t).peers(2, faulty('calls,watch-late'));
+  for (const key of ['a', 'b', 'c']) {
+    maker.run(holdKey, key);
+    await maker.heard(key);
+    const value = waiter.run(askKey, key);
+    // Timers of one process fire in order, however busy the machine is.
+    const looks = await waiter.run(async () => {
+      const { setTimeout } = require('node:timers/promises');
+      let count = 0;
+      globalThis.atCall = (name, file) => (count += name === 'readFileSync' && file.endsWith('owner.json'));
+      for (let step = 0; step < 5; step++) await setTimeout(17);
+      return count;
+    });
+    assert.ok(looks >= 4, `${looks} looks`);
+    maker.say(`end ${key}`);
+    assert.equal(await value, 'first');
+  }
+});
+
+test("a waiter's watch does not make the removal of a run fail", posixOnly, async (t) => {
+  const lab = new Lab(t);
+  const [cleaner, next, maker] = await lab.peers(3, faulty('watch-pins'));
+  for (const peer of [cleaner, next]) await peer.run(({ onCleanup, hold }) => onCleanup('done', hold('undoing')));
+  await maker.run(({ sharedValue }) => sharedValue('done', () => 'hunter2'));
+  const cleanups = [cleaner.run(({ cleanup }) => cleanup())];
+  await cleaner.heard('undoing');
+  cleanups.push(next.run(({ cleanup }) => cleanup()));
+  await next.waiting();
+  for (const peer of [cleaner, next]) peer.say('end undoing');
+  await Promise.all(cleanups);
+  assert.deepEqual(next.said, []);
+  assert.doesNotMatch(textIn(lab.path('tmp')), /hunter2/);
+});
+
+test('no value stays on disk where rmSync passes over paths with accents', async (t) => {
+  const lab = new Lab(t);
+  const env = { WORKER_ONCE_DIR: lab.path('é/tmp'), WORKER_ONCE_CACHE_DIR: lab.path('é/cache') };
+  await lab.peer(faulty('rm-accents', { env })).run(async ({ sharedValue, cleanup }) => {
+    for (const value of ['hunter2', 'new']) await sharedValue('k', () => value, { persist: true, valid: () => false });
+    await cleanup();
+  });
+  assert.deepEqual(textIn(lab.path('é')).match(/hunter2|new/g), ['new']);
+});
+
 describe('long waits', { concurrency: true }, () => {
+  slowTest(
+    'a program that never says when a process started holds up no wait, and is asked once',
+    posixOnly,
+    async (t) => {
+      const lab = new Lab(t, { WORKER_ONCE_RUN_ID: 'run' });
+      // It ends when its output is closed.
+      const script = `#!/bin/sh\necho asked >> "${lab.path('asked')}"\nwhile echo; do /bin/sleep 0.2; done`;
+      fs.writeFileSync(lab.path('ps'), script, { mode: 0o755 });
+      const [maker, waiter] = await lab.peers(2, faulty('no-proc', { env: { PATH: lab.folder } }));
+      maker.run(holdKey);
+      await maker.heard('k');
+      const value = waiter.run(askKey);
+      const codes = await waiter.run(({ sharedValue }) => {
+        const all = [{ timeout: 13_000 }, { signal: AbortSignal.timeout(13_000) }];
+        return Promise.all(all.map((options) => sharedValue('k', () => 0, options).catch((error) => error.name)));
+      });
+      maker.say('end k');
+      assert.deepEqual([codes, await value], [['OnceError', 'TimeoutError'], 'first']);
+      assert.deepEqual([(await waiter.leave()).code, fs.readFileSync(lab.path('asked'), 'utf8')], [0, 'asked\n']);
+    },
+  );
+
   for (const fault of ['', 'no-proc']) {
     slowTest(`a reused pid is not the owner ${fault && 'without /proc'}`, posixOnly, async (t) => {
       const lab = new Lab(t, { WORKER_ONCE_RUN_ID: 'run' });

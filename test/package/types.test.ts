@@ -1,4 +1,8 @@
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import path from 'node:path';
 import { test } from 'node:test';
+import { staged } from '../support/paths.js';
 import { compiles } from '../support/typecheck.js';
 
 const TYPES = `import type { APIRequestContext, Page } from '@playwright/test';
@@ -28,4 +32,14 @@ export async function check() {
 
 test('retain and the context are typed', async (t) => {
   for (const name of ['a.mts', 'a.cts']) await compiles(t, { [name]: TYPES }, { lib: ['esnext', 'dom'] });
+});
+
+test('the public types import no internal ones, and need no types of Node', async (t) => {
+  const imports = (name) =>
+    fs.readFileSync(path.join(staged, 'dist', name), 'utf8').match(/(?<=(from|import) ?\(?['"])[^'"]+/g);
+  const found = ['api.d.ts', 'index.d.ts', 'playwright/index.d.ts', 'playwright/teardown.d.ts'].flatMap(imports);
+  const allowed = [null, './api.js', '../api.js', '../index.js', '@playwright/test'];
+  assert.deepEqual(new Set(found), new Set(allowed));
+  const main = `export * from 'worker-once'; export { default } from 'worker-once/teardown';`;
+  await compiles(t, { 'a.mts': main }, { types: [], skipLibCheck: false });
 });

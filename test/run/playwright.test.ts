@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { faulty, Lab } from '../support/lab.js';
-import { onceConfig, Project, plainConfig } from '../support/project.js';
+import { expectExit, onceConfig, Project, plainConfig } from '../support/project.js';
 import { quickIf, slowTest } from '../support/slow.js';
 
 for (const [type, thisFile] of [
@@ -113,3 +113,17 @@ for (const named of [false, true]) {
     },
   );
 }
+
+slowTest(
+  'a script that has imported the library starts Playwright as `cli` twice: two runs, both cleaned',
+  async (t) => {
+    const project = new Project(new Lab(t), {
+      'playwright.config.ts': onceConfig(),
+      'main.js': `import 'worker-once'; import { execFileSync } from 'node:child_process';
+      for (const ME of 'ab') execFileSync(process.execPath, ['node_modules/@playwright/test/cli', 'test'], { env: { ...process.env, ME } });`,
+      'a.spec.ts': `onCleanup('k', (value) => log('undone ' + value)); test('uses it', () => sharedValue('k', () => process.env.ME));`,
+    });
+    await expectExit(project.node(['main.js']));
+    assert.deepEqual(project.events, ['undone a', 'undone b']);
+  },
+);

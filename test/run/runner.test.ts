@@ -3,7 +3,7 @@ import path from 'node:path';
 import { test } from 'node:test';
 import { faulty, Lab } from '../support/lab.js';
 import { checkout, staged } from '../support/paths.js';
-import { expectExit, Project } from '../support/project.js';
+import { expectExit, Project, warningsIn } from '../support/project.js';
 
 const { flagIn, roleOf } = require(path.join(staged, 'dist/run/roles.js'));
 const inherited = { TEST_WORKER_INDEX: '0', JEST_WORKER_ID: '1', VITEST_WORKER_ID: '1' };
@@ -58,6 +58,12 @@ test('the command line tells a runner from a worker', () => {
   }
   assert.equal(roleOf(['node', '/app/node_modules/.bin/jest'], {}), 'runner');
   assert.equal(roleOf(['node'], inherited), 'script');
+  for (const script of ['/mocha/lib/nodejs/worker.js', '/mocha/lib/nodejs/worker.cjs', '/ava/lib/worker/base.js']) {
+    assert.deepEqual(
+      [{}, { WORKER_ONCE_RUNNER: '{}' }].map((env) => roleOf(['node', script], env)),
+      ['worker', 'script'],
+    );
+  }
 });
 
 test('the config is found in every form of its flag', () => {
@@ -100,4 +106,38 @@ test('a thread is in the run of its process', async (t) => {
   const project = new Project(new Lab(t), { 'main.js': main, 'thread.js': thread }, { type: 'commonjs' });
   const script = project.node(['main.js']);
   assert.deepEqual(valuesIn(await expectExit(script)), Array(3).fill(String(script.pid)));
+});
+
+test('forks of an unknown program share its run, or each warn once and say what to do', async (t) => {
+  const pool = `for (const _ of [1, 2]) require('node:child_process').fork('script.js');`;
+  const files = { 'pool.js': pool, 'fixed.js': `require('worker-once'); ${pool}`, 'script.js': SCRIPT + SCRIPT };
+  const project = new Project(new Lab(t), files, { type: 'commonjs' });
+  const outcome = async (script, env) => {
+    const output = await expectExit(project.node([script], { env }));
+    return [
+      new Set(valuesIn(output)).size,
+      warningsIn(output).map((line) => /run of its own.*import worker-once/.test(line)),
+    ];
+  };
+  assert.deepEqual(await outcome('pool.js'), [2, [true, true]]);
+  assert.deepEqual(await outcome('fixed.js'), [1, []]);
+  assert.deepEqual(await outcome('pool.js', { WORKER_ONCE_RUN_ID: 'run' }), [1, []]);
+
+  const watcher = project.node(['--watch', 'script.js']);
+  await watcher.printed(/Completed running/);
+  assert.deepEqual([valuesIn(watcher.output).length, warningsIn(watcher.output)], [2, []]);
+});
+
+test('a key inside its own action is a deadlock through a second copy too', async (t) => {
+  const main = `require('worker-once').once('k', () => require('second-copy').once('k', () => {}))
+    .catch((error) => console.log(error.code));`;
+  const project = new Project(new Lab(t), { 'main.js': main }, { type: 'commonjs' }).addSecondCopy();
+  assert.equal(await expectExit(project.node(['main.js'])), 'ERR_ONCE_DEADLOCK\n');
+});
+
+test('where the system cannot tell when the runner started, the error names the easy fix', async (t) => {
+  const project = new Project(new Lab(t), { 'a.test.js': SCRIPT }, { type: 'commonjs' });
+  const { preload, env } = faulty('no-proc', { env: { PATH: '' } });
+  const output = await expectExit(project.node(['-r', preload[0], '--test'], { env }), 1);
+  assert.match(output, /Cannot find the run.*withOnce.*import 'worker-once'/);
 });

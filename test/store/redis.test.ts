@@ -1,34 +1,15 @@
 import assert from 'node:assert/strict';
-import { once } from 'node:events';
 import net from 'node:net';
 import { describe, test } from 'node:test';
-import { createClient } from 'redis';
 import { Lab, runAll, timesSaid } from '../support/lab.js';
 import { needs } from '../support/programs.js';
-import { freePort, startRedis } from '../support/redis-server.js';
+import { command, freePort, listen, startRedis } from '../support/redis-server.js';
 import { slowTest } from '../support/slow.js';
 
 const holdKey = ({ sharedValue, hold }) => sharedValue('k', hold('in', 'first'));
 const holdLock = ({ withLock, hold }) => withLock('k', hold('in'));
 const holdItem = ({ withLease, hold }) => withLease('k', [1], hold('in'));
 const askKey = ({ sharedValue, say }) => sharedValue('k', () => say('made').then(() => process.pid));
-
-async function command(lab, ...words) {
-  const client = await createClient({ url: lab.redis.url, RESP: 2 }).connect();
-  return client.sendCommand(words).finally(() => client.destroy());
-}
-
-async function listen(t, onSocket) {
-  const sockets = [];
-  const server = net.createServer((socket) => {
-    sockets.push(socket.on('error', () => {}));
-    onSocket(socket);
-  });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  const cut = () => sockets.splice(0).map((socket) => socket.destroy());
-  t.after(() => server.close() && cut());
-  return { port: server.address().port, cut };
-}
 
 /** A peer whose connections we can cut. With `quietly`, only the server notices. */
 async function peerOnCable(t, lab) {
@@ -205,7 +186,7 @@ describe('with a server', needs('redis-server'), () => {
     assert.equal(await heir.run(askKey), heir.pid);
   });
 
-  test('a result wakes its waiters by pub/sub, and every key expires 24 hours after its last use', async (t) => {
+  test('a result wakes its waiters by pub/sub, values last 24 hours after their last use, and the roster 31 days', async (t) => {
     const lab = await new Lab(t).useRedis();
     const [maker, waiter] = await lab.peers(2);
     await maker.run(({ cleanup }) => cleanup());
@@ -217,11 +198,11 @@ describe('with a server', needs('redis-server'), () => {
     assert.equal(await value, 'first');
     assert.match(await command(lab, 'INFO', 'commandstats'), /cmdstat_publish:calls=1,/);
 
-    const keys = await command(lab, 'KEYS', '*');
-    assert.equal(keys.length, 2);
+    const keys = (await command(lab, 'KEYS', '*')).sort();
     for (const key of keys) assert.equal(await command(lab, 'EXPIRE', key, '600'), 1);
     await waiter.run(askKey);
-    for (const key of keys) assert.equal(Math.round((await command(lab, 'TTL', key)) / 3600), 24);
+    const hours = await Promise.all(keys.map(async (key) => Math.round((await command(lab, 'TTL', key)) / 3600)));
+    assert.deepEqual(hours, [31 * 24, 24]);
     assert.notEqual(await lab.peer({ env: { WORKER_ONCE_RUN_ID: 'another' } }).run(askKey), 'first');
   });
 });

@@ -20,6 +20,34 @@ if (faults.includes('watch-silent')) {
   fs.watch = (file, options) => watch(file, options, () => {});
 }
 
+// As on macOS.
+if (faults.includes('watch-late')) {
+  const { watch } = fs;
+  fs.watch = (file, options, listener) => watch(file, options, () => setTimeout(listener, 50));
+}
+
+// As on Windows, a folder cannot be renamed while any process watches it or something in it.
+if (faults.includes('watch-pins')) {
+  const pins = `${process.env.WORKER_ONCE_DIR}-pins`;
+  const pinOf = (folder) =>
+    `${pins}/${process.pid}-${Buffer.from(folder.slice(pins.length - 5)).toString('base64url')}`;
+  fs.mkdirSync(pins, { recursive: true });
+  wrap('watch', (call, folder) => {
+    const watcher = call();
+    fs.writeFileSync(pinOf(folder), folder);
+    return watcher.on('close', () => fs.rmSync(pinOf(folder), { force: true }));
+  });
+  wrap('renameSync', (call, from) => {
+    const pinned = fs.readdirSync(pins).map((name) => Buffer.from(name.replace(/^\d+-/, ''), 'base64url').toString());
+    if (pinned.some((folder) => `${process.env.WORKER_ONCE_DIR}${folder}/`.startsWith(`${from}/`)))
+      throw failure('EPERM');
+    return call();
+  });
+}
+
+// As in some versions of Node on Windows, it reports success and deletes nothing.
+if (faults.includes('rm-accents')) wrap('rmSync', (call, file) => (/[^ -~]/.test(file) ? undefined : call()));
+
 if (faults.includes('watch-errors')) {
   wrap('watch', (call) => {
     const watcher = call();

@@ -1,5 +1,9 @@
 import * as library from 'worker-once';
 
+const send = process.send.bind(process);
+// Or a peer that is alone would warn of being forked by an unknown program.
+process.send = undefined;
+
 const words = new Map();
 function word(name) {
   if (!words.has(name)) {
@@ -12,7 +16,7 @@ function word(name) {
   return words.get(name);
 }
 
-const say = (name) => new Promise((resolve) => process.send({ word: name }, resolve));
+const say = (name) => new Promise((resolve) => send({ word: name }, resolve));
 const hear = (name) => word(name).heard;
 /** An action that says `name`, goes on until told `end <name>`, and returns `value`. */
 const hold = (name, value) => async () => {
@@ -32,9 +36,9 @@ process.on('message', async (message) => {
   if ('word' in message) return word(message.word).resolve();
   const { id, source, args } = message;
   try {
-    process.send({ id, value: await new Function('require', `return ${source}`)(require)(kit, ...args) });
+    send({ id, value: await new Function('require', `return ${source}`)(require)(kit, ...args) });
   } catch (error) {
-    process.send({ id, error: describe(error) });
+    send({ id, error: describe(error) });
   }
 });
 hear('leave').then(() => process.channel.unref());

@@ -26,3 +26,21 @@ export async function startRedis({ port: wanted, flags = [], patience } = {}) {
     }
   }
 }
+
+export async function command(lab, ...words) {
+  const client = await require('redis').createClient({ url: lab.redis.url, RESP: 2 }).connect();
+  return client.sendCommand(words).finally(() => client.destroy());
+}
+
+/** A server on loopback, in the place of Redis or in front of it. */
+export async function listen(t, onSocket, createServer = net.createServer) {
+  const sockets = [];
+  const server = createServer((socket) => {
+    sockets.push(socket.on('error', () => {}));
+    onSocket(socket);
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const cut = () => sockets.splice(0).map((socket) => socket.destroy());
+  t.after(() => server.close() && cut());
+  return { port: server.address().port, cut };
+}

@@ -18,10 +18,18 @@ function patiently<T>(call: () => T): T {
     try {
       return call();
     } catch (error) {
-      if (!['EPERM', 'EBUSY', 'EACCES'].includes(codeOf(error)) || tries === 200) throw error;
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
+      if (!isBusy(error) || tries === 200) throw error;
+      pause(10);
     }
   }
+}
+
+function isBusy(error: unknown): boolean {
+  return ['EPERM', 'EBUSY', 'EACCES'].includes(codeOf(error));
+}
+
+function pause(ms: number): void {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
 }
 
 export function ifPresent<T>(call: () => T): T | undefined {
@@ -64,14 +72,36 @@ export function renameFolder(from: string, to: string): boolean {
   });
 }
 
-export function deleteTree(folder: string): void {
-  fs.rmSync(folder, { recursive: true, force: true, maxRetries: 5, retryDelay: 20 });
+/** By hand, since `fs.rmSync` in some versions of Node leaves Windows paths with accents in place. */
+export function deleteTree(entry: string, isFolder = ifPresent(() => fs.lstatSync(entry))?.isDirectory()): undefined {
+  if (!isFolder) return void patiently(() => ifPresent(() => fs.unlinkSync(entry)));
+  // Another process may still be writing a draft.
+  for (let tries = 1; ; tries++) {
+    const inside = patiently(() => ifPresent(() => fs.readdirSync(entry, { withFileTypes: true })));
+    for (const one of inside ?? []) deleteTree(path.join(entry, one.name), one.isDirectory());
+    try {
+      return void patiently(() => ifPresent(() => fs.rmdirSync(entry)));
+    } catch (error) {
+      if (codeOf(error) !== 'ENOTEMPTY' || tries === 10) throw error;
+      pause(10 * tries);
+    }
+  }
 }
 
-/** Renames a folder away before deleting it, so that nobody sees it half gone. */
-export function discard(folder: string): void {
+/**
+ * Renames a folder away before deleting it, so that nobody sees it half gone. Returns false if the system refuses, as
+ * Windows does while something inside is watched.
+ */
+export function discard(folder: string): boolean {
   const trash = path.join(path.dirname(folder), `trash-${uniqueName()}`);
-  if (ifPresent(() => renameFolder(folder, trash))) deleteTree(trash);
+  try {
+    if (!ifPresent(() => renameFolder(folder, trash))) return true;
+  } catch (error) {
+    if (isBusy(error)) return false;
+    throw error;
+  }
+  deleteTree(trash);
+  return true;
 }
 
 /** Makes a folder, or checks that the one there is the user's own. Returns its status. */

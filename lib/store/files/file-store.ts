@@ -5,10 +5,10 @@ import path from 'node:path';
 import { OnceError } from '../../api.js';
 import { elapsed, machineClock } from '../../clock.js';
 import { codeOf, toFailure } from '../../errors.js';
-import type { Attempt, Claim, Fields, Series, Store } from '../store.js';
-import { storeError, THE_RUN } from '../store.js';
-import { abandon, erase, fillGaps, look, OWNER, RESULT, settle } from './attempt.js';
-import { discard, ifPresent, renameFolder, uniqueName } from './disk.js';
+import type { Attempt, Claim, Fields, Series, Store, Watch } from '../store.js';
+import { isKind, storeError, THE_RUN } from '../store.js';
+import { abandon, erase, fillGaps, look, OWNER, settle } from './attempt.js';
+import { deleteTree, discard, ifPresent, renameFolder, uniqueName } from './disk.js';
 import { type Identity, isAlive, self } from './liveness.js';
 
 /** All that differs between the folder of a run and that of `persist` values. */
@@ -104,21 +104,13 @@ export class FileStore implements Store {
     );
   }
 
-  watch(series: Series, number: number, wake: () => void): () => void {
-    const attempt = this.#path(series, number);
-    try {
-      // On Windows, watching a short name such as RUNNER~1 can abort the process inside libuv.
-      const longName = attempt.includes('~') ? fs.realpathSync.native(attempt) : attempt;
-      const watcher = fs.watch(longName, { persistent: false }, wake).on('error', wake);
-      if (fs.existsSync(attempt + RESULT)) wake();
-      return () => watcher.close();
-    } catch {
-      return () => {}; // Out of inotify watches, perhaps. Polling is the guarantee.
-    }
+  watch(series: Series, number: number, wake: () => void): Watch {
+    const { watchAttempt }: typeof import('./watch.js') = require('./watch.js');
+    return watchAttempt(this.#path(series, number), wake);
   }
 
   order(): number {
-    return Number(machineClock() / 1000n);
+    return machineClock();
   }
 
   list(): Series[] {
@@ -127,11 +119,22 @@ export class FileStore implements Store {
 
   remove(only?: Series[]): void {
     this.#guard(THE_RUN, () => {
-      if (!only) return discard(this.#home.folder);
-      for (const series of only) {
-        for (let number = this.count(series) - 1; number >= 0; number--) discard(this.#path(series, number));
-      }
+      if (only) return this.#removeEach(only);
+      if (discard(this.#home.folder)) return;
+      // A waiter's watch is in the way. Keys go first, or a cleanup that waits behind ours could call handlers again.
+      this.#removeEach(this.list().sort((a, b) => Number(isKind(b, 'key')) - Number(isKind(a, 'key'))));
+      // If it is still refused, it holds no value, and a later run sweeps it away.
+      discard(this.#home.folder);
     });
+  }
+
+  #removeEach(all: Series[]): void {
+    for (const series of all) {
+      for (let number = this.count(series) - 1; number >= 0; number--) {
+        const attempt = this.#path(series, number);
+        if (!discard(attempt)) deleteTree(attempt);
+      }
+    }
   }
 
   /** Deletes the results of the attempts before `end`. */

@@ -38,20 +38,6 @@ export function inspect(pid: number): { start: string; zombie: boolean } | undef
   return { start: `${boot}x${fields[19]}`, zombie: fields[0] === 'Z' || fields[0] === 'X' };
 }
 
-/** When a process started, on a system without /proc. It starts a program to find out, so it is slow. */
-export function askStart(pid: number): number | undefined {
-  const script = `(Get-Process -Id ${pid}).StartTime.ToUniversalTime().ToString('o')`;
-  const windows = process.platform === 'win32';
-  const { spawnSync }: typeof import('node:child_process') = require('node:child_process');
-  const { stdout } = spawnSync(
-    windows ? 'powershell.exe' : 'ps',
-    windows ? ['-NoProfile', '-NonInteractive', '-Command', script] : ['-o', 'lstart=', '-p', String(pid)],
-    { encoding: 'utf8', env: { ...process.env, LC_ALL: 'C', TZ: 'UTC' }, timeout: 20_000, windowsHide: true },
-  );
-  const text = stdout?.trim();
-  return (text && Date.parse(windows ? text : `${text} UTC`)) || undefined;
-}
-
 /** In doubt a process lives: a wrong "dead" would make a second maker. */
 export function isAlive(owner: Identity): boolean {
   if (owner.pid === self.pid && owner.start === self.start) return true;
@@ -63,19 +49,33 @@ export function isAlive(owner: Identity): boolean {
   return !isImpostor(owner);
 }
 
-/** For each owner, what the closer look last showed, and when the next is due. */
-const verdicts = new Map<string, { gone: boolean; dueAt: number }>();
+interface Verdict {
+  gone: boolean;
+  /** When to look again. */
+  dueAt: number;
+  asked: number;
+}
 
-/** A pid that exists may be a zombie's, or another process's by now. Without /proc, finding out is slow. */
+const verdicts = new Map<string, Verdict>();
+
+/** A pid that exists may be a zombie's, or another process's by now. */
 function isImpostor({ pid, start }: Identity): boolean {
-  const slow = start.startsWith('t');
+  const byProc = !start.startsWith('t');
   const now = elapsed();
-  const verdict = verdicts.get(`${pid} ${start}`) ?? { gone: false, dueAt: slow ? now + 2000 : now };
+  const verdict = verdicts.get(`${pid} ${start}`) ?? { gone: false, dueAt: byProc ? now : now + 10_000, asked: 0 };
   verdicts.set(`${pid} ${start}`, verdict);
   if (verdict.gone || now < verdict.dueAt) return verdict.gone;
-  const found = slow ? undefined : inspect(pid);
-  if (found) verdict.gone = found.zombie || found.start !== start;
-  if (slow) verdict.gone = (askStart(pid) ?? 0) > Number(start.slice(1)) + 1000;
-  verdict.dueAt = now + (slow ? 30_000 : 500);
+  if (byProc) {
+    const found = inspect(pid);
+    if (found) verdict.gone = found.zombie || found.start !== start;
+    verdict.dueAt = now + 500;
+  } else {
+    // Every waiter starts a program for this, so we ask seldom. The answer serves a later look.
+    const { askStartLater }: typeof import('./start-time.js') = require('./start-time.js');
+    askStartLater(pid, (time) => {
+      verdict.gone = time > Number(start.slice(1)) + 1000;
+    });
+    verdict.dueAt = now + 60_000 * 2 ** verdict.asked++;
+  }
   return verdict.gone;
 }

@@ -1,9 +1,12 @@
 // One owner's link to Redis. The owner lives for as long as it is subscribed to a channel of its own. After a drop it
-// must not come back as itself, so a session that has failed stays failed.
-import { randomUUID } from 'node:crypto';
+// must not come back as itself, so a connection that has failed stays failed.
+import { createHash, randomUUID } from 'node:crypto';
+import { isIP } from 'node:net';
+import { setInterval } from 'node:timers';
 import { OnceError } from '../../api.js';
 import { after } from '../../clock.js';
 import { codeOf, invalidArgument, toFailure } from '../../errors.js';
+import { SCRIPT } from './script.js';
 
 /** The part of the `redis` client that we use, which versions 5 and 6 share. */
 interface Client {
@@ -24,11 +27,14 @@ interface Redis {
 /** Silence is counted in ticks, not by the clock: while the process is blocked, it cannot hear an answer. */
 const TICK = 100;
 const SILENT_TICKS = 50;
+/** A NAT forgets a socket that is idle for some minutes. The client's own ping would keep the process alive. */
+const PING_INTERVAL = 20_000;
+const SCRIPT_HASH = createHash('sha1').update(SCRIPT).digest('hex');
 
 /** A stray `/`, `#` or `?` would make part of a password the host, which errors name. */
 const URL_SHAPE = /^rediss?:\/\/([^/?#%]|%[\da-f]{2})+(\/\d*)?(\?[^@]*)?$/i;
 
-export class Session {
+export class Connection {
   readonly channel = `worker-once:owner:${randomUUID()}`;
   /** By the name of the attempt that they wait for. */
   readonly watchers = new Map<string, () => void>();
@@ -41,6 +47,8 @@ export class Session {
   #commands: Promise<Client>;
   #silence = 0;
   #ticking = false;
+  #scriptSent = false;
+  #hashRefused = false;
 
   constructor(url: string, project: string) {
     if (!URL_SHAPE.test(url) || !URL.canParse(url)) {
@@ -49,9 +57,31 @@ export class Session {
     this.#url = new URL(url);
     this.#redis = loadRedis(project);
     this.#commands = Promise.all([this.#connect(), this.#subscribe()]).then(([client]) => client);
+    setInterval(() => this.#ping(), PING_INTERVAL).unref();
   }
 
-  /** Commands go out in the order of the calls. An error reply fails one command; anything else fails the session. */
+  /** The first call sends the whole script, so that the calls behind it can go by its hash and still keep their order. */
+  async runScript(input: string[]): Promise<unknown> {
+    if (this.#scriptSent && !this.#hashRefused) {
+      try {
+        return await this.send(['EVALSHA', SCRIPT_HASH, ...input]);
+      } catch (error) {
+        // The server has dropped its scripts, or allows only EVAL. Either way, nothing has run.
+        const { message } = toFailure(error);
+        if (/\((NOPERM|ERR unknown command).*evalsha/i.test(message)) this.#hashRefused = true;
+        else if (!message.includes('(NOSCRIPT')) throw error;
+      }
+    }
+    this.#scriptSent = true;
+    return this.send(['EVAL', SCRIPT, ...input]);
+  }
+
+  /** Only the traffic matters. A socket that is gone is found by the next command. */
+  #ping(): void {
+    for (const client of this.#clients) if (client.isOpen) client.sendCommand(['PING']).catch(() => {});
+  }
+
+  /** Commands go out in the order of the calls. An error reply fails one command; anything else fails the connection. */
   send(command: string[]): Promise<unknown> {
     if (this.failure) return Promise.reject(this.failure);
     if (this.#pending.size === 0) this.#silence = 0;
@@ -96,12 +126,15 @@ export class Session {
   }
 
   async #connect(): Promise<Client> {
+    const { protocol, hostname } = this.#url;
+    // Some hosts route by the TLS server name, which must not be an address.
+    const hasName = protocol === 'rediss:' && !isIP(hostname.replace(/^\[|\]$/g, ''));
     const client = this.#redis.createClient({
       url: this.#url.href,
       RESP: 2,
       disableClientInfo: true,
       commandOptions: { timeout: 0 },
-      socket: { reconnectStrategy: false, connectTimeout: 0 },
+      socket: { reconnectStrategy: false, connectTimeout: 0, ...(hasName && { servername: hostname }) },
     });
     client.on('error', () => client.isOpen || this.#clients.delete(client)); // A command reports it.
     client.unref();

@@ -1,0 +1,44 @@
+// When a process started, on a system without /proc. A program must be asked, and PowerShell can take 20 s to start.
+import { spawn, spawnSync } from 'node:child_process';
+import type { Socket } from 'node:net';
+import { setTimeout } from 'node:timers';
+
+const PATIENCE = 60_000;
+
+/** It blocks, so it is only for a worker that cannot find its run otherwise. */
+export function askStart(pid: number): number | undefined {
+  const [program, args, options] = question(pid);
+  return parse(spawnSync(program, args, { ...options, encoding: 'utf8', timeout: PATIENCE }).stdout);
+}
+
+/** Neither blocks nor keeps the process alive. If the system does not say, `hear` is not called. */
+export function askStartLater(pid: number, hear: (time: number) => void): void {
+  const [program, args, options] = question(pid);
+  let output = '';
+  try {
+    const child = spawn(program, args, { ...options, stdio: ['ignore', 'pipe', 'ignore'] }).on('error', () => {});
+    child.unref();
+    (child.stdout as Socket).unref().on('data', (chunk) => {
+      output += chunk;
+    });
+    child.on('close', () => {
+      const time = parse(output);
+      if (time) hear(time);
+    });
+    setTimeout(() => child.kill(), PATIENCE).unref();
+  } catch {
+    // A policy may forbid the program.
+  }
+}
+
+function question(pid: number): [string, string[], { env: NodeJS.ProcessEnv; windowsHide: true }] {
+  const options = { env: { ...process.env, LC_ALL: 'C', TZ: 'UTC' }, windowsHide: true } as const;
+  if (process.platform !== 'win32') return ['ps', ['-o', 'lstart=', '-p', String(pid)], options];
+  const script = `(Get-Process -Id ${pid}).StartTime.ToUniversalTime().ToString('o')`;
+  return ['powershell.exe', ['-NoProfile', '-NonInteractive', '-Command', script], options];
+}
+
+function parse(output?: string): number | undefined {
+  const text = output?.trim();
+  return (text && Date.parse(process.platform === 'win32' ? text : `${text} UTC`)) || undefined;
+}

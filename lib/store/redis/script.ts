@@ -1,0 +1,67 @@
+// Every step of the Redis store, as one Lua script.
+import { NAMED_RUN_LIFE } from '../store.js';
+
+/** The roster knows which shards have finished, and GitHub can run a failed one again for 30 days. */
+const ROSTER_LIFE = 31 * NAMED_RUN_LIFE;
+
+// KEYS are the hash to work on, and then the run's and the roster's, which every step renews.
+// A hash has the fields `<series>` (its count) and `<series>.<number>.claim`, `.owner`, `.waiters` and `.result`.
+// Every step may arrive twice, so `<series>.<claim's hash>` remembers which number a claim got.
+export const SCRIPT = `
+local hash, step, me, series, number, claim, result = KEYS[1], unpack(ARGV)
+local function field(name) return series .. '.' .. number .. '.' .. name end
+local function get(name) return redis.call('HGET', hash, field(name)) end
+local function count() return tonumber(redis.call('HGET', hash, series) or 0) end
+local function alive(owner) return owner and redis.call('PUBSUB', 'NUMSUB', owner)[2] > 0 end
+local steps = { count = count }
+
+function steps.claim()
+  local token = series .. '.' .. redis.sha1hex(claim)
+  local earlier = redis.call('HGET', hash, token)
+  if earlier then return tonumber(earlier) end
+  if number ~= 'next' and tonumber(number) ~= count() then return false end
+  number = redis.call('HINCRBY', hash, series, 1) - 1
+  redis.call('HSET', hash, field('claim'), claim, field('owner'), me, token, number)
+  return number
+end
+
+function steps.finish()
+  if get('claim') ~= claim then return false end
+  if not get('owner') then return 1 end
+  if result then redis.call('HSET', hash, field('result'), result) end
+  for waiter in string.gmatch(get('waiters') or '', '%S+') do redis.call('PUBLISH', waiter, series .. '.' .. number) end
+  return redis.call('HDEL', hash, field('owner'), field('waiters'))
+end
+
+function steps.read()
+  local settled = get('result')
+  if settled then return { 'settled', settled } end
+  if not get('claim') then return false end
+  if not alive(get('owner')) then return { 'abandoned', get('claim') } end
+  local waiters = get('waiters') or ''
+  if not string.find(waiters, me, 1, true) then redis.call('HSET', hash, field('waiters'), waiters .. ' ' .. me) end
+  return { 'open', get('claim') }
+end
+
+function steps.list()
+  local ids = {}
+  for _, name in ipairs(redis.call('HKEYS', hash)) do
+    if not string.find(name, '.', 1, true) then table.insert(ids, name) end
+  end
+  return ids
+end
+
+function steps.remove()
+  if series == '' then return redis.call('DEL', hash) end
+  for each = 0, count() - 1 do
+    number = each
+    redis.call('HDEL', hash, field('claim'), field('owner'), field('waiters'), field('result'))
+  end
+  return redis.call('HDEL', hash, series)
+end
+
+if not alive(me) then return 'lost' end
+local reply = steps[step]()
+redis.call('PEXPIRE', KEYS[2], ${NAMED_RUN_LIFE})
+redis.call('PEXPIRE', KEYS[3], ${ROSTER_LIFE})
+return reply`;

@@ -1,0 +1,56 @@
+// Installs the packed tarball and other packages into temp folders.
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { after } from 'node:test';
+import { npm, onlineEnv, pack } from '../support/install.js';
+import { Lab } from '../support/lab.js';
+import { expectExit, Project } from '../support/project.js';
+
+const tools = fs.mkdtempSync(path.join(os.tmpdir(), 'once-compat-'));
+export const tarball = pack(tools);
+after(() => fs.rmSync(tools, { recursive: true, force: true }));
+
+/** Installs a package on its own, once, and returns the path of its program. */
+export function tool(spec, program, ...flags) {
+  const folder = path.join(tools, spec.replace(/\W/g, '-'));
+  if (!fs.existsSync(folder)) {
+    fs.mkdirSync(folder);
+    fs.writeFileSync(path.join(folder, 'package.json'), '{}');
+    npm(folder, 'install', ...flags, spec);
+  }
+  return fs.realpathSync(path.join(folder, 'node_modules/.bin', program));
+}
+
+export async function install(t, { node = 20, packages = [], type = 'module', pnpm, yarn }, files) {
+  const lab = new Lab(t);
+  lab.execPath = tool(`node@${node}`, 'node');
+  const project = new Project(lab, files, { type, link: false, name: 'my projet été' });
+  if (yarn) return installByYarn(project, yarn, packages);
+  if (!pnpm) npm(project.folder, 'install', tarball, ...packages);
+  else await expectExit(project.node([tool('pnpm@10', 'pnpm'), 'add', tarball, ...packages], { env: onlineEnv() }));
+  const versions = packages.map((spec) => {
+    const { name, version } = require(project.path('node_modules', spec.replace(/(?!^)@.*/, ''), 'package.json'));
+    return `${name} ${version}`;
+  });
+  t.diagnostic([`Node ${(await expectExit(project.node(['-v']))).trim()}`, ...versions].join(', '));
+  return project;
+}
+
+/** Returns the project, with `yarn` to run a command in it. */
+async function installByYarn(project, linker, packages) {
+  const registry = npm(project.folder, 'config', 'get', 'registry').trim();
+  const env = {
+    YARN_NODE_LINKER: linker,
+    YARN_NPM_REGISTRY_SERVER: registry,
+    YARN_UNSAFE_HTTP_WHITELIST: new URL(registry).hostname,
+    YARN_GLOBAL_FOLDER: path.join(tools, 'yarn'),
+    YARN_ENABLE_TELEMETRY: '0',
+    YARN_NPM_MINIMAL_AGE_GATE: '0',
+  };
+  const yarn = (args, more) =>
+    expectExit(project.node([tool('@yarnpkg/cli-dist@4', 'yarn'), ...args], { env: { ...env, ...more } }));
+  project.write({ 'yarn.lock': '' });
+  await yarn(['add', `worker-once@file:${tarball}`, ...packages], onlineEnv());
+  return Object.assign(project, { yarn });
+}
