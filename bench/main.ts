@@ -1,4 +1,4 @@
-// npm run bench -- [peers] [workers] [growth] [startup] [suite]. With no word, all of them.
+// npm run bench -- [suite] [peers] [workers] [growth] [startup] [large] [longWait]. With no word, all of them.
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
@@ -6,10 +6,21 @@ import { npm } from '../test/support/install.js';
 import { entriesIn, Lab } from '../test/support/lab.js';
 import { checkout } from '../test/support/paths.js';
 import { findProgram } from '../test/support/programs.js';
-import { startRedis } from '../test/support/redis-server.js';
+import { command, startRedis } from '../test/support/redis-server.js';
 import { chart } from './chart.js';
-import { call, makeAndRead, median, newKey, race, takeover, takeTurns, waiterCpu, wake } from './measures.js';
-import { timeSuite } from './suite.js';
+import {
+  call,
+  makeAndRead,
+  median,
+  newKey,
+  race,
+  takeover,
+  takeTurns,
+  waitAMinute,
+  waiterCpu,
+  wake,
+} from './measures.js';
+import { SETTINGS, SHAPES, timeSuite } from './suite.js';
 
 const patience = 3_600_000;
 const NAMES = { files: 'worker-once', lockfile: 'proper-lockfile', http: 'HTTP', floor: 'Floor', redis: 'Redis' };
@@ -71,29 +82,44 @@ const withTakeover = (pools) => withLocks(pools).filter(({ subject }) => subject
 const longestWait = async (pool) => [Math.max(...(await takeTurns(pool, 25)).times)];
 const lockTurn = async (pool) => [(await takeTurns(pool, Math.ceil(400 / pool.workers.length))).perTurn];
 
+const withRetain = (pools) => pools.filter(({ subject }) => subject === 'files' || subject === 'redis');
+const cycles = ({ workers }, count = 100) => call(workers[0], 'retainEach', { key: 'retained', count });
+
 const sections = {
+  async suite(lab) {
+    const runs = Object.keys(SETTINGS).map(() => Object.keys(SHAPES).map(() => []));
+    for (let round = 0; round < 3; round++) {
+      for (const [row, setting] of Object.values(SETTINGS).entries()) {
+        for (const [column, key] of Object.values(SHAPES).entries())
+          runs[row][column].push(await timeSuite(lab, key, setting));
+      }
+    }
+    const cell = (list) => `${show(middle(list, 'seconds'))} s, setups: ${middle(list, 'setups')}`;
+    table(
+      ['Setting', ...Object.keys(SHAPES)],
+      Object.keys(SETTINGS).map((title, row) => [title, ...runs[row].map(cell)]),
+    );
+  },
+
   peers: (lab) =>
     withPools(lab, ['files', 'lockfile', 'http', 'floor', ...(lab.redisUrl ? ['redis'] : [])], 16, async (pools) => {
       const measures = [
-        ['All ask for a new key, until the last has it', pools, 101, race, 10, 2.5],
-        ["From the maker's finish until the last waiter has the value", pools, 101, wake, 4, 1.5],
-        ['One worker makes a new value', pools, 20, async ({ workers }) => (await makeAndRead(workers)).make, 10, 3],
-        ["First read of another's value", pools, 20, async ({ workers }) => (await makeAndRead(workers)).read, null, 5],
-        ['Contended lock, per turn', withLocks(pools), 15, lockTurn, 4],
+        ['All ask for a new key, until the last has it', pools, 101, race],
+        ["From the maker's finish until the last waiter has the value", pools, 101, wake],
+        ['One worker makes a new value', pools, 20, async ({ workers }) => (await makeAndRead(workers)).make],
+        ["First read of another's value", pools, 20, async ({ workers }) => (await makeAndRead(workers)).read],
+        ['Contended lock, per turn', withLocks(pools), 15, lockTurn],
         ['Contended lock, longest wait', withLocks(pools), 7, longestWait],
-        ["From the maker's SIGKILL until the heir has the value", withTakeover(pools), 15, takeover, 15],
-        ['CPU of one waiter during 2 s', pools, 7, waiterCpu, 8],
+        ["From the maker's SIGKILL until the heir has the value", withTakeover(pools), 15, takeover],
+        ['CPU of one waiter during 2 s', pools, 7, waiterCpu],
+        ['`retain` and `release`, with `create` and `undo`', withRetain(pools), 15, cycles],
       ];
       const rows = [];
-      for (const [title, some, rounds, measure, ...targets] of measures) {
+      for (const [title, some, rounds, measure] of measures) {
         const ms = await inTurns(some, rounds, measure);
-        const ratios = [ms.lockfile, ms.http].map(
-          (other, index) => (other ? show(other / ms.files) : '') + (targets[index] ? ` (${targets[index]})` : ''),
-        );
-        rows.push([title, ...Object.keys(NAMES).map((subject) => show(ms[subject])), ...ratios]);
+        rows.push([title, ...Object.keys(NAMES).map((subject) => show(ms[subject]))]);
       }
-      const ratios = ['Times better than proper-lockfile (target)', 'Than HTTP (target)'];
-      table(['16 workers, ms', ...Object.values(NAMES), ...ratios], rows);
+      table(['16 workers, ms', ...Object.values(NAMES)], rows);
     }),
 
   async workers(lab) {
@@ -126,6 +152,7 @@ const sections = {
       await turnsOf(pool.workers[0], size);
       const bytes = entriesIn(folder).reduce((sum, entry) => sum + fs.statSync(entry).blocks * 512, 0);
       await makeAndRead(pool.workers, size);
+      await cycles(pool, size);
       pools.push({ ...pool, subject: size, disk: `${show(bytes / size / 1024)} KiB` });
     }
     const late = (measure) => async (pool) => {
@@ -139,13 +166,14 @@ const sections = {
       'Make, ms': async ({ workers }) => (await makeAndRead(workers, 20)).make,
       'First read': async ({ workers }) => (await makeAndRead(workers, 20)).read,
       'Lock turn': ({ workers }) => turnsOf(workers[0], 20),
+      '`retain` cycle': (pool) => cycles(pool, 20),
       "A late process's first call": late((_, first) => [first]),
       'Its first lock turn': late((joiner) => turnsOf(joiner, 1)),
     };
     const columns = [];
     for (const measure of Object.values(measures)) columns.push(await inTurns(pools, 15, measure));
     const rows = pools.map(({ subject, disk }) => [subject, ...columns.map((ms) => show(ms[subject])), disk]);
-    table(['Keys and turns', ...Object.keys(measures), 'Disk per turn'], rows);
+    table(['Keys, turns and cycles', ...Object.keys(measures), 'Disk per turn'], rows);
     for (const pool of pools) await pool.close();
   },
 
@@ -167,14 +195,28 @@ const sections = {
     table(head, subjects.slice(1).map(row));
   },
 
-  async suite(lab) {
-    const runs = { 'Plain `beforeAll`': [], 'worker-once': [] };
-    for (let round = 0; round < 3; round++) {
-      for (const [index, list] of Object.values(runs).entries()) list.push(await timeSuite(lab, index === 1));
+  async large(lab) {
+    const samples = [];
+    for (let round = 0; round < 7; round++) {
+      const { workers, close } = await openPool(lab, 'files', 1);
+      samples.push(await call(workers[0], 'storeLists', { key: newKey() }));
+      await close();
     }
-    const row = ([title, list]) => [title, show(middle(list, 'seconds')), middle(list, 'setups')];
-    const rows = Object.entries(runs).map(row);
-    table(['A whole suite', 'Seconds', 'Setups'], rows);
+    const head = ['Store 70,000 objects, ms', 'Plain JSON round trip, ms', 'Refuse 1,000,000, ms', 'Peak memory, MiB'];
+    table(head, [['store', 'plain', 'refuse', 'peak'].map((field) => show(middle(samples, field)))]);
+  },
+
+  async longWait(lab) {
+    if (!lab.redisUrl) return;
+    const { workers, close } = await openPool(lab, 'redis', 2);
+    const looks = async () =>
+      (await command({ redis: { url: lab.redisUrl } }, 'INFO', 'commandstats')).match(/evalsha:calls=(\d+)/)[1];
+    const { count, replacedAfter } = await waitAMinute(workers, looks);
+    table(
+      ['Looks in a wait of a minute', 'From a SIGKILL after that until the heir has the value, ms'],
+      [[count, show(replacedAfter)]],
+    );
+    await close();
   },
 };
 

@@ -78,3 +78,16 @@ export async function waiterCpu({ workers: [maker, waiter] }) {
   const { making } = await startMaker(maker, key, 2000);
   return [exactlyOnce(await Promise.all([call(waiter, 'ask', { key }), making]))[0].cpu];
 }
+
+/** `looks` asks the server how many it has answered. */
+export async function waitAMinute([maker, waiter], looks) {
+  const key = newKey();
+  await startMaker(maker, key, 600_000);
+  const before = await looks();
+  const answer = call(waiter, 'ask', { key });
+  await setTimeout(60_000);
+  const count = (await looks()) - before;
+  const killed = now();
+  await maker.kill();
+  return { count, replacedAfter: exactlyOnce([await answer])[0].ended - killed };
+}

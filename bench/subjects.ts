@@ -6,8 +6,8 @@ import path from 'node:path';
 const { BENCH_FOLDER: folder = '', BENCH_PORT: port } = process.env;
 
 function library() {
-  const { sharedValue, withLock } = require('worker-once');
-  return { value: sharedValue, lock: withLock };
+  const { retain, sharedValue, withLock } = require('worker-once');
+  return { value: sharedValue, lock: withLock, retain };
 }
 
 function lockfile() {

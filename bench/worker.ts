@@ -60,6 +60,40 @@ const commands = {
     return { times, ended: now() };
   },
 
+  async retainEach({ key, count }) {
+    const times = [];
+    while (times.length < count) {
+      const began = now();
+      const { release } = await subject.retain(key, () => 1);
+      if (!(await release(() => {}))) throw new Error('The only user did not undo.');
+      times.push(now() - began);
+    }
+    return times;
+  },
+
+  async storeLists({ key }) {
+    const listOf = (length) =>
+      Array.from({ length }, (_, id) => ({
+        id,
+        name: `Product ${id}`,
+        price: id / 4,
+        tags: ['new', 'sale'],
+        ok: true,
+      }));
+    const time = async (action) => {
+      const began = now();
+      await action();
+      return now() - began;
+    };
+    const list = listOf(70_000);
+    const plain = await time(() => JSON.parse(JSON.stringify(list)));
+    const store = await time(() => subject.value(key, () => list));
+    const tooLong = listOf(1_000_000);
+    const refused = () => subject.value(`${key} too long`, () => tooLong);
+    const refuse = await time(() => require('node:assert').rejects(refused, { code: 'ERR_ONCE_UNSHAREABLE' }));
+    return { plain, store, refuse, peak: process.resourceUsage().maxRSS / 1024 };
+  },
+
   status() {
     const status = process.platform === 'linux' ? fs.readFileSync('/proc/self/status', 'utf8') : '';
     return {

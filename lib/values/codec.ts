@@ -4,13 +4,16 @@ import { OnceError } from '../api.js';
 
 const MAX_BYTES = 64 * 1024 * 1024;
 const MAX_DEPTH = 256;
+const NEEDS_ESCAPES = /[^ !#-[\]-\ud7ff]/;
 const PLAIN_DATA = 'Return plain data instead, such as an id, a token or a storageState, and rebuild the rest from it.';
 
 /** Returns JSON that decodes to a deeply and strictly equal value, or throws `ERR_ONCE_UNSHAREABLE`. */
 export function encode(root: unknown, label: string): string {
   const path: (string | number)[] = [];
-  const ancestors = new Set<object>();
-  // An object that is reached in many ways is written once, so that a value far past the limit fails quickly.
+  const ancestors: object[] = [];
+  // The objects of a list repeat their keys.
+  const quotedKeys = new Map<string, string>();
+  // A large object that is reached in many ways is written once, so that a value far past the limit fails quickly.
   const written = new Map<object, { json: string; depth: number }>();
 
   function refuse(problem: string, fix = PLAIN_DATA): never {
@@ -22,14 +25,37 @@ export function encode(root: unknown, label: string): string {
     if (bytes > MAX_BYTES) refuse('is past the limit of 64 MiB as JSON', 'Write it to a file and share the path.');
   }
 
+  /** In batches: a million short strings that are only appended take a gigabyte. */
   function join<T>(items: Iterable<T>, writeItem: (item: T, index: number) => string): string {
     let json = '';
+    let batch: string[] = [];
     let index = 0;
+    let size = 0;
     for (const item of items) {
-      json += (index ? ',' : '') + writeItem(item, index++);
+      if (batch.length === 1000) {
+        json += `${batch.join()},`;
+        batch = [];
+      }
+      const written = writeItem(item, index++);
+      size += written.length + 1;
+      checkSize(size - 1);
+      batch.push(written);
+    }
+    return json + batch.join();
+  }
+
+  function writeFields(value: object, keys: string[]): string {
+    let json = '';
+    for (const key of keys) {
+      let quoted = quotedKeys.get(key);
+      if (quoted === undefined) {
+        quoted = `${JSON.stringify(key)}:`;
+        if (quotedKeys.size < 1000) quotedKeys.set(key, quoted);
+      }
+      json += (json ? ',' : '') + quoted + child((value as Record<string, unknown>)[key], key);
       checkSize(json.length);
     }
-    return json;
+    return `{${json}}`;
   }
 
   function child(value: unknown, name: string | number): string {
@@ -40,23 +66,28 @@ export function encode(root: unknown, label: string): string {
   }
 
   function write(value: unknown): string {
-    if (typeof value === 'function' || typeof value === 'symbol') refuse(`is a ${typeof value}`);
+    if (typeof value === 'string') {
+      checkSize(value.length);
+      return NEEDS_ESCAPES.test(value) ? JSON.stringify(value) : `"${value}"`;
+    }
+    if (typeof value === 'number') {
+      if (Object.is(value, -0)) return tag('number', '"-0"');
+      return Number.isFinite(value) ? String(value) : tag('number', `"${value}"`);
+    }
+    if (typeof value === 'boolean' || value === null) return String(value);
     if (value === undefined) return '{"$":"undefined"}';
     if (typeof value === 'bigint') return tag('bigint', `"${value}"`);
-    if (Object.is(value, -0)) return tag('number', '"-0"');
-    if (typeof value === 'number' && !Number.isFinite(value)) return tag('number', `"${value}"`);
-    if (typeof value === 'string') checkSize(value.length);
-    if (typeof value !== 'object' || value === null) return JSON.stringify(value);
+    if (typeof value !== 'object') refuse(`is a ${typeof value}`);
 
-    const depth = ancestors.size;
+    const depth = ancestors.length;
     const known = written.get(value);
     if (known && known.depth >= depth) return known.json;
-    if (ancestors.has(value)) refuse('is a cycle', 'Refer to the outer object by an id instead.');
+    if (ancestors.includes(value)) refuse('is a cycle', 'Refer to the outer object by an id instead.');
     if (depth === MAX_DEPTH) refuse(`is past the limit of ${MAX_DEPTH} levels`, 'Return a flatter value.');
-    ancestors.add(value);
+    ancestors.push(value);
     const json = writeObject(value);
-    ancestors.delete(value);
-    written.set(value, { json, depth });
+    ancestors.pop();
+    if (json.length > 1000) written.set(value, { json, depth });
     return json;
   }
 
@@ -68,7 +99,7 @@ export function encode(root: unknown, label: string): string {
     if (symbols.some((key) => Object.prototype.propertyIsEnumerable.call(value, key))) refuse('has a symbol as a key');
     const keys = Object.keys(value);
     if (kind === 'Object') {
-      const json = `{${join(keys, (key) => `${JSON.stringify(key)}:${child(Reflect.get(value, key), key)}`)}}`;
+      const json = writeFields(value, keys);
       return keys.includes('$') ? tag(kind, json) : json;
     }
     const length = Array.isArray(value) ? value.length : 0;
@@ -112,15 +143,17 @@ export function decode(json: unknown): unknown {
 }
 
 function decodeFields(json: object): object {
-  // Unlike assignment, fromEntries keeps a field named __proto__.
-  return Object.fromEntries(Object.entries(json).map(([key, item]) => [key, decode(item)]));
+  // Unlike assignment to an empty object, a spread keeps a field named __proto__.
+  const copy: Record<string, unknown> = { ...json };
+  for (const key of Object.keys(copy)) if (typeof copy[key] === 'object') copy[key] = decode(copy[key]);
+  return copy;
 }
 
 /** Goes by the prototype chain's names, since `instanceof` accepts subclasses and refuses other realms (Jest). */
 function kindOf(value: object): string | undefined {
-  let chain = '';
-  for (let link = Object.getPrototypeOf(value); link; link = Object.getPrototypeOf(link)) {
-    chain += `${Object.hasOwn(link, 'constructor') ? link.constructor?.name : '?'} `;
+  const chain = chainOf(Object.getPrototypeOf(value));
+  if (chain === '' || chain === 'Object ') {
+    return Object.prototype.toString.call(value) === '[object Object]' ? 'Object' : undefined;
   }
   if (chain === 'Array Object ' && Array.isArray(value)) return 'Array';
   // Fake timers put a subclass in the place of Date.
@@ -130,8 +163,17 @@ function kindOf(value: object): string | undefined {
   if (chain === 'Set Object ' && types.isSet(value)) return 'Set';
   if (chain === 'Uint8Array TypedArray Object ' && types.isUint8Array(value)) return 'Uint8Array';
   if (chain === 'Buffer Uint8Array TypedArray Object ' && types.isUint8Array(value)) return 'Buffer';
-  const plain = (chain === '' || chain === 'Object ') && Object.prototype.toString.call(value) === '[object Object]';
-  return plain ? 'Object' : undefined;
+  return undefined;
+}
+
+function chainOf(prototype: object | null): string {
+  if (prototype === Object.prototype) return 'Object ';
+  if (prototype === Array.prototype) return 'Array Object ';
+  let chain = '';
+  for (let link = prototype; link; link = Object.getPrototypeOf(link)) {
+    chain += `${Object.hasOwn(link, 'constructor') ? link.constructor?.name : '?'} `;
+  }
+  return chain;
 }
 
 function tag(kind: string, content: string): string {

@@ -24,6 +24,7 @@ const SPEC = `import http from 'node:http';
   test.afterAll(() => use.release(() => {}));
   test('passes', () => {});
   test('is flaky', () => expect(test.info().retry).toBe(test.info().project.retries));`;
+const USE = `use: { extraHTTPHeaders: { who: 'ann' } }`;
 const STEPS = `module.exports = class {
   onStepBegin(_, __, { title, location }) { if (title.startsWith('Set up')) console.log('step', title, 'in', location.file); }
 };`;
@@ -32,7 +33,7 @@ const withoutGot = (project) => project.events.filter((event) => event !== 'got 
 async function runsPlaywright(project, config) {
   project.write({
     'playwright.config.ts': config(
-      `fullyParallel: true, workers: 2, retries: 1, use: { extraHTTPHeaders: { who: 'ann' } }, reporter: [['dot'], ['./steps.cjs']]`,
+      `fullyParallel: true, workers: 2, retries: 1, ${USE}, reporter: [['dot'], ['./steps.cjs']]`,
     ),
     'a.spec.ts': SPEC,
     'steps.cjs': STEPS,
@@ -67,7 +68,7 @@ for (const version of ['1.48', 'latest']) {
   test(`the plain teardown: Playwright ${version}, as ESM under pnpm`, async (t) => {
     const project = await install(t, { pnpm: true, packages: [`@playwright/test@${version}`] }, {});
     await runsPlaywright(project, plainConfig);
-    project.write({ 'playwright.config.ts': onceConfig() });
+    project.write({ 'playwright.config.ts': onceConfig(USE) });
     if (version === '1.48') assert.match(await project.test([], { code: 1 }), /needs Playwright 1\.49 or later/);
     else await project.test();
   });

@@ -7,7 +7,7 @@ import { text } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
 
 /** Each route in `failOnce`, such as `POST /products`, answers its first request with a 500. */
-export async function openShop({ failOnce = [], needsSignIn = true } = {}) {
+export async function openShop({ failOnce = [], needsSignIn = true, catalogTime = 0 } = {}) {
   const failing = new Set(failOnce);
   const sessions = new Map();
   const shop = {
@@ -51,7 +51,7 @@ export async function openShop({ failOnce = [], needsSignIn = true } = {}) {
   };
 
   const guarded = {
-    'POST /catalog': () => json(++shop.catalogs),
+    'POST /catalog': () => setTimeout(catalogTime).then(() => json(++shop.catalogs)),
     'POST /products': () => {
       const id = String(++shop.created);
       shop.products.add(id);

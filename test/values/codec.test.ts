@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { test } from 'node:test';
 import vm from 'node:vm';
 import { OnceError, sharedValue } from 'worker-once';
-import { useTempRun } from '../support/lab.js';
+import { textIn, useTempRun } from '../support/lab.js';
 import { seeded, text } from '../support/random.js';
 
 const folder = useTempRun();
@@ -39,6 +39,15 @@ test('values come back whole, to the maker and from the disk', async () => {
     assert.deepEqual(await sharedValue(`seed ${seed}`, unreachable), value, `seed ${seed}`);
   }
   assert.equal(fs.readdirSync(folder).length, 1);
+});
+
+test('plain data is stored as JSON itself writes it, in lists of any length', async () => {
+  const everyCharacter = Array.from({ length: 65_536 }, (_, code) => String.fromCharCode(code));
+  const manyKeys = Object.fromEntries(everyCharacter.slice(40, 2000).map((key) => [key, 1e21]));
+  const lists = [999, 1000, 1001, 2000, 2001].map((length) => Array.from({ length }, (_, id) => ({ id })));
+  const value = [everyCharacter, manyKeys, lists, lists];
+  assert.deepEqual(await share(value), value);
+  assert.ok(textIn(folder).includes(JSON.stringify(value)));
 });
 
 test('an invalid date, a repeated object, and objects with no or a foreign prototype come back', async () => {

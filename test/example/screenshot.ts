@@ -1,0 +1,51 @@
+// npm run screenshot: runs the README's first example on two workers, and pictures its steps in the HTML report.
+import assert from 'node:assert/strict';
+import path from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { chromium } from '@playwright/test';
+import { Lab } from '../support/lab.js';
+import { checkout } from '../support/paths.js';
+import { chromiumOptions } from '../support/programs.js';
+import { Project } from '../support/project.js';
+import { withShop } from '../support/readme.js';
+import { openShop } from './shop.js';
+
+/** The part of one test's page that shows its `beforeAll`. */
+async function picture(page, report, index) {
+  await page.goto(report);
+  await page.getByRole('link', { name: 'the product is on sale' }).nth(index).click();
+  await page.getByText('Before Hooks').click();
+  const hook = page
+    .getByRole('treeitem')
+    .filter({ hasText: /^beforeAll hook/ })
+    .first();
+  await hook.getByText('beforeAll hook').click();
+  for (const step of await hook.getByText(/^Set up /).all()) await step.click();
+  // Leaves out the code that an open step shows.
+  await page.addStyleTag({ content: '.test-error-container { display: none }' });
+  await page.mouse.move(0, 0);
+  return { text: await hook.innerText(), image: (await hook.screenshot()).toString('base64') };
+}
+
+Lab.use({}, async (lab) => {
+  const shop = await openShop({ needsSignIn: false, catalogTime: 2000 });
+  const project = new Project(lab, { 'shop.spec.ts': withShop('shop.spec.ts', shop) });
+  await project.test(['--repeat-each=2', '--workers=2', '--reporter=html']).finally(shop.close);
+
+  const browser = await chromium.launch(chromiumOptions());
+  const page = await browser.newPage({ viewport: { width: 680, height: 900 } });
+  const report = pathToFileURL(project.path('playwright-report/index.html')).href;
+  const both = [await picture(page, report, 0), await picture(page, report, 1)];
+  if (!both[0].text.includes('Set up "catalog"')) both.reverse();
+  assert.match(both[0].text, /Set up "catalog".*POST/s);
+  assert.match(both[1].text, /Wait for the key "catalog"/);
+
+  const parts = both.map(
+    ({ image }, index) => `<b>Worker ${index + 1}</b><br><img src="data:image/png;base64,${image}">`,
+  );
+  await page.setContent(
+    `<div style="font: 14px sans-serif; width: fit-content; padding: 8px">${parts.join('<br><br>')}</div>`,
+  );
+  await page.locator('div').screenshot({ path: path.join(checkout, 'test/example/report.png') });
+  await browser.close();
+});
