@@ -1,8 +1,16 @@
 // The public functions and their guarantees. All but `once` and `sharedValue` load their code when first called.
 import type { AnyKey, KeyArgument, Retained, SharedValues, ValueOf, ValueOptions, WaitOptions } from './api.js';
+import { lazy } from './copies.js';
 import * as values from './values/shared-value.js';
 
 export { OnceError, type Retained, type SharedValues, type ValueOptions, type WaitOptions } from './api.js';
+
+const uses = lazy<typeof import('./values/retain.js')>(() => require('./values/retain.js'));
+const locks = lazy<typeof import('./locks/lock.js')>(() => require('./locks/lock.js'));
+const leases = lazy<typeof import('./locks/lease.js')>(() => require('./locks/lease.js'));
+const handlers = lazy<typeof import('./cleanup/handlers.js')>(() => require('./cleanup/handlers.js'));
+const end = lazy<typeof import('./cleanup/end.js')>(() => require('./cleanup/end.js'));
+const suite = lazy<typeof import('./playwright/suite.js')>(() => require('./playwright/suite.js'));
 
 /**
  * True for exactly one call in the run. The others get false at once: **they do not wait**. If your setup then fails,
@@ -56,8 +64,7 @@ export function retain<T, K extends AnyKey = AnyKey>(
   options?: WaitOptions,
 ): Promise<Retained<ValueOf<K, T>>>;
 export function retain<T>(key: string, create: () => unknown, options?: WaitOptions): Promise<Retained<T>> {
-  const uses: typeof import('./values/retain.js') = require('./values/retain.js');
-  return uses.retain(key, create, options);
+  return uses().retain(key, create, options);
 }
 
 /**
@@ -65,8 +72,7 @@ export function retain<T>(key: string, create: () => unknown, options?: WaitOpti
  * action returns or throws, or its process dies. Taking a lock inside itself is `ERR_ONCE_DEADLOCK`.
  */
 export function withLock<R>(key: string, action: () => R | Promise<R>, options?: WaitOptions): Promise<R> {
-  const locks: typeof import('./locks/lock.js') = require('./locks/lock.js');
-  return locks.withLock(key, action, options);
+  return locks().withLock(key, action, options);
 }
 
 /**
@@ -79,8 +85,7 @@ export function withLease<T, R>(
   action: (item: T) => R | Promise<R>,
   options?: WaitOptions,
 ): Promise<R> {
-  const leases: typeof import('./locks/lease.js') = require('./locks/lease.js');
-  return leases.withLease(key, items, action, options);
+  return leases().withLease(key, items, action, options);
 }
 
 /**
@@ -91,8 +96,7 @@ export function onCleanup<T, K extends AnyKey = AnyKey>(
   key: KeyArgument<K> | RegExp,
   handler: (value: ValueOf<K, T>, key: string) => unknown,
 ): void {
-  const handlers: typeof import('./cleanup/handlers.js') = require('./cleanup/handlers.js');
-  handlers.declareHandler(key, handler, onCleanup);
+  handlers().declareHandler(key, handler, onCleanup);
 }
 
 /**
@@ -102,7 +106,5 @@ export function onCleanup<T, K extends AnyKey = AnyKey>(
  * A handler that fails does not stop the others: the call then rejects with `ERR_ONCE_CLEANUP` and all the errors.
  */
 export function cleanup(config?: { shard?: { current: number; total: number } | null }): Promise<void> {
-  const end: typeof import('./cleanup/end.js') = require('./cleanup/end.js');
-  const { suiteOf }: typeof import('./playwright/suite.js') = require('./playwright/suite.js');
-  return end.cleanup(suiteOf(config), config?.shard);
+  return end().cleanup(suite().suiteOf(config), config?.shard);
 }

@@ -1,6 +1,7 @@
 // Claiming an attempt.
+
+import { processWide } from '../copies.js';
 import { debug } from '../errors.js';
-import { processWide } from '../process-wide.js';
 import { workerName } from '../run/runner.js';
 import type { Claim, Fields, Series, Store } from '../store/store.js';
 import { ownAttempt } from './poller.js';

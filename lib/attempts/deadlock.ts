@@ -1,7 +1,7 @@
 // Which claims a chain of calls holds, so that it never waits for itself.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { OnceError } from '../api.js';
-import { processWide } from '../process-wide.js';
+import { processWide } from '../copies.js';
 import type { Series } from '../store/store.js';
 
 interface Hold {

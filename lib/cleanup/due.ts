@@ -77,7 +77,7 @@ function cutShort(key: Key): string {
 }
 
 function neverUndone(key: Key): string {
-  const problem = `a value of ${keySeries(key).label} was not undone: its last user crashed or did not release it, or its undo failed`;
+  const problem = `a value of ${keySeries(key).label} was not undone: its last user crashed, gave up or did not release it, or its undo failed`;
   return `${problem}. Add onCleanup(${quote(key)}, handler) for such cases.`;
 }
 

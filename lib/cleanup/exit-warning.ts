@@ -1,6 +1,7 @@
 // A runner that exits with handlers that it has not called says so, and why.
+
+import { processWide } from '../copies.js';
 import { debug, toFailure, warn } from '../errors.js';
-import { processWide } from '../process-wide.js';
 import { currentRun, hasUsedRun, isNamedRun } from '../run/current-run.js';
 import { role, servesManyRuns } from '../run/runner.js';
 import { isKind, type Series } from '../store/store.js';

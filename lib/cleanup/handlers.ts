@@ -3,8 +3,8 @@ import path from 'node:path';
 import { types } from 'node:util';
 import { checkFunction } from '../arguments.js';
 import { mark } from '../attempts/claim.js';
+import { processWide } from '../copies.js';
 import { toFailure, warn } from '../errors.js';
-import { processWide } from '../process-wide.js';
 import { currentRun } from '../run/current-run.js';
 import { fromRoot, isAbsolute, type Key, quote, toKey } from '../run/keys.js';
 import { projectRoot } from '../run/root.js';
@@ -23,6 +23,8 @@ export interface Handler {
 
 export interface LocalHandler extends Handler {
   call(value: unknown, name: string, context: unknown): unknown;
+  /** Whether the user's function names its third argument. */
+  takesContext: boolean;
   /** A function declared it before the last cleanup. If that function runs again, it declares a replacement. */
   replaceable?: boolean;
 }
@@ -34,10 +36,10 @@ export const localHandlers = processWide('handlers', () => new Map<string, Local
 export function declareHandler(key: unknown, action: CallableFunction, entry: CallableFunction): void {
   const match = types.isRegExp(key) ? { source: key.source, flags: key.flags } : toKey(key);
   checkFunction(`onCleanup(${describe(match)})`, 'handler', action);
-  const { file, origin } = findOrigin(entry);
+  const { file, origin } = findOrigin(entry, action);
   const call = (value: unknown, name: string, context: unknown): unknown =>
     action(value, typeof key === 'string' ? key : name, context);
-  const handler = { id: freeId(match, file, origin), match, file, origin, call };
+  const handler = { id: freeId(match, file, origin), match, file, origin, call, takesContext: action.length > 2 };
   localHandlers.set(handler.id, handler);
 
   if (onlyLists()) return;
@@ -89,9 +91,10 @@ export function matchedName({ match, origin }: Handler, key: Key): string | unde
   return matches(inPackage) ? inPackage : undefined;
 }
 
-/** Whether one line of code declared both, for the same key. */
+/** Whether one line declared both, with the same key and the same function. */
 export function areTwins(one: Handler, other: Handler): boolean {
-  return one.origin.line === other.origin.line && JSON.stringify(one.match) === JSON.stringify(other.match);
+  const traits = ({ match, origin }: Handler): string => JSON.stringify([match, origin.line, origin.code]);
+  return traits(one) === traits(other);
 }
 
 export function nameHandler({ match, file }: Handler): string {

@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { testInfo } from '../run/current-test.js';
 import { configPackage, configPath, relativeToRoot } from '../run/root.js';
 import { isPlaywrightChild, role } from '../run/runner.js';
+import { hash } from '../store/store.js';
 
 export interface Origin {
   /** `worker` and `runner` are Playwright's, and a loader counts as its runner. `test` includes hooks and fixtures. */
@@ -14,19 +15,22 @@ export interface Origin {
   base?: string;
   /** The file and line that called `onCleanup`. */
   line: string;
+  /** A hash of the handler's text, since one line in a wrapper may declare many. */
+  code: string;
   /** Whether a file's top level led to the call. */
   topLevel: boolean;
   esm: boolean;
 }
 
 /** `file` is the one whose loading led to the call, so that two specs that call one helper are told apart. */
-export function findOrigin(entry: CallableFunction): { file: string; origin: Origin } {
+export function findOrigin(entry: CallableFunction, action: CallableFunction): { file: string; origin: Origin } {
   const sites = callSites(entry);
   const topLevel = sites.find(isTopLevel);
   const name = (topLevel ?? outermostOfUser(sites))?.getFileName();
   const line = `${fileOf(sites[0]?.getFileName())}:${sites[0]?.getLineNumber()}`;
+  const code = hash(String(action));
   const esm = Boolean(name?.startsWith('file:'));
-  const origin = { by: declarer(Boolean(topLevel)), ...thisConfig(), line, topLevel: Boolean(topLevel), esm };
+  const origin = { by: declarer(Boolean(topLevel)), ...thisConfig(), line, code, topLevel: Boolean(topLevel), esm };
   return { file: fileOf(name), origin };
 }
 

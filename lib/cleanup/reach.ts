@@ -12,7 +12,11 @@ export type Input = Pick<Due, 'record' | 'name'>;
 /** What the cleanup needs from the test runner. */
 export interface Suite {
   /** Gives `action` a handler's third argument, and then closes what it has opened. */
-  withContext(project: ProjectId | undefined, action: (context: unknown) => unknown): Promise<void>;
+  withContext(
+    project: ProjectId | undefined,
+    takesContext: boolean,
+    action: (context: unknown) => unknown,
+  ): Promise<void>;
   /** Loads the suite elsewhere, and returns the ids that it has for this handler and its twins. Playwright only. */
   find?(handler: Handler): Promise<{ ids: string[]; call(id: string, input: Input): Promise<void> }>;
   /** Ends the processes that it has started. */
@@ -27,7 +31,7 @@ export interface Reached {
 
 export async function callLocal(handler: LocalHandler, { record, name }: Input, suite: Suite): Promise<void> {
   const value = valueIn(keySeries(record.key), record.value);
-  await suite.withContext(record.project, (context) => handler.call(value, name, context));
+  await suite.withContext(record.project, handler.takesContext, (context) => handler.call(value, name, context));
 }
 
 /** `records` are all that processes have left about one handler. If it is out of reach, the error says why. */

@@ -9,7 +9,7 @@ import type { Access, ProjectId } from '../run/project.js';
 import { flagIn } from '../run/roles.js';
 import { runner } from '../run/runner.js';
 
-export type Question = { find: Handler } | { call: string; input: Input } | { accessOf: ProjectId };
+export type Question = { find: Handler } | { call: string; input: Input } | { accessOf: ProjectId | null };
 
 export interface Answer {
   /** Tells our messages from those of the user's code. */
@@ -37,8 +37,8 @@ export class HandlerProcess {
     };
   }
 
-  async access(project: ProjectId): Promise<Access | undefined> {
-    return (await ask(await this.#ready(), { accessOf: project })).access;
+  async access(project?: ProjectId): Promise<Access | undefined> {
+    return (await ask(await this.#ready(), { accessOf: project ?? null })).access;
   }
 
   async #ready(): Promise<ChildProcess> {
@@ -64,6 +64,7 @@ function start(files: string[]): ChildProcess {
     ...(filters.join(' ').length < 30_000 ? filters : []),
     ...['--project=*', `--config=${runner.config}`],
     ...(tsconfig ? [`--tsconfig=${tsconfig}`] : []),
+    // Last, which is how the child knows its role.
     `--reporter=${require.resolve('./handler-reporter.js')}`,
   ];
   const child = fork(process.argv[1] as string, args, {

@@ -3,11 +3,22 @@ import { once } from 'node:events';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { FullConfig, Reporter, TestError } from '@playwright/test/reporter';
-import { areTwins, type Handler, type LocalHandler, localHandlers } from '../cleanup/handlers.js';
+import { isOurs } from '../attempts/claim.js';
+import {
+  areTwins,
+  type Handler,
+  type LocalHandler,
+  localHandlers,
+  matchedName,
+  recordHandler,
+} from '../cleanup/handlers.js';
 import { callLocal } from '../cleanup/reach.js';
 import { toFailure, warn } from '../errors.js';
+import { currentRun, hasUsedRun } from '../run/current-run.js';
+import type { Key } from '../run/keys.js';
 import { accessOf, findProject } from '../run/project.js';
 import { projectRoot } from '../run/root.js';
+import { isKind } from '../store/store.js';
 import type { Answer, Question } from './handler-process.js';
 import { suiteOf } from './suite.js';
 
@@ -23,12 +34,25 @@ class HandlerReporter implements Reporter {
   }
 
   async onEnd(): Promise<void> {
+    await recordHandlersOfOwnValues();
     if (!process.connected) return;
     process.on('message', async (question: Question) => {
       reply(await answer(question).catch((error) => ({ error: toFailure(error) })));
     });
     reply({});
     await once(process, 'disconnect');
+  }
+}
+
+/** A spec that makes a value at its top level has just made one. The runner must hear of its handlers after all. */
+async function recordHandlersOfOwnValues(): Promise<void> {
+  if (!hasUsedRun()) return;
+  const { store } = currentRun();
+  for (const series of (await store.list()).filter((one) => isKind(one, 'key'))) {
+    const { record } = await store.read(series, (await store.count(series)) - 1);
+    for (const handler of isOurs(record) ? localHandlers.values() : []) {
+      if (matchedName(handler, record.key as Key) !== undefined) await recordHandler(store, handler);
+    }
   }
 }
 
@@ -42,7 +66,7 @@ async function answer(question: Question): Promise<Partial<Answer>> {
     return {};
   }
   if ('accessOf' in question) {
-    const project = findProject(config?.projects ?? [], question.accessOf);
+    const project = findProject(config?.projects ?? [], question.accessOf ?? undefined);
     return { access: project && accessOf(project) };
   }
   const handler = question.find;

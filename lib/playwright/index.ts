@@ -6,9 +6,9 @@ import type {
   ReporterDescription,
 } from '@playwright/test';
 import type { AnyKey, KeyArgument, ValueOf } from '../api.js';
+import { processWide } from '../copies.js';
 import { invalidArgument } from '../errors.js';
 import { onCleanup as untyped } from '../index.js';
-import { processWide } from '../process-wide.js';
 import { playwrightBehind } from '../run/roles.js';
 import { onlyLists, role } from '../run/runner.js';
 

@@ -3,6 +3,7 @@ import type { FullConfig, Reporter, Suite } from '@playwright/test/reporter';
 import { toFailure, warn } from '../errors.js';
 import { setLoadingToRun } from '../run/runner.js';
 import { runBegan, runEnded } from './session.js';
+import { allowSigterm } from './signals.js';
 
 class OnceReporter implements Reporter {
   readonly #alone: boolean;
@@ -35,6 +36,8 @@ class OnceReporter implements Reporter {
     } catch (error) {
       warn(toFailure(error).message);
       return { status: 'failed' };
+    } finally {
+      allowSigterm();
     }
   }
 }

@@ -9,9 +9,9 @@ import { elapsed } from '../clock.js';
 import { warn } from '../errors.js';
 import { currentRun, isNamedRun, refuseChangedVariables } from '../run/current-run.js';
 import { flagIn } from '../run/roles.js';
-import { LOADER, servesManyRuns } from '../run/runner.js';
+import { LOADER, noteConfigLoaded, servesManyRuns } from '../run/runner.js';
 import { isKind } from '../store/store.js';
-import { allowSigterm, treatSigtermAsCtrlC, watchForCtrlC } from './signals.js';
+import { treatSigtermAsCtrlC } from './signals.js';
 import { suiteOf } from './suite.js';
 import { trackWorkers, workersStarted, workersStopped } from './workers.js';
 
@@ -35,6 +35,7 @@ let cleanedAt = 0;
 export function guardRunner(): void {
   treatSigtermAsCtrlC();
   trackWorkers();
+  noteConfigLoaded();
   explainMissedCleanup(whyNoCleanup);
 }
 
@@ -43,8 +44,7 @@ export async function firstSetup(config: FullConfig): Promise<() => Promise<void
   setupRan = true;
   await signIn(config.shard);
   session = { config };
-  const unwatch = watchForCtrlC();
-  return () => endSession(endAfterFailedSetup).finally(unwatch);
+  return () => endSession(endAfterFailedSetup);
 }
 
 /** The last global setup. Its teardown comes first, while all that the others started is still up. */
@@ -97,7 +97,7 @@ async function keysOfGlobalSetup(): Promise<Set<string>> {
 
 export async function runEnded(config: FullConfig, files: string[]): Promise<void> {
   // After a single run the session is over, unless `globalTimeout` skipped the teardown. With `--list` it never began.
-  if (!servesManyRuns()) return endSession(endRun).finally(allowSigterm);
+  if (!servesManyRuns()) return endSession(endRun);
   // A client of the test server need not ask for the global setup. Without ours, we cannot know which keys must last.
   const setupSkipped = !setupRanFirst && config.globalSetup === require.resolve('./first-setup.js');
   const lasting = setupSkipped ? new Set<string>() : await session?.lasting;

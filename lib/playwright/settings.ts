@@ -4,9 +4,10 @@ import path from 'node:path';
 import type { BrowserContextOptions, FullConfig, FullProject } from '@playwright/test';
 import { OnceError } from '../api.js';
 import { type Access, accessOf, checksums, definedIn, findProject, type ProjectId } from '../run/project.js';
+import { variablesChangedSinceConfig } from '../run/runner.js';
 
 /** Asks a process that evaluates the config anew, and so sees the variables that a global setup has set. */
-export type AskAgain = (id: ProjectId) => Promise<Access | undefined>;
+export type AskAgain = (id?: ProjectId) => Promise<Access | undefined>;
 
 /** The options of `use` that Playwright passes to a new context, besides those of `Access`. */
 const CONTEXT_OPTIONS = [
@@ -21,6 +22,7 @@ export class Settings {
   readonly #id?: ProjectId;
   readonly #askAgain?: AskAgain;
   #access?: Promise<Access>;
+  #fresh?: Access;
 
   constructor(config?: FullConfig, id?: ProjectId, askAgain?: AskAgain) {
     this.#config = config;
@@ -37,7 +39,15 @@ export class Settings {
   }
 
   get baseURL(): string | undefined {
-    return this.#checked(accessOf(this.project)).baseURL;
+    return this.#checked(this.#fresh ?? accessOf(this.project)).baseURL;
+  }
+
+  /** `baseURL` cannot wait for another process, so if it will need one, we ask before the handler starts. */
+  async prepareBaseURL(): Promise<void> {
+    const project = findProject(this.#config?.projects ?? [], this.#id);
+    if (!project || !this.#isOutdated(accessOf(project), 'url')) return;
+    this.#access = this.#findAccess();
+    await Promise.allSettled([this.#access]);
   }
 
   async contextOptions(overrides: BrowserContextOptions = {}): Promise<BrowserContextOptions> {
@@ -66,8 +76,13 @@ export class Settings {
 
   async #findAccess(): Promise<Access> {
     const ours = accessOf(this.project);
-    if (!this.#id || checksums(ours).access === this.#id.access) return ours;
-    return this.#checked((await this.#askAgain?.(this.#id)) ?? ours);
+    if (this.#isOutdated(ours, 'access')) this.#fresh = await this.#askAgain?.(this.#id);
+    return this.#checked(this.#fresh ?? ours);
+  }
+
+  /** A value from outside a test has no checksums to go by. */
+  #isOutdated(ours: Access, part: 'url' | 'access'): boolean {
+    return this.#id ? checksums(ours)[part] !== this.#id[part] : variablesChangedSinceConfig();
   }
 
   /** Deleting from the wrong app is worse than a leak that we report. */

@@ -1,18 +1,21 @@
 // Playwright tears down after Ctrl-C, but dies at once on SIGTERM. We turn the one into the other.
 import { isCleaningUp } from '../cleanup/exit-warning.js';
 import { after } from '../clock.js';
-import { processWide } from '../process-wide.js';
-import { servesManyRuns } from '../run/runner.js';
+import { processWide } from '../copies.js';
+import { isWatchMode, servesManyRuns } from '../run/runner.js';
 
 /** A second Ctrl-C skips the teardown, so once the runner is stopping, SIGTERM must do nothing. */
-const state = processWide('signals', () => ({ listening: false, stopping: false }));
+const state = processWide('signals', () => ({ listening: false, stopping: false, terminated: false }));
 
 export function treatSigtermAsCtrlC(): void {
-  if (!state.listening) process.on('SIGTERM', onSigterm);
+  if (state.listening) return;
   state.listening = true;
+  // First and only once, so that a package such as signal-exit, which counts the listeners, does not see ours.
+  process.on('SIGTERM', onSigterm).prependOnceListener('SIGINT', onCtrlC);
 }
 
 function onSigterm(): void {
+  state.terminated = true;
   if (state.stopping) return;
   // After its cleanup, a single run ends by itself.
   if (isCleaningUp() && servesManyRuns()) return void after(100, onSigterm);
@@ -20,17 +23,16 @@ function onSigterm(): void {
   if (!isCleaningUp() && !process.emit('SIGINT')) process.kill(process.pid, 'SIGINT');
 }
 
-/** GitHub Actions sends SIGTERM a few seconds after SIGINT. Returns a function that stops watching. */
-export function watchForCtrlC(): () => void {
-  const onCtrlC = (): void => {
-    state.stopping = true;
-  };
-  // Between the runs of watch mode Playwright does not listen, and our listener alone would swallow the signal.
-  if (!servesManyRuns()) process.prependOnceListener('SIGINT', onCtrlC);
-  return () => process.off('SIGINT', onCtrlC);
+/** GitHub Actions sends SIGTERM a few seconds after SIGINT. */
+function onCtrlC(): void {
+  state.stopping = true;
+  // Playwright does not always listen, and our listener alone would swallow the signal.
+  if (process.listenerCount('SIGINT') === 0) process.kill(process.pid, 'SIGINT');
 }
 
-/** The teardown is over, and a reporter may now serve its report until it is told to stop. */
+/** A run and its cleanup are over. A test server that was signalled has its teardown still to come. */
 export function allowSigterm(): void {
-  state.stopping = false;
+  // After Ctrl-C, watch mode would go back to watching.
+  if (isWatchMode() && state.terminated) process.exit(130);
+  if (isWatchMode() || !servesManyRuns()) state.stopping = false;
 }

@@ -35,7 +35,7 @@ export async function race(store: Store, request: Request): Promise<{ found: Key
   if (old && !old.error && (await request.accepts(old))) return { found: old };
 
   wait.holders = async () => (latest ? [latest.record] : []);
-  // Each round follows an attempt of another caller that ended without a result.
+  // If the attempt that we wait for ends without a result, as when its owner is killed, the next round takes over.
   for (;;) {
     if (latest?.state !== 'open') {
       const fields = { ...signature(), ...request.fields };

@@ -5,6 +5,7 @@ import { mark } from '../attempts/claim.js';
 import { refuseDeadlock, whileHolding } from '../attempts/deadlock.js';
 import { asStep, beginWait, refuseIfTestIsOver } from '../attempts/wait.js';
 import { wallClock } from '../clock.js';
+import { lazy } from '../copies.js';
 import { debug, toFailure } from '../errors.js';
 import { currentRun } from '../run/current-run.js';
 import { currentTest } from '../run/current-test.js';
@@ -13,6 +14,8 @@ import type { Maybe, Series } from '../store/store.js';
 import { encode } from './codec.js';
 import { type Request, race } from './race.js';
 import { checkAttempt, type Form, type KeyRecord, keySeries, type Outcome, valueIn } from './record.js';
+
+const persist = lazy<typeof import('./persist.js')>(() => require('./persist.js'));
 
 export async function firstToAsk(name: string): Promise<boolean> {
   const key = toKey(name);
@@ -39,12 +42,8 @@ export async function sharedValue<T>(name: string, create: () => unknown, option
   const series = keySeries(key);
   checkFunction(series.label, 'create', create);
   checkOptions(series.label, options, VALUE_RULES);
-  let request = requestFor(key, series, 'sharedValue', create, options);
-  if (options.persist) {
-    const { persisted }: typeof import('./persist.js') = require('./persist.js');
-    request = persisted(request, name);
-  }
-  return valueIn(series, (await share(request)).json);
+  const request = requestFor(key, series, 'sharedValue', create, options);
+  return valueIn(series, (await share(options.persist ? persist().persisted(request, name) : request)).json);
 }
 
 export function requestFor<T>(

@@ -91,3 +91,25 @@ slowTest('a handler declared in a hook starts no process', async (t) => {
   assert.match(await project.test([], { code: 1 }), /"user" in a\.spec\.ts: .* inside a hook or test/);
   assert.deepEqual(project.events, []);
 });
+
+slowTest('two handlers that one wrapper declares for one key are both called', async (t) => {
+  const project = open(t, {
+    'playwright.config.ts': onceConfig(`globalSetup: './setup.ts'`),
+    'wrapper.ts': `export const cleans = (key, handler) => onCleanup(key, handler);`,
+    'setup.ts': `import { cleans } from './wrapper'; export default () => cleans('user', () => log('of the setup'));`,
+    'steps.ts': `import { cleans } from './wrapper'; cleans('user', () => log('of the steps'));`,
+    'a.spec.ts': `test.beforeAll(() => import('./steps')); ${TEST}`,
+  });
+  assert.deepEqual([warningsIn(await project.test()), project.events], [[], ['of the setup', 'of the steps']]);
+});
+
+slowTest("what an unselected spec's top level makes in the child is cleaned too", async (t) => {
+  const project = open(t, {
+    'steps.ts': HANDLER,
+    'a.spec.ts': `test.beforeAll(() => import('./steps')); ${TEST}`,
+    'b.spec.ts': `onCleanup('b', () => log('undone b')); onCleanup('user', () => log('not selected'));
+      await once('b', () => log('made b')); test('other', () => {});`,
+  });
+  await project.test(['a.spec']);
+  assert.deepEqual(project.events, ['child', 'made b', 'undone ann', 'undone b']);
+});

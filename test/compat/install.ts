@@ -45,6 +45,8 @@ async function installByYarn(project, linker, packages) {
     YARN_NPM_REGISTRY_SERVER: registry,
     YARN_UNSAFE_HTTP_WHITELIST: new URL(registry).hostname,
     YARN_GLOBAL_FOLDER: path.join(tools, 'yarn'),
+    // Playwright's own TypeScript hook needs it.
+    YARN_PNP_ENABLE_ESM_LOADER: '1',
     YARN_ENABLE_TELEMETRY: '0',
     YARN_NPM_MINIMAL_AGE_GATE: '0',
   };

@@ -55,6 +55,11 @@ test('Jest: workers, threads and in band', async (t) => {
   const files = {
     ...threeFiles(`${CJS} ${body('')}`),
     'jest.config.js': 'module.exports = { fakeTimers: { enableGlobally: true } };',
+    'reset.test.js': `const { OnceError, withLock } = require('worker-once');
+      test('errors keep their class', async () => {
+        jest.resetModules();
+        await expect(withLock('', () => {})).rejects.toBeInstanceOf(OnceError);
+      });`,
     'teardown.js': `${CJS} ${HANDLER} module.exports = cleanup;`,
   };
   const project = await install(t, { type: 'commonjs', packages: ['jest@latest'] }, files);

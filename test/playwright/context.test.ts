@@ -95,7 +95,8 @@ slowTest(
       { name: 'main', dependencies: ['setup'], use: { baseURL: shop.url } },
     ];
     const project = new Project(new Lab(t), {
-      'playwright.config.ts': onceConfig(`globalSetup: './setup.ts', projects: ${JSON.stringify(projects)}`),
+      'playwright.config.ts': `${onceConfig(`globalSetup: './setup.ts', projects: ${JSON.stringify(projects)}`)}
+ if (process.argv.includes('--list')) log('an extra process');`,
       'setup.ts': `export default async () => { await once('second'); await once('first'); };`,
       'a.spec.ts': `let first;
       onCleanup('first', async (_, __, { request }) => {
@@ -114,18 +115,24 @@ slowTest(
   },
 );
 
-slowTest('options that come from variables of the global setup reach the handler', async (t) => {
-  const shop = await shopFor(t);
-  const use = 'use: { baseURL: process.env.SHOP, extraHTTPHeaders: { authorization: String(process.env.TOKEN) } }';
-  const variables = JSON.stringify({ SHOP: shop.url, TOKEN: shop.headers.authorization });
-  const project = new Project(new Lab(t), {
-    'playwright.config.ts': onceConfig(`globalSetup: './setup.ts', ${use}`),
-    'setup.ts': `export default () => void Object.assign(process.env, ${variables});`,
-    'a.spec.ts': `onCleanup(/product/, (id, _, { request }) => request.delete('/products/' + id)); ${MAKE}`,
+for (const config of [onceConfig, plainConfig]) {
+  slowTest(`options that come from variables of the global setup reach the handler (${config.name})`, async (t) => {
+    const [shop, other] = [await shopFor(t), await openShop({ needsSignIn: false })];
+    t.after(other.close);
+    for (const one of [shop, other]) one.products.add('early');
+    const headers = 'extraHTTPHeaders: { authorization: String(process.env.TOKEN) }';
+    const variables = JSON.stringify({ SHOP: shop.url, TOKEN: shop.headers.authorization });
+    const project = new Project(new Lab(t), {
+      'playwright.config.ts': config(
+        `globalSetup: './setup.ts', use: { baseURL: process.env.SHOP ?? '${other.url}', ${headers} }`,
+      ),
+      'setup.ts': `export default () => (Object.assign(process.env, ${variables}), sharedValue('product ${shop.url}/', () => 'early'));`,
+      'a.spec.ts': `${BY_REQUEST} ${MAKE}`,
+    });
+    await project.test();
+    assert.deepEqual([shop.deletedBy, other.deletedBy], [['token', 'token'], []]);
   });
-  await project.test();
-  assert.deepEqual(shop.deletedBy, ['token']);
-});
+}
 
 slowTest('a context that would be wrong is refused, with the project and a pointer to retain', async (t) => {
   const shop = await shopFor(t);

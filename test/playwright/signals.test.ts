@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { setTimeout } from 'node:timers/promises';
 import { Lab } from '../support/lab.js';
 import { posixOnly } from '../support/programs.js';
-import { expectExit, onceConfig, warningsIn } from '../support/project.js';
+import { expectExit, mergedConfig, onceConfig, Project, warningsIn } from '../support/project.js';
 import { servedProject } from '../support/served-project.js';
 import { quickIf, slowTest } from '../support/slow.js';
 
@@ -63,4 +63,31 @@ slowTest('SIGTERM still ends a runner that has nothing to tear down', posixOnly,
   const runner = project.start(['test']);
   await project.logged('loading', runner);
   assert.equal((await runner.kill('SIGTERM')).signal, 'SIGINT');
+});
+
+const SLOW_TO_STOP = `onCleanup('k', () => log('undone'));
+  test.afterAll(() => (log('stopping'), logged('go on')));
+  test('hangs', () => once('k').then(() => new Promise(() => log('hanging'))));`;
+
+slowTest('with a merged globalSetup too, SIGTERM after Ctrl-C skips nothing', posixOnly, async (t) => {
+  const files = { 'playwright.config.ts': mergedConfig('globalSetup: []'), 'a.spec.ts': SLOW_TO_STOP };
+  const project = new Project(new Lab(t), files);
+  const runner = project.start(['test']);
+  await project.logged('hanging', runner);
+  runner.process.kill('SIGINT');
+  await setTimeout(1500);
+  runner.process.kill('SIGTERM');
+  await setTimeout(200);
+  project.log('go on');
+  assert.deepEqual([warningsIn(await expectExit(runner, 130)), project.events.at(-1)], [[], 'undone']);
+});
+
+slowTest('SIGTERM ends watch mode, after the cleanup of its run', posixOnly, async (t) => {
+  const project = new Project(new Lab(t), { 'playwright.config.ts': onceConfig(), 'a.spec.ts': SLOW_TO_STOP });
+  const runner = project.start(['test'], { env: { PWTEST_WATCH: '1' } });
+  await runner.printed(/Waiting for file changes/);
+  runner.process.stdin.write('\r');
+  await project.logged('hanging', runner);
+  project.log('go on');
+  assert.deepEqual([(await runner.kill('SIGTERM')).code, project.events.at(-1)], [130, 'undone']);
 });

@@ -18,6 +18,7 @@ export function look(attempt: string, lives: (owner: Fields) => boolean): Attemp
     if (typeof owner?.start !== 'string') return undefined;
     if (lives(owner)) return { state: 'open', record: owner };
   }
+  // Nobody marks the attempt of a dead owner: every reader finds that it has no result, and counts it as abandoned.
   // The result is read after the owner was judged, since an owner may settle and then die.
   const result = readFile(attempt + RESULT);
   const record = parseRecord(result ?? readFile(attempt + ABANDONED) ?? claim ?? '');

@@ -1,3 +1,5 @@
+// A process can hold several copies of the library.
+
 /**
  * One value for all installed copies of the library in this process. Copies of different releases meet here, so the
  * shape behind a name may grow but never change.
@@ -6,4 +8,13 @@ export function processWide<T>(name: string, create: () => T): T {
   const key = Symbol.for(`worker-once.${name}`);
   if (!(key in globalThis)) Object.defineProperty(globalThis, key, { value: create() });
   return Reflect.get(globalThis, key);
+}
+
+/** Loads a module when it is first used. Not under Jest, whose `resetModules` would make that a second copy. */
+export function lazy<T>(load: () => T): () => T {
+  let loaded = process.env.JEST_WORKER_ID ? load() : undefined;
+  return () => {
+    loaded ??= load();
+    return loaded;
+  };
 }
