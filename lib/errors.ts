@@ -1,4 +1,3 @@
-import { debuglog } from 'node:util';
 import { OnceError } from './api.js';
 
 export function invalidArgument(message: string): OnceError {
@@ -32,4 +31,6 @@ export function warn(message: string): void {
   process.stderr.write(`worker-once: ${message}\n`);
 }
 
-export const debug: (format: string, ...parts: unknown[]) => void = debuglog('worker-once');
+export const debug: (format: string, ...parts: unknown[]) => void = process.env.NODE_DEBUG
+  ? require('node:util').debuglog('worker-once')
+  : () => {};

@@ -1,7 +1,7 @@
 // The public functions and their guarantees. All but `once` and `sharedValue` load their code when first called.
 import type { AnyKey, KeyArgument, Retained, SharedValues, ValueOf, ValueOptions, WaitOptions } from './api.js';
 import { lazy } from './copies.js';
-import * as values from './values/shared-value.js';
+import { firstToAsk, runOnce, shareValue } from './values/shared-value.js';
 
 export { OnceError, type Retained, type SharedValues, type ValueOptions, type WaitOptions } from './api.js';
 
@@ -25,7 +25,7 @@ export function once(key: string): Promise<boolean>;
  */
 export function once(key: string, action: () => unknown, options?: WaitOptions): Promise<boolean>;
 export function once(key: string, ...rest: [(() => unknown)?, WaitOptions?]): Promise<boolean> {
-  return rest.length === 0 ? values.firstToAsk(key) : values.once(key, rest[0] as () => unknown, rest[1]);
+  return rest.length === 0 ? firstToAsk(key) : runOnce(key, rest[0] as () => unknown, rest[1]);
 }
 
 /** As for any other key, with the type that `SharedValues` gives this one. */
@@ -44,7 +44,7 @@ export function sharedValue<T, K extends AnyKey = AnyKey>(
   options?: ValueOptions<ValueOf<K, T>>,
 ): Promise<ValueOf<K, T>>;
 export function sharedValue<T>(key: string, create: () => unknown, options?: ValueOptions<T>): Promise<T> {
-  return values.sharedValue(key, create, options);
+  return shareValue(key, create, options);
 }
 
 /** As for any other key, with the type that `SharedValues` gives this one. */

@@ -4,7 +4,6 @@ import { processWide } from '../copies.js';
 import { debug } from '../errors.js';
 import { workerName } from '../run/runner.js';
 import type { Claim, Fields, Series, Store } from '../store/store.js';
-import { ownAttempt } from './poller.js';
 
 /** Pids repeat on other machines. */
 const processId = processWide('id', () => Math.random().toString(36).slice(2));
@@ -22,6 +21,30 @@ export function nameOwner({ pid, worker }: Fields): string {
   return worker === undefined ? `pid ${pid}` : `pid ${pid} (worker ${worker})`;
 }
 
+/** For each store, the attempts that this process has open, and who waits for each. They need no watch. */
+const ownAttempts = new WeakMap<Store, Map<string, () => void>>();
+
+/** If the attempt is open in this process, calls `wake` when it ends, and returns true. */
+export function onOwnEnd(store: Store, series: Series, number: number, wake: () => void): boolean {
+  const own = ownAttempts.get(store);
+  const name = `${series.id}.${number}`;
+  return Boolean(own?.has(name) && own.set(name, wake));
+}
+
+/** Returns the function to call when the attempt has ended. */
+function noteOwn(store: Store, series: Series, number: number): () => void {
+  const own = ownAttempts.get(store) ?? new Map();
+  const name = `${series.id}.${number}`;
+  ownAttempts.set(
+    store,
+    own.set(name, () => {}),
+  );
+  return () => {
+    own.get(name)?.();
+    own.delete(name);
+  };
+}
+
 /** Claims an attempt that will be ended. If it cannot be settled, it is abandoned. */
 export async function claim(store: Store, series: Series, number: 'next'): Promise<Claim>;
 export async function claim(store: Store, series: Series, number: number, fields?: Fields): Promise<Claim | undefined>;
@@ -34,7 +57,7 @@ export async function claim(
   const claimed = await store.claim(series, number, fields);
   if (!claimed) return undefined;
   debug('claimed %s, attempt %d', series.label, claimed.number);
-  const ended = ownAttempt(store, series, claimed.number);
+  const ended = noteOwn(store, series, claimed.number);
   const abandon = async (): Promise<void> => {
     await claimed.abandon();
     ended();

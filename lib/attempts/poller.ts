@@ -1,6 +1,7 @@
 // Learning that an attempt has ended. Polling is the guarantee; the store's hint only ends a sleep early.
 import { after, elapsed } from '../clock.js';
 import type { Attempt, Series, Store, Watch } from '../store/store.js';
+import { onOwnEnd } from './claim.js';
 
 /** A death gives no hint, and must be seen within a second. */
 const LONGEST_SLEEP = 930;
@@ -21,34 +22,18 @@ interface Poller {
   wake(): void;
 }
 
-interface Local {
-  pollers: Map<string, Poller>;
-  /** The attempts that this process has open. They need no watch. */
-  own: Set<string>;
-}
+/** For each store, by the name of the attempt. */
+const allPollers = new WeakMap<Store, Map<string, Poller>>();
 
-const locals = new WeakMap<Store, Local>();
-
-function localTo(store: Store): Local {
-  const local = locals.get(store) ?? { pollers: new Map(), own: new Set() };
-  locals.set(store, local);
-  return local;
-}
-
-/** Notes that this process has claimed an attempt. Returns the function to call when it has ended. */
-export function ownAttempt(store: Store, series: Series, number: number): () => void {
-  const { own, pollers } = localTo(store);
-  const name = `${series.id}.${number}`;
-  own.add(name);
-  return () => {
-    own.delete(name);
-    pollers.get(name)?.wake();
-  };
+function pollersOf(store: Store): Map<string, Poller> {
+  const pollers = allPollers.get(store) ?? new Map();
+  allPollers.set(store, pollers);
+  return pollers;
 }
 
 /** Returns a function that stops following. */
 export function follow(store: Store, series: Series, number: number, follower: Follower): () => void {
-  const poller = localTo(store).pollers.get(`${series.id}.${number}`) ?? startPoller(store, series, number, follower);
+  const poller = pollersOf(store).get(`${series.id}.${number}`) ?? startPoller(store, series, number, follower);
   if (elapsed() - poller.since > EARLY) poller.wake();
   poller.since = elapsed();
   poller.followers.add(follower);
@@ -65,7 +50,7 @@ function sleepTime(watch: Watch, waited: number, round: number): number {
 }
 
 function startPoller(store: Store, series: Series, number: number, first: Follower): Poller {
-  const { own, pollers } = localTo(store);
+  const pollers = pollersOf(store);
   const name = `${series.id}.${number}`;
   const followers = new Set([first]);
   let woken = false;
@@ -77,7 +62,7 @@ function startPoller(store: Store, series: Series, number: number, first: Follow
   const poller = { followers, since: elapsed(), wake };
 
   async function poll(): Promise<void> {
-    const watch = own.has(name) ? undefined : store.watch(series, number, wake);
+    const watch = onOwnEnd(store, series, number, wake) ? undefined : store.watch(series, number, wake);
     try {
       for (let round = 0; ; round++) {
         if (!woken) await sleep(watch ? sleepTime(watch, elapsed() - poller.since, round) : LONGEST_SLEEP);

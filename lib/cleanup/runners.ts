@@ -1,6 +1,7 @@
 // The runners of a named run: signing in and out, and which of them cleans up.
+
+import { refuseDeadlock } from '../attempts/call.js';
 import { claim, isOurs, mark, nameOwner } from '../attempts/claim.js';
-import { refuseDeadlock } from '../attempts/deadlock.js';
 import { warn } from '../errors.js';
 import { holdWhile, takeTurn } from '../locks/lock.js';
 import { currentRun, hasUsedRun, isNamedRun, type Run } from '../run/current-run.js';

@@ -1,12 +1,12 @@
 // A pool is a queue like a lock's, and a series for each item, which is lent while its latest attempt is open.
 import type { WaitOptions } from '../api.js';
+import { type Call, refuseDeadlock } from '../attempts/call.js';
 import { claim } from '../attempts/claim.js';
-import { refuseDeadlock } from '../attempts/deadlock.js';
-import { type Wait, waitFor } from '../attempts/wait.js';
+import { waitFor } from '../attempts/wait.js';
 import { invalidArgument } from '../errors.js';
 import { currentRun } from '../run/current-run.js';
 import type { Claim, Fields, Series, Store } from '../store/store.js';
-import { beginCall, holdWhile, openTickets, takeTurn } from './lock.js';
+import { checkCall, holdWhile, openTickets, takeTurn } from './lock.js';
 
 export async function withLease<T, R>(
   key: string,
@@ -14,8 +14,8 @@ export async function withLease<T, R>(
   action: (item: T) => R | Promise<R>,
   options: WaitOptions = {},
 ): Promise<R> {
-  const wait = beginCall('pool', key, action, options);
-  const pool = wait.series;
+  const call = checkCall('pool', key, action, options);
+  const pool = call.series;
   if (!Array.isArray(items) || items.length === 0) {
     throw invalidArgument(`For ${pool.label}, \`items\` must be an array that is not empty.`);
   }
@@ -23,9 +23,9 @@ export async function withLease<T, R>(
   refuseDeadlock(pool, lendable.length);
   const { store } = currentRun();
   const slots = lendable.map((_, index) => ({ ...pool, id: `${pool.id}-${index}` }));
-  wait.holders = () => borrowers(store, slots);
-  const { index, claimed } = (await borrowSpare(store, pool, slots)) ?? (await borrowInTurn(store, slots, wait));
-  return holdWhile(claimed, wait, () => action(lendable[index] as T));
+  call.holders = () => borrowers(store, slots);
+  const { index, claimed } = (await borrowSpare(store, pool, slots)) ?? (await borrowInTurn(store, slots, call));
+  return holdWhile(claimed, call, () => action(lendable[index] as T));
 }
 
 interface Lease {
@@ -46,14 +46,14 @@ async function borrowSpare(store: Store, pool: Series, slots: Series[]): Promise
 }
 
 /** Only the head of the pool's queue waits for an item, so nobody starves. */
-async function borrowInTurn(store: Store, slots: Series[], wait: Wait): Promise<Lease> {
-  const turn = await takeTurn(store, wait);
+async function borrowInTurn(store: Store, slots: Series[], call: Call): Promise<Lease> {
+  const turn = await takeTurn(store, call);
   let lease: Lease | undefined;
   try {
     while (!lease) {
       const { free, lent } = await survey(store, slots, 1);
       if (free[0]) lease = await borrow(store, free[0]);
-      else await waitFor(store, lent, wait);
+      else await waitFor(store, lent, call);
     }
     await turn.settle();
     return lease;

@@ -2,36 +2,36 @@
 
 import type { WaitOptions } from '../api.js';
 import { checkFunction, checkOptions } from '../arguments.js';
+import { beginCall, type Call, refuseDeadlock, refuseIfTestIsOver, whileHolding } from '../attempts/call.js';
 import { claim } from '../attempts/claim.js';
-import { refuseDeadlock, whileHolding } from '../attempts/deadlock.js';
-import { beginWait, refuseIfTestIsOver, type Wait, waitFor } from '../attempts/wait.js';
+import { waitFor } from '../attempts/wait.js';
 import { currentRun } from '../run/current-run.js';
 import { quote, toKey } from '../run/keys.js';
 import { type Claim, type Fields, type Series, type Store, seriesOf } from '../store/store.js';
 
 export async function withLock<R>(key: string, action: () => R | Promise<R>, options: WaitOptions = {}): Promise<R> {
-  const wait = beginCall('lock', key, action, options);
-  refuseDeadlock(wait.series);
-  return holdWhile(await takeTurn(currentRun().store, wait), wait, action);
+  const call = checkCall('lock', key, action, options);
+  refuseDeadlock(call.series);
+  return holdWhile(await takeTurn(currentRun().store, call), call, action);
 }
 
-export function beginCall(kind: 'lock' | 'pool', name: string, action: unknown, options: WaitOptions): Wait {
+export function checkCall(kind: 'lock' | 'pool', name: string, action: unknown, options: WaitOptions): Call {
   const key = toKey(name);
   const series = seriesOf(kind, [key.name, key.isPath], `the ${kind} ${quote(key)}`);
   checkFunction(series.label, 'action', action);
   checkOptions(series.label, options);
-  return beginWait(series, options);
+  return beginCall(series, options);
 }
 
 /** Resolves with a ticket when all earlier ones have ended. */
-export async function takeTurn(store: Store, wait: Wait): Promise<Claim> {
-  const { series } = wait;
+export async function takeTurn(store: Store, call: Call): Promise<Claim> {
+  const { series } = call;
   const ticket = await claim(store, series, 'next');
-  wait.holders ??= async () => (await openTickets(store, series)).slice(0, 1);
+  call.holders ??= async () => (await openTickets(store, series)).slice(0, 1);
   try {
     for (let number = ticket.number - 1; number >= 0; number--) {
       let ahead = await store.read(series, number);
-      if (ahead.state === 'open') ahead = await waitFor(store, [[series, number]], wait);
+      if (ahead.state === 'open') ahead = await waitFor(store, [[series, number]], call);
       // A settled ticket had its turn, so all before it have ended. Behind an abandoned one, the holder may remain.
       if (ahead.state === 'settled') break;
     }
@@ -42,11 +42,11 @@ export async function takeTurn(store: Store, wait: Wait): Promise<Claim> {
   return ticket;
 }
 
-export async function holdWhile<R>(claimed: Claim, wait: Wait, action: () => R | Promise<R>): Promise<R> {
+export async function holdWhile<R>(claimed: Claim, call: Call, action: () => R | Promise<R>): Promise<R> {
   let result: R;
   try {
-    refuseIfTestIsOver(wait);
-    result = await whileHolding(wait.series, action);
+    refuseIfTestIsOver(call);
+    result = await whileHolding(call.series, action);
   } catch (error) {
     // The action's own error matters more than a failure to let go.
     await Promise.allSettled([claimed.settle()]);

@@ -40,7 +40,7 @@ export function testInfo(): TestInfo | undefined {
   }
 }
 
-export function currentTest(): CurrentTest | undefined {
+export function findTest(): CurrentTest | undefined {
   const info = testInfo();
   if (!info) return undefined;
   project ??= identifyProject(info.project, info.config.projects);

@@ -3,6 +3,7 @@
 import os from 'node:os';
 import path from 'node:path';
 import { inspect, readProc, self } from '../store/files/liveness.js';
+import type { CurrentTest } from './current-test.js';
 import { flagIn, type Role, roleOf } from './roles.js';
 
 interface RunnerNote {
@@ -90,6 +91,12 @@ export function isRunner(which = role): boolean {
 
 export function isPlaywrightChild(which = role): boolean {
   return which === 'playwright-worker' || which === 'playwright-loader' || which === 'handler-process';
+}
+
+/** The Playwright test in which a call is made. Other processes never load that code. */
+export function currentTest(): CurrentTest | undefined {
+  if (role !== 'playwright-worker') return undefined;
+  return (require('./current-test.js') as typeof import('./current-test.js')).findTest();
 }
 
 export const LOADER = 'loader';

@@ -1,5 +1,5 @@
 // Values as JSON. What JSON lacks is written as {"$": tag, "v": content}.
-import { isDeepStrictEqual, types } from 'node:util';
+import types from 'node:util/types';
 import { OnceError } from '../api.js';
 
 const MAX_BYTES = 64 * 1024 * 1024;
@@ -80,7 +80,7 @@ export function encode(root: unknown, label: string): string {
     if (typeof value !== 'object') refuse(`is a ${typeof value}`);
 
     const depth = ancestors.length;
-    const known = written.get(value);
+    const known = written.size > 0 ? written.get(value) : undefined;
     if (known && known.depth >= depth) return known.json;
     if (ancestors.includes(value)) refuse('is a cycle', 'Refer to the outer object by an id instead.');
     if (depth === MAX_DEPTH) refuse(`is past the limit of ${MAX_DEPTH} levels`, 'Return a flatter value.');
@@ -115,6 +115,7 @@ export function encode(root: unknown, label: string): string {
 
   function writeBytes(bytes: Uint8Array): string {
     checkSize((bytes.length * 4) / 3);
+    const { isDeepStrictEqual }: typeof import('node:util') = require('node:util');
     if (!isDeepStrictEqual(bytes, Uint8Array.prototype.slice.call(bytes))) refuse('has extra properties');
     return `"${Buffer.from(bytes).toString('base64')}"`;
   }

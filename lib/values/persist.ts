@@ -1,6 +1,6 @@
 // `persist`: a shared value of the run, whose maker runs a second race in a store that outlives the run.
 import path from 'node:path';
-import { whileHolding } from '../attempts/deadlock.js';
+import { whileHolding } from '../attempts/call.js';
 import { warn } from '../errors.js';
 import { type Key, toKey } from '../run/keys.js';
 import { configPackage, configPath, projectRoot } from '../run/root.js';
@@ -31,7 +31,7 @@ function findPlace(name: string): { store: FileStore; key: Key } {
 
 /** `name` is the key as the user gave it. */
 export function persisted(request: Request, name: string): Request {
-  const { wait } = request;
+  const { call } = request;
   let refused: KeyRecord | undefined;
 
   // The second store usually holds the very value that was just refused in the run. That one is not judged twice.
@@ -51,8 +51,8 @@ export function persisted(request: Request, name: string): Request {
       return 'json' in outcome ? { ...outcome, sum: checksum(JSON.parse(outcome.json)) } : outcome;
     };
     const fields = { key, form: request.fields.form };
-    const second = { series, wait, fields, accepts, interpret: dropIfDamaged, make: replace };
-    const got = await whileHolding(wait.series, () => race(store, second));
+    const second = { series, call, fields, accepts, interpret: dropIfDamaged, make: replace };
+    const got = await whileHolding(call.series, () => race(store, second));
     return 'made' in got ? got.made : { json: JSON.stringify(got.found.value), at: got.found.at, sum: got.found.sum };
   }
 

@@ -1,14 +1,17 @@
 // The race for a key: look at its latest attempt, and then take the value, wait for it, or claim the next attempt.
 import { OnceError } from '../api.js';
+import type { Call } from '../attempts/call.js';
 import { claim, nameOwner, signature } from '../attempts/claim.js';
-import { type Wait, waitFor } from '../attempts/wait.js';
+import { lazy } from '../copies.js';
 import { debug, type Failure, fromFailure } from '../errors.js';
 import type { Attempt, Claim, Fields, Maybe, Series, Store } from '../store/store.js';
 import type { KeyRecord, Outcome } from './record.js';
 
+const waiting = lazy<typeof import('../attempts/wait.js')>(() => require('../attempts/wait.js'));
+
 export interface Request {
   series: Series;
-  wait: Wait;
+  call: Call;
   /** What the claim and the result say about the key. */
   fields: Partial<KeyRecord>;
   /** Checks an attempt that was read, and returns what it counts as, if anything. An open one stays as it is. */
@@ -21,7 +24,7 @@ export interface Request {
 
 /** Resolves with a value's record, or with this caller's own outcome once that is settled. */
 export async function race(store: Store, request: Request): Promise<{ found: KeyRecord } | { made: Outcome }> {
-  const { series, wait, interpret } = request;
+  const { series, call, interpret } = request;
   let count = 0;
   let latest: Attempt | undefined;
   const look = async (): Promise<void> => {
@@ -34,7 +37,7 @@ export async function race(store: Store, request: Request): Promise<{ found: Key
   const old = result();
   if (old && !old.error && (await request.accepts(old))) return { found: old };
 
-  wait.holders = async () => (latest ? [latest.record] : []);
+  call.holders = async () => (latest ? [latest.record] : []);
   // If the attempt that we wait for ends without a result, as when its owner is killed, the next round takes over.
   for (;;) {
     if (latest?.state !== 'open') {
@@ -47,7 +50,7 @@ export async function race(store: Store, request: Request): Promise<{ found: Key
       await look();
     }
     if (latest?.state === 'open')
-      latest = await interpret(await waitFor(store, [[series, count - 1]], wait), count - 1);
+      latest = await interpret(await waiting().waitFor(store, [[series, count - 1]], call), count - 1);
     // Whatever ended while this call was under way is taken as it is.
     const fresh = result();
     if (fresh?.error) throw failed(series, fresh, fresh.error);

@@ -2,9 +2,9 @@
 // its undo has begun and finished. To undo, `release` claims the key's next attempt, the gate, at which newcomers wait.
 import type { Retained, WaitOptions } from '../api.js';
 import { checkFunction, checkOptions } from '../arguments.js';
+import { asStep, beginCall, type Call, whileHolding } from '../attempts/call.js';
 import { claim, signature } from '../attempts/claim.js';
-import { whileHolding } from '../attempts/deadlock.js';
-import { asStep, beginWait, type Wait, waitFor } from '../attempts/wait.js';
+import { waitFor } from '../attempts/wait.js';
 import { currentRun } from '../run/current-run.js';
 import { type Key, quote, toKey } from '../run/keys.js';
 import { type Attempt, type Claim, Removed, type Series, type Store } from '../store/store.js';
@@ -36,11 +36,11 @@ export async function retain<T>(name: string, create: () => unknown, options: Wa
 
   async function release(undo: (value: T) => unknown): Promise<boolean> {
     checkFunction(series.label, 'undo', undo);
-    const wait = beginWait(series);
+    const call = beginCall(series);
     const ending = use;
     use = undefined;
     if (!ending || !(await endUse(store, usersOf(series), ending))) return false;
-    return undoIfUnused(store, key, wait, (json) => undo(valueIn(series, json)));
+    return undoIfUnused(store, key, call, (json) => undo(valueIn(series, json)));
   }
   return { value, release };
 }
@@ -100,8 +100,8 @@ async function hasUsers(store: Store, series: Series): Promise<boolean> {
   return (await lastUser(store, users, await store.count(users))) >= 0;
 }
 
-async function undoIfUnused(store: Store, key: Key, wait: Wait, undo: (json: unknown) => unknown): Promise<boolean> {
-  const { series } = wait;
+async function undoIfUnused(store: Store, key: Key, call: Call, undo: (json: unknown) => unknown): Promise<boolean> {
+  const { series } = call;
   // Each round follows the gate of another `release`, which may have seen us as a user and so left the value alone.
   while (!(await hasUsers(store, series))) {
     const count = await store.count(series);
@@ -109,7 +109,7 @@ async function undoIfUnused(store: Store, key: Key, wait: Wait, undo: (json: unk
     const value = latest && (await valueBehind(store, series, latest, count - 1));
     if (!value) return false;
     if (latest.state === 'open') {
-      await waitFor(store, [[series, count - 1]], { ...wait, holders: async () => [latest.record] });
+      await waitFor(store, [[series, count - 1]], { ...call, holders: async () => [latest.record] });
       continue;
     }
     const gate = await claim(store, series, count, { ...signature(), key, form: 'retain', releases: value.number });
@@ -117,7 +117,7 @@ async function undoIfUnused(store: Store, key: Key, wait: Wait, undo: (json: unk
     try {
       if (await hasUsers(store, series)) return false;
       const run = (): unknown => whileHolding(series, () => undo(value.attempt.record.value));
-      return await undoOnce(store, undoOf(series, value.number), () => asStep(wait, `Undo ${quote(key)}`, run));
+      return await undoOnce(store, undoOf(series, value.number), () => asStep(call, `Undo ${quote(key)}`, run));
     } finally {
       await gate.abandon();
     }
@@ -143,8 +143,8 @@ export async function takeFromUsers(store: Store, series: Series, number: number
   const record = undoOf(series, number);
   await (await claim(store, record, 0))?.abandon();
   const undoing = await store.read(record, 0);
-  const wait = { series, holders: async () => [undoing.record] };
-  const ended = undoing.state === 'open' ? await waitFor(store, [[record, 0]], wait) : undoing;
+  const call = { series, holders: async () => [undoing.record] };
+  const ended = undoing.state === 'open' ? await waitFor(store, [[record, 0]], call) : undoing;
   // If the system has deleted the record, an undo may well have finished.
   return ended.state === 'abandoned' && !ended.record.forgotten;
 }

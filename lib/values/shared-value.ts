@@ -1,15 +1,14 @@
 // `once` and `sharedValue`.
 import type { ValueOptions, WaitOptions } from '../api.js';
 import { checkFunction, checkOptions, VALUE_RULES } from '../arguments.js';
+import { asStep, beginCall, refuseDeadlock, refuseIfTestIsOver, whileHolding } from '../attempts/call.js';
 import { mark } from '../attempts/claim.js';
-import { refuseDeadlock, whileHolding } from '../attempts/deadlock.js';
-import { asStep, beginWait, refuseIfTestIsOver } from '../attempts/wait.js';
 import { wallClock } from '../clock.js';
 import { lazy } from '../copies.js';
 import { debug, toFailure } from '../errors.js';
 import { currentRun } from '../run/current-run.js';
-import { currentTest } from '../run/current-test.js';
 import { type Key, quote, toKey } from '../run/keys.js';
+import { currentTest } from '../run/runner.js';
 import type { Maybe, Series } from '../store/store.js';
 import { encode } from './codec.js';
 import { type Request, race } from './race.js';
@@ -28,7 +27,7 @@ export async function firstToAsk(name: string): Promise<boolean> {
   return first;
 }
 
-export async function once(name: string, action: () => unknown, options: WaitOptions = {}): Promise<boolean> {
+export async function runOnce(name: string, action: () => unknown, options: WaitOptions = {}): Promise<boolean> {
   const key = toKey(name);
   const series = keySeries(key);
   checkFunction(series.label, 'action', action);
@@ -37,7 +36,7 @@ export async function once(name: string, action: () => unknown, options: WaitOpt
   return (await share(requestFor(key, series, 'once(key, action)', create, options))).made;
 }
 
-export async function sharedValue<T>(name: string, create: () => unknown, options: ValueOptions<T> = {}): Promise<T> {
+export async function shareValue<T>(name: string, create: () => unknown, options: ValueOptions<T> = {}): Promise<T> {
   const key = toKey(name);
   const series = keySeries(key);
   checkFunction(series.label, 'create', create);
@@ -53,25 +52,25 @@ export function requestFor<T>(
   create: () => unknown,
   options: ValueOptions<T>,
 ): Request {
-  const wait = beginWait(series, options);
+  const call = beginCall(series, options);
   const { valid, ttl } = options;
   refuseDeadlock(series);
   return {
     series,
-    wait,
-    fields: { key, form, project: wait.test?.project },
+    call,
+    fields: { key, form, project: call.test?.project },
     interpret: (attempt) => checkAttempt(series, attempt, form),
     accepts(record: KeyRecord): Maybe<boolean> {
       if (ttl !== undefined && wallClock() - record.at > ttl) return false;
       return valid ? valid(valueIn(series, record.value)) : true;
     },
     async make(): Promise<Outcome> {
-      refuseIfTestIsOver(wait);
+      refuseIfTestIsOver(call);
       try {
-        const value = await asStep(wait, `Set up ${quote(key)}`, () => whileHolding(series, create));
+        const value = await asStep(call, `Set up ${quote(key)}`, () => whileHolding(series, create));
         return { json: encode(value, series.label), at: wallClock() };
       } catch (thrown) {
-        return { thrown, error: toFailure(thrown), cutShort: wait.test?.isOver() };
+        return { thrown, error: toFailure(thrown), cutShort: call.test?.isOver() };
       }
     },
   };

@@ -1,7 +1,6 @@
 // One attempt on disk: a folder that is never empty.
 import fs from 'node:fs';
 import path from 'node:path';
-import { setTimeout } from 'node:timers';
 import { toFailure, warn } from '../../errors.js';
 import { type Attempt, type Fields, FORGOTTEN, parseRecord, Removed, type Series } from '../store.js';
 import { deleteTree, ifPresent, makeFolder, readFile, renameFile } from './disk.js';
@@ -39,6 +38,7 @@ export function abandon(series: Series, attempt: string, owner: string, triesLef
   try {
     if (readFile(attempt + OWNER) === owner) renameFile(attempt + OWNER, attempt + ABANDONED);
   } catch (error) {
+    const { setTimeout }: typeof import('node:timers') = require('node:timers');
     if (triesLeft > 0) setTimeout(abandon, 200, series, attempt, owner, triesLeft - 1).unref();
     else warn(`cannot let go of ${series.label}, so others wait until this process ends: ${toFailure(error).message}`);
   }

@@ -85,6 +85,7 @@ export class FileStore implements Store {
       if (wanted !== 'next') return undefined;
       number = Math.max(number + 1, this.count(series));
     }
+    if (number > 0) this.#cursors.set(series.id, number + 1);
     const attempt = this.#path(series, number);
     return {
       number,

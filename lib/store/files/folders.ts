@@ -1,14 +1,13 @@
-// The folder of runs: its names, and the sweep of runs that nobody cleaned up.
+// The folders of runs: their names, and opening them as stores.
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { wallClock } from '../../clock.js';
-import { debug } from '../../errors.js';
 import { type Attempt, damaged, hash, NAMED_RUN_LIFE, Removed, type Series, warnForgotten } from '../store.js';
 import { fillGaps, forgetIfEmpty, look } from './attempt.js';
-import { deleteTree, discard, privateFolder, renameFolder } from './disk.js';
+import { privateFolder } from './disk.js';
 import { FileStore } from './file-store.js';
-import { type Identity, isAlive, pidSpace } from './liveness.js';
+import { type Identity, pidSpace } from './liveness.js';
 
 export function runsFolder(parent: string): string {
   return path.join(parent, `worker-once-${userName().replace(/[^\w.-]/g, '_')}`);
@@ -32,7 +31,7 @@ export function namedFolder(runs: string, name: string): string {
 
 export function openRun(folder: string): FileStore {
   const prepare = (): void => {
-    sweep(path.dirname(folder), folder);
+    prepareRunsFolder(path.dirname(folder), path.basename(folder));
     makeRunFolder(folder);
   };
   // A laptop's name can change with its network, and an unnamed run is on one machine anyway.
@@ -42,7 +41,7 @@ export function openRun(folder: string): FileStore {
 /** The roster lies beside the run, so that it outlasts a cleanup and expires with the run. */
 export function openNamedRun(folder: string): { store: FileStore; roster: FileStore } {
   const prepare = (): void => {
-    sweep(path.dirname(folder));
+    prepareRunsFolder(path.dirname(folder));
     for (const part of ['roster', 'run']) makeRunFolder(path.join(folder, part));
     fs.utimesSync(folder, wallClock() / 1000, wallClock() / 1000);
   };
@@ -69,40 +68,12 @@ function openPart(folder: string, prepare: () => void, place: () => string): Fil
   return new FileStore({ folder, variable: 'WORKER_ONCE_DIR', prepare, place, foreignOwnerLives: true, unreadable });
 }
 
-function isOld(time: number): boolean {
-  return wallClock() - time > NAMED_RUN_LIFE;
-}
-
-function sweep(runs: string, own?: string): void {
+function prepareRunsFolder(runs: string, own?: string): void {
   privateFolder(runs);
-  for (const name of fs.readdirSync(runs)) {
-    const folder = path.join(runs, name);
-    try {
-      if (folder !== own) sweepOne(folder, name);
-    } catch (error) {
-      debug('could not sweep %s: %s', name, error); // Another process is at it, or the next run will be.
-    }
-  }
+  const others = fs.readdirSync(runs).filter((name) => name !== own);
+  if (others.length > 0) (require('./sweep.js') as typeof import('./sweep.js')).sweep(runs, others);
 }
 
-function sweepOne(folder: string, name: string): void {
-  const [kind, pid, start = '', space] = name.split('-');
-  if (kind === 'run' && space === pidSpace) {
-    if (!isAlive({ pid: Number(pid), start })) discard(folder);
-    return;
-  }
-  const { mtimeMs, ctimeMs } = fs.lstatSync(folder);
-  if (kind === 'trash') deleteTree(folder);
-  else if ((kind === 'run' && isOld(mtimeMs)) || (kind === 'expired' && isOld(ctimeMs))) discard(folder);
-  else if (kind === 'named' && isOld(mtimeMs)) expire(folder, hash(name + mtimeMs));
-}
-
-/**
- * Two processes may both find a named run expired, and the slower must not remove the run that the faster has begun
- * since. So both rename it to one name, which the roster keeps taken for a day.
- */
-function expire(folder: string, life: string): void {
-  const expired = path.join(path.dirname(folder), `expired-${life}`);
-  if (!renameFolder(folder, expired)) return;
-  for (const part of fs.readdirSync(expired)) if (part !== 'roster') deleteTree(path.join(expired, part));
+export function isOld(time: number): boolean {
+  return wallClock() - time > NAMED_RUN_LIFE;
 }

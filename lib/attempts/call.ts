@@ -1,0 +1,67 @@
+// One call of the library: its options, the Playwright test around it, and the claims that the calls around it hold.
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { OnceError, type WaitOptions } from '../api.js';
+import { processWide } from '../copies.js';
+import type { CurrentTest } from '../run/current-test.js';
+import { currentTest } from '../run/runner.js';
+import type { Fields, Series } from '../store/store.js';
+
+/** Its wait may span many attempts. */
+export interface Call extends WaitOptions {
+  series: Series;
+  test?: CurrentTest;
+  /** The records of those who hold what the call waits for. */
+  holders?(): Promise<Fields[]>;
+  /** Set when the call first has to wait. */
+  since?: number;
+  noticeAfter?: number;
+}
+
+/** Call it before the first `await`, while the user's line is on the stack. */
+export function beginCall(series: Series, { timeout, signal }: WaitOptions = {}): Call {
+  signal?.throwIfAborted();
+  return { series, timeout, signal, test: currentTest() };
+}
+
+/** A timed-out test's body goes on during `afterEach`, and is then killed in the middle of whatever it has begun. */
+export function refuseIfTestIsOver({ series, test }: Call, holders = 'another caller'): void {
+  if (!test?.isOver()) return;
+  const problem = `The test timed out or was interrupted while it waited for ${series.label}, held by ${holders}`;
+  throw new OnceError(
+    'ERR_ONCE_TIMEOUT',
+    `${problem}. Allow the test or hook more time, or see why the holder is slow.`,
+  );
+}
+
+export function asStep<R>({ test }: Call, title: string, body: () => R | Promise<R>): R | Promise<R> {
+  return test ? test.step(title, body) : body();
+}
+
+interface Hold {
+  /** Cleared at the end, since a timer that the action started may outlive it. */
+  id?: string;
+  outer?: Hold;
+}
+
+const holds = processWide('holds', () => ({ chain: new AsyncLocalStorage<Hold>(), count: 0 }));
+const { chain } = holds;
+
+export async function whileHolding<R>(series: Series, action: () => R | Promise<R>): Promise<R> {
+  const hold: Hold = { id: series.id, outer: chain.getStore() };
+  holds.count++;
+  try {
+    return await chain.run(hold, action);
+  } finally {
+    hold.id = undefined;
+    // Tracking slows every promise in the process.
+    if (--holds.count === 0) chain.disable();
+  }
+}
+
+export function refuseDeadlock(series: Series, capacity = 1): void {
+  let held = 0;
+  for (let hold = chain.getStore(); hold; hold = hold.outer) if (hold.id === series.id) held++;
+  if (held < capacity) return;
+  const fix = 'Move the inner call out, or pass down what the outer one has.';
+  throw new OnceError('ERR_ONCE_DEADLOCK', `This call would wait for ${series.label}, which it holds itself. ${fix}`);
+}
