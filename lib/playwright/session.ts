@@ -6,7 +6,7 @@ import { endAfterFailedSetup, endOneOfManyRuns, endRun } from '../cleanup/end.js
 import { explainMissedCleanup, noteRunEnded } from '../cleanup/exit-warning.js';
 import { signIn } from '../cleanup/runners.js';
 import { elapsed } from '../clock.js';
-import { warn } from '../errors.js';
+import { toFailure, warn } from '../errors.js';
 import { currentRun, isNamedRun, refuseChangedVariables } from '../run/current-run.js';
 import { flagIn } from '../run/roles.js';
 import { LOADER, noteConfigLoaded, servesManyRuns } from '../run/runner.js';
@@ -18,7 +18,7 @@ import { trackWorkers, workersStarted, workersStopped } from './workers.js';
 interface Session {
   config: FullConfig;
   /** The ids of the keys that the global setup made. It is not repeated, so they outlast each run. */
-  lasting?: Promise<Set<string>>;
+  lasting?: Promise<Set<string> | undefined>;
 }
 
 const OUTERMOST = 'withOnce must be the outermost call: export default withOnce(defineConfig(base, { ... })).';
@@ -80,9 +80,14 @@ async function endSession(end: typeof endRun): Promise<void> {
 
 export function runBegan(): void {
   setupRanFirst = setupRan;
-  if (!session || !servesManyRuns()) return;
-  session.lasting ??= keysOfGlobalSetup();
-  session.lasting.catch(() => {}); // `runEnded` reports it.
+  const current = session;
+  if (!current || !servesManyRuns()) return;
+  current.lasting ??= keysOfGlobalSetup().catch((error) => {
+    // The next run asks again, and takes what this one made for lasting too.
+    warn(`this run will be cleaned up at the global teardown. ${toFailure(error).message}`);
+    current.lasting = undefined;
+    return undefined;
+  });
 }
 
 async function keysOfGlobalSetup(): Promise<Set<string>> {

@@ -44,7 +44,8 @@ function readNote(): RunnerNote | undefined {
 function findRole(inherited?: RunnerNote): Role {
   const byCommand = roleOf(process.argv, process.env);
   // Before its loader got a file of its own, Playwright started it as a worker without an index.
-  if (byCommand === 'playwright-worker' && !process.env.TEST_WORKER_INDEX) return 'playwright-loader';
+  const sharesScript = byCommand === 'playwright-worker' && process.argv[1]?.endsWith('process.js');
+  if (sharesScript && !process.env.TEST_WORKER_INDEX) return 'playwright-loader';
   if (byCommand !== 'script') return byCommand;
   // The workers of `node --test` and `bun test --parallel` look like any script, but for a variable.
   if ((isGivenByParent('NODE_TEST_CONTEXT') ?? !inherited?.nodeTest) && isMainThread()) return 'worker';

@@ -2,9 +2,11 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { checkout } from './paths.js';
 
-const readme = fs.readFileSync(path.join(checkout, 'README.md'), 'utf8');
+const readme = ['README.md', 'test/recipes/README.md']
+  .map((file) => fs.readFileSync(path.join(checkout, file), 'utf8'))
+  .join('');
 
-/** The README's code blocks, by the file name on their first line. */
+/** The code blocks of the manual and the reference, by the file name on their first line. */
 export const readmeFiles = Object.fromEntries(
   [...readme.matchAll(/```ts\n\/\/ ([^\n]+)\n(.*?)```/gs)].map(([, name, code]) => [name, code]),
 );
