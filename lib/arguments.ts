@@ -27,7 +27,8 @@ export function checkOptions(label: string, options: unknown, rules = WAIT_RULES
   for (const [name, value] of Object.entries(options)) {
     if (value === undefined) continue;
     const rule = Object.hasOwn(rules, name) ? rules[name] : undefined;
-    if (!rule) throw invalidArgument(`For ${label}, \`${name}\` is no option. Use ${Object.keys(rules).join(', ')}.`);
+    if (!rule)
+      throw invalidArgument(`For ${label}, \`${name}\` is not an option. Use ${Object.keys(rules).join(', ')}.`);
     if (!rule[1](value)) throw invalidArgument(`For ${label}, \`${name}\` must be ${rule[0]}.`);
   }
 }

@@ -29,7 +29,7 @@ export function refuseIfTestIsOver({ series, test }: Call, holders = 'another ca
   const problem = `The test timed out or was interrupted while it waited for ${series.label}, held by ${holders}`;
   throw new OnceError(
     'ERR_ONCE_TIMEOUT',
-    `${problem}. Allow the test or hook more time, or see why the holder is slow.`,
+    `${problem}. Allow the test or hook more time, or see why that worker is slow.`,
   );
 }
 
@@ -62,6 +62,6 @@ export function refuseDeadlock(series: Series, capacity = 1): void {
   let held = 0;
   for (let hold = chain.getStore(); hold; hold = hold.outer) if (hold.id === series.id) held++;
   if (held < capacity) return;
-  const fix = 'Move the inner call out, or pass down what the outer one has.';
+  const fix = 'Move the inner call outside the outer one, or pass it the value as an argument.';
   throw new OnceError('ERR_ONCE_DEADLOCK', `This call would wait for ${series.label}, which it holds itself. ${fix}`);
 }

@@ -18,7 +18,7 @@ export async function waitFor(store: Store, attempts: [Series, number][], call: 
     if (test?.isOver()) refuseIfTestIsOver(call, await nameHolders(call));
     if (ended) return ended;
     const problem = `Waited ${timeout} ms for ${series.label}, held by ${await nameHolders(call)}`;
-    throw new OnceError('ERR_ONCE_TIMEOUT', `${problem}. Allow a longer \`timeout\`, or see why the holder is slow.`);
+    throw new OnceError('ERR_ONCE_TIMEOUT', `${problem}. Allow a longer \`timeout\`, or see why that worker is slow.`);
   });
 }
 

@@ -16,7 +16,8 @@ import { CLEANING, inTurn, leave, otherRunners, type Shard } from './runners.js'
 export async function cleanup(suite: Suite, shard?: Shard | null): Promise<void> {
   if (isPlaywrightChild()) {
     const problem = 'cleanup() in a worker would remove what the other workers still use';
-    const fix = 'Declare onCleanup(key, handler) at the top level of the file instead of calling it in afterAll.';
+    const fix =
+      'In afterAll, use `retain` and `release`. Or call onCleanup(key, handler) at the top level of the file.';
     throw new OnceError('ERR_ONCE_CLEANUP', `${problem}. ${fix}`);
   }
   await endRun(suite, checkShard(shard));

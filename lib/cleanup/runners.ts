@@ -47,7 +47,9 @@ export async function signIn(shard?: Shard | null): Promise<void> {
   await inTurn(async ({ store, roster }) => {
     // Its values may name things that are deleted, and we cannot finish it: the app may not be up yet.
     if (await store.count(CLEANING)) {
-      warn('the last cleanup of this run was cut short. The run starts afresh; what was not undone stays as it is.');
+      warn(
+        'the last cleanup of this run was cut short. The run starts afresh. Data that was not deleted then is left behind.',
+      );
       await store.remove();
     }
     signedIn = roster && { ...(await claim(roster, RUNNERS, 'next')), roster };
@@ -64,7 +66,7 @@ function warnOfEmptyUrl(shard?: Shard | null): void {
 async function signOut(roster: Store): Promise<void> {
   if (!signedIn) return;
   if (signedIn.number >= (await roster.count(RUNNERS))) {
-    warn('the store has lost this run since it began, so what was made before that is not cleaned up.');
+    warn('Redis or the temp folder has lost this run, so the data made until then is not cleaned up.');
   } else if (signedIn.roster !== roster) {
     // The server may not know that our old connection is gone, and others would leave the cleanup to us.
     await mark(roster, departure(signedIn.number));

@@ -64,7 +64,9 @@ export async function firstTeardown(config: FullConfig): Promise<void> {
     return endSession(endRun);
   }
   // Runners that did not sign in cannot tell whether another is still at work.
-  warn(`this named run is not cleaned up, because a merged config has replaced our globalSetup. ${OUTERMOST}`);
+  warn(
+    `this named run is not cleaned up, because a merged config has replaced the globalSetup of withOnce. ${OUTERMOST}`,
+  );
   noteRunEnded();
   cleanedAt = workersStarted();
 }
@@ -114,7 +116,7 @@ export async function runEnded(config: FullConfig, files: string[]): Promise<voi
 /** For a runner that exits with data left. */
 function whyNoCleanup(): string | undefined {
   const ranTests = workersStarted() > cleanedAt;
-  if (!session) return ranTests ? `a merged config has replaced our globalSetup. ${OUTERMOST}` : undefined;
+  if (!session) return ranTests ? `a merged config has replaced the globalSetup of withOnce. ${OUTERMOST}` : undefined;
   if (servesManyRuns()) {
     const mayHaveData = ranTests || !session.lasting;
     return mayHaveData ? 'the editor or UI mode was closed, which skips the global teardown.' : undefined;
@@ -123,7 +125,7 @@ function whyNoCleanup(): string | undefined {
   if (!globalTimeout || elapsed() < globalTimeout) return 'the runner was stopped before its global teardown.';
   const problem = 'globalTimeout skipped the global teardown';
   if (flagIn(process.argv, '--reporter') === undefined) {
-    return `${problem}, and a merged config has replaced our reporter. ${OUTERMOST}`;
+    return `${problem}, and a merged config has replaced the reporter of withOnce. ${OUTERMOST}`;
   }
-  return `${problem}, and --reporter replaced our reporter, which cleans up then. Name your reporters in the config.`;
+  return `${problem}, and --reporter replaced the reporter that would have cleaned up. Name your reporters in the config.`;
 }

@@ -55,7 +55,7 @@ function findRun(): Run {
     return openRedisRun(url, name, runner.cwd);
   }
   if (!name && isUnknownFork()) {
-    const problem = `pid ${process.pid} was forked by a program that we do not know, so it is a run of its own`;
+    const problem = `pid ${process.pid} was forked by an unknown program, so it is a run of its own`;
     warn(`${problem}. To share keys, import worker-once in the parent, or set WORKER_ONCE_RUN_ID anew for each run.`);
   }
   const runs = runsFolder(path.resolve(runner.cwd, parent || runner.tmp));
@@ -80,5 +80,5 @@ function identifyRunner(runs: string): Identity {
   if (time) return asked;
   const fix =
     "Use withOnce in the config, or add `import 'worker-once'` to it. Or set WORKER_ONCE_RUN_ID anew for each run.";
-  throw new OnceError('ERR_ONCE_STORE', `Cannot find the run: the OS did not say when pid ${pid} started. ${fix}`);
+  throw new OnceError('ERR_ONCE_STORE', `Cannot find the run: the system did not say when pid ${pid} started. ${fix}`);
 }

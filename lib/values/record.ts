@@ -46,7 +46,9 @@ export function checkAttempt(series: Series, attempt: Attempt, form: Form): Atte
   if (record.forgotten) return attempt;
   if (typeof record.form !== 'string') throw damaged(series);
   if (record.form !== form) {
-    throw invalidArgument(`This run has used ${series.label} with ${record.form}, so ${form} needs a key of its own.`);
+    throw invalidArgument(
+      `This run has used ${series.label} with ${record.form}, so ${form} cannot use it too. Choose another key.`,
+    );
   }
   if (state === 'settled' && !('value' in record || record.error)) throw damaged(series);
   return attempt;

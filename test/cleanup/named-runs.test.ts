@@ -193,6 +193,6 @@ describe('shards with only Redis in common', needs('redis-server'), () => {
       const client = await require('redis').createClient({ url }).connect();
       await client.flushAll();
     }, project.lab.redis.url);
-    assert.match(await shard.finish(), /worker-once: the store has lost this run/);
+    assert.match(await shard.finish(), /worker-once: Redis or the temp folder has lost this run/);
   });
 });

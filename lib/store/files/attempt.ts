@@ -40,7 +40,7 @@ export function abandon(series: Series, attempt: string, owner: string, triesLef
   } catch (error) {
     const { setTimeout }: typeof import('node:timers') = require('node:timers');
     if (triesLeft > 0) setTimeout(abandon, 200, series, attempt, owner, triesLeft - 1).unref();
-    else warn(`cannot let go of ${series.label}, so others wait until this process ends: ${toFailure(error).message}`);
+    else warn(`cannot free ${series.label}, so others wait until this process ends: ${toFailure(error).message}`);
   }
 }
 

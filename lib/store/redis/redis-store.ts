@@ -82,7 +82,7 @@ class RedisStore implements Store {
     const input = ['3', ...this.#keys, step, this.#connection.channel, series.id, ...rest];
     const reply = await this.#answer<T>(series, this.#connection.runScript(input));
     if (reply !== 'lost') return reply;
-    this.#connection.fail('it has dropped our connection');
+    this.#connection.fail('it has dropped the connection');
     throw storeError(series, toFailure(this.#connection.failure).message);
   }
 
