@@ -13,7 +13,8 @@ export const FIRST_NOTICE = 10_000;
 export async function waitFor(store: Store, attempts: [Series, number][], call: Call): Promise<Attempt> {
   const { series, timeout, test } = call;
   debug('waiting for %s', series.label);
-  return asStep(call, `Wait for ${series.label}`, async () => {
+  // The trace has room for few words.
+  return asStep(call, `Wait for ${series.label.replace(/^the key /, '')}`, async () => {
     const ended = await firstToEnd(store, attempts, call);
     if (test?.isOver()) refuseIfTestIsOver(call, await nameHolders(call));
     if (ended) return ended;

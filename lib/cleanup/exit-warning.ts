@@ -3,7 +3,8 @@
 import { processWide } from '../copies.js';
 import { debug, toFailure, warn } from '../errors.js';
 import { currentRun, hasUsedRun, isNamedRun } from '../run/current-run.js';
-import { role, servesManyRuns } from '../run/runner.js';
+import { servesManyRuns } from '../run/mode.js';
+import { role } from '../run/runner.js';
 import { isKind, type Series } from '../store/store.js';
 
 const state = processWide('cleanups', () => ({

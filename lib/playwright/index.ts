@@ -9,8 +9,9 @@ import type { AnyKey, KeyArgument, ValueOf } from '../api.js';
 import { processWide } from '../copies.js';
 import { invalidArgument } from '../errors.js';
 import { onCleanup as untyped } from '../index.js';
+import { onlyLists } from '../run/mode.js';
 import { playwrightBehind } from '../run/roles.js';
-import { onlyLists, role } from '../run/runner.js';
+import { role } from '../run/runner.js';
 
 /**
  * Follows the `use` options of the project whose worker made the value, but not `test.use` or custom fixtures: for

@@ -1,7 +1,7 @@
 // No teardown runs between the runs of UI mode, watch mode or an editor, but a reporter hears of each one's end.
 import type { FullConfig, Reporter, Suite } from '@playwright/test/reporter';
 import { toFailure, warn } from '../errors.js';
-import { setLoadingToRun } from '../run/runner.js';
+import { setLoadingToRun } from '../run/mode.js';
 import { runBegan, runEnded } from './session.js';
 import { allowSigterm } from './signals.js';
 

@@ -3,8 +3,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import type { BrowserContextOptions, FullConfig, FullProject } from '@playwright/test';
 import { OnceError } from '../api.js';
+import { variablesChangedSinceConfig } from '../run/mode.js';
 import { type Access, accessOf, checksums, definedIn, findProject, type ProjectId } from '../run/project.js';
-import { variablesChangedSinceConfig } from '../run/runner.js';
 
 /** Asks a process that evaluates the config anew, and so sees the variables that a global setup has set. */
 export type AskAgain = (id?: ProjectId) => Promise<Access | undefined>;

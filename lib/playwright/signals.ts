@@ -2,7 +2,7 @@
 import { isCleaningUp } from '../cleanup/exit-warning.js';
 import { after } from '../clock.js';
 import { processWide } from '../copies.js';
-import { isWatchMode, servesManyRuns } from '../run/runner.js';
+import { isWatchMode, servesManyRuns } from '../run/mode.js';
 
 /** A second Ctrl-C skips the teardown, so once the runner is stopping, SIGTERM must do nothing. */
 const state = processWide('signals', () => ({ listening: false, stopping: false, terminated: false }));

@@ -1,5 +1,5 @@
 // Which process is the runner, and what this one is to it. The answer is noted in the environment at import, for the
-// processes that we start. What depends on the kind of runner is answered here.
+// processes that we start.
 import os from 'node:os';
 import path from 'node:path';
 import { inspect, readProc, self } from '../store/files/liveness.js';
@@ -106,43 +106,4 @@ export const LOADER = 'loader';
 export function workerName(): string | undefined {
   if (role === 'playwright-loader' || role === 'handler-process') return LOADER;
   return process.env.TEST_WORKER_INDEX ?? process.env.JEST_WORKER_ID ?? process.env.VITEST_WORKER_ID;
-}
-
-/** Whether this runner stays up between runs: UI mode, watch mode, an editor or Playwright's agents. */
-export function servesManyRuns(): boolean {
-  const [, , command, ...flags] = process.argv;
-  if (role !== 'playwright-runner') return false;
-  return command !== 'test' || isWatchMode() || flags.some((flag) => /^--ui\b/.test(flag));
-}
-
-export function isWatchMode(): boolean {
-  return Boolean(process.env.PWTEST_WATCH);
-}
-
-/** Whether this process only looks at the tests. It calls no handler, and tells nobody of those that it declares. */
-export function onlyLists(): boolean {
-  if (role === 'playwright-loader') return !process.env.WORKER_ONCE_LOADING_TO_RUN;
-  return role === 'handler-process' || (isRunner() && process.argv.includes('--list'));
-}
-
-/** Tells the loaders that this runner starts from now on whether they load for a run. */
-export function setLoadingToRun(toRun: boolean): void {
-  if (toRun) process.env.WORKER_ONCE_LOADING_TO_RUN = '1';
-  else delete process.env.WORKER_ONCE_LOADING_TO_RUN;
-}
-
-let variablesOfConfig = role === 'playwright-runner' ? usersVariables() : undefined;
-
-/** Until this is called, we take the library's import for that moment. */
-export function noteConfigLoaded(): void {
-  variablesOfConfig = usersVariables();
-}
-
-/** If a global setup has changed one, workers see another config than the runner does. */
-export function variablesChangedSinceConfig(): boolean {
-  return variablesOfConfig !== undefined && variablesOfConfig !== usersVariables();
-}
-
-function usersVariables(): string {
-  return JSON.stringify(Object.entries(process.env).filter(([name]) => !/^(PW|PLAYWRIGHT_|WORKER_ONCE_)/.test(name)));
 }

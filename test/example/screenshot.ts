@@ -38,7 +38,7 @@ Lab.use({}, async (lab) => {
   const both = [await picture(page, report, 0), await picture(page, report, 1)];
   if (!both[0].text.includes('Set up "catalog"')) both.reverse();
   assert.match(both[0].text, /Set up "catalog".*POST/s);
-  assert.match(both[1].text, /Wait for the key "catalog"/);
+  assert.match(both[1].text, /Wait for "catalog"/);
 
   const parts = both.map(
     ({ image }, index) => `<b>Worker ${index + 1}</b><br><img src="data:image/png;base64,${image}">`,

@@ -38,7 +38,7 @@ for (const type of ['module', 'commonjs']) {
     const remarkAt = (place) => (place.file === file ? lines[place.line - 1].split('// ')[1] : place);
     const steps = project.events.filter((event) => event.startsWith('[')).map((event) => JSON.parse(event));
     const of = (title) => steps.filter(([test]) => test === title).map(([, step, place]) => [step, remarkAt(place)]);
-    assert.deepEqual(of('waiter'), [['Wait for the key "k"', 'waits']]);
+    assert.deepEqual(of('waiter'), [['Wait for "k"', 'waits']]);
     assert.deepEqual(of('maker'), [
       ['Set up "k"', 'makes'],
       ['inside', 'Set up "k"'],
