@@ -117,7 +117,10 @@ describe('commands that share a run id, on files', () => {
       'b.spec.ts': `onCleanup('k', () => log('b undid')); test.skip('s', () => {});`,
     });
     const output = await outlast(project, ['b.spec', '-c', 'other.config.ts'], 1);
-    assert.match(output, /the handler for "k" in b\.spec\.ts: .* under another config \(.*other\.config\.ts\)/);
+    assert.match(
+      output,
+      /the handler for "k" in b\.spec\.ts: .* under another config \(other\.config\.ts of the package "a-project"\)/,
+    );
     assert.deepEqual(undone(project), ['a undid a']);
   });
 

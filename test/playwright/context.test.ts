@@ -1,9 +1,13 @@
 // A handler's third argument.
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import http from 'node:http';
+import https from 'node:https';
+import net from 'node:net';
 import { test } from 'node:test';
 import { openShop } from '../example/shop.js';
 import { Lab, textIn } from '../support/lab.js';
-import { chromiumOptions, needs } from '../support/programs.js';
+import { chromiumOptions, needs, selfSigned } from '../support/programs.js';
 import { onceConfig, Project, plainConfig, warningsIn } from '../support/project.js';
 import { servedProject } from '../support/served-project.js';
 import { quickIf, slowTest } from '../support/slow.js';
@@ -75,6 +79,38 @@ for (const [title, names, handler, config, editor] of [
     }
   });
 }
+
+slowTest('credentials, a proxy and a certificate beside the config reach the handler', needs('openssl'), async (t) => {
+  const project = new Project(new Lab(t), {
+    'e2e/a.spec.ts': `onCleanup('k', async (_, __, { request }) => log(await (await request.get('/')).text()));
+      test('uses it', () => once('k'));`,
+  });
+  const listen = async (server) => {
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    t.after(() => server.close().closeAllConnections());
+    return server.address().port;
+  };
+  const tls = { ...selfSigned(project.path('e2e')), requestCert: true, rejectUnauthorized: false };
+  const whoAsks = ({ socket, headers }, reply) =>
+    reply.end(`${socket.getPeerCertificate().subject?.CN} ${headers.authorization}`);
+  const port = await listen(https.createServer(tls, whoAsks));
+  const proxy = http.createServer().on('connect', (_, socket) => {
+    project.log('through the proxy');
+    socket.on('error', () => {}).write('HTTP/1.1 200 OK\r\n\r\n');
+    socket.pipe(net.connect(port, '127.0.0.1').on('error', () => {})).pipe(socket);
+  });
+  const baseURL = `https://127.0.0.1:${port}`;
+  const use = {
+    baseURL,
+    ignoreHTTPSErrors: true,
+    proxy: { server: `http://127.0.0.1:${await listen(proxy)}` },
+    httpCredentials: { username: 'ann', password: 'secret', send: 'always' },
+    clientCertificates: [{ origin: baseURL, certPath: 'cert.pem', keyPath: 'key.pem' }],
+  };
+  project.write({ 'e2e/playwright.config.ts': onceConfig(`use: ${JSON.stringify(use)}`) });
+  await project.test(['-c', 'e2e']);
+  assert.deepEqual(project.events, ['through the proxy', `localhost Basic ${btoa('ann:secret')}`]);
+});
 
 slowTest('a webServer with only a port gives the base URL', async (t) => {
   const project = await servedProject(new Lab(t), {

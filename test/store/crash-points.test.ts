@@ -29,12 +29,14 @@ function disarm() {
 
 /** Runs the victim's call. It may die or get a store error; then the disk has room again. */
 function strike(victim, ...call) {
+  // The probe of `fs.watch` tidies up after the call may have ended, so the victim can still die then.
+  const wasStruck = () => victim.run(disarm).catch((error) => assert.equal(error.code, 'ENDED') ?? true);
   return victim.run(...call).then(
-    async (value) => ({ ok: true, value, struck: await victim.run(disarm) }),
+    async (value) => ({ ok: true, value, struck: await wasStruck() }),
     async (error) => {
       if (error.code === 'ENDED') return { struck: true, killed: true };
       assert.match(`${error.code} ${error.message}`, /^ERR_ONCE_(STORE|CLEANUP) .*ENOSPC/s);
-      return { struck: await victim.run(disarm) };
+      return { struck: await wasStruck() };
     },
   );
 }

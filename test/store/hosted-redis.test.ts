@@ -1,6 +1,5 @@
 // Redis as CI teams have it: behind a NAT and TLS, as a cluster, with an ACL, and billed by the command.
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import net from 'node:net';
 import path from 'node:path';
@@ -9,7 +8,7 @@ import { setTimeout } from 'node:timers/promises';
 import tls from 'node:tls';
 import { Lab } from '../support/lab.js';
 import { checkout } from '../support/paths.js';
-import { needs } from '../support/programs.js';
+import { needs, selfSigned } from '../support/programs.js';
 import { expectExit, onceConfig, Project, warningsIn } from '../support/project.js';
 import { command, freePort, listen } from '../support/redis-server.js';
 import { slowTest } from '../support/slow.js';
@@ -38,9 +37,7 @@ async function usesEverything(lab, env) {
 
 /** A relay with TLS. `forget` does what a NAT does to idle connections: nothing passes, and neither side is told. */
 async function behindNat(t, lab) {
-  const [key, cert] = [lab.path('key.pem'), lab.path('cert.pem')];
-  const request = 'req -x509 -newkey rsa:2048 -nodes -subj /CN=localhost -addext subjectAltName=DNS:localhost';
-  execFileSync('openssl', [...request.split(' '), '-keyout', key, '-out', cert], { stdio: 'pipe' });
+  const certificate = selfSigned(lab.folder);
   const links = [];
   const relay = (socket) => {
     const upstream = net.connect(lab.redis.port, '127.0.0.1').on('error', () => {});
@@ -53,10 +50,14 @@ async function behindNat(t, lab) {
     });
     upstream.on('data', (data) => link.forgotten || socket.write(data));
   };
-  const secure = (onSocket) => tls.createServer({ key: fs.readFileSync(key), cert: fs.readFileSync(cert) }, onSocket);
+  const secure = (onSocket) => tls.createServer(certificate, onSocket);
   const { port } = await listen(t, relay, secure);
   const forget = () => links.map((link) => Object.assign(link, { forgotten: true }));
-  return { links, forget, env: { WORKER_ONCE_REDIS_URL: `rediss://localhost:${port}`, NODE_EXTRA_CA_CERTS: cert } };
+  return {
+    links,
+    forget,
+    env: { WORKER_ONCE_REDIS_URL: `rediss://localhost:${port}`, NODE_EXTRA_CA_CERTS: lab.path('cert.pem') },
+  };
 }
 
 const shardedProject = (lab) =>

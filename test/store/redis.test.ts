@@ -151,15 +151,15 @@ describe('with a server', needs('redis-server'), () => {
     });
   }
 
-  test('a command whose answer was lost is sent again, and takes effect once', async (t) => {
+  test('a command whose answer was lost twice is sent again, and takes effect once', async (t) => {
     const lab = await new Lab(t).useRedis();
-    const seen = new Set();
+    const seen = new Map();
     const { port } = await listen(t, (socket) => {
       const upstream = net.connect(lab.redis.port, '127.0.0.1').on('error', () => {});
       let lose = false;
       socket.on('data', (data) => {
-        lose = /\r\n(claim|finish)\r\n/.test(data) && !seen.has(String(data));
-        if (lose) seen.add(String(data));
+        lose = /\r\n(claim|finish)\r\n/.test(data) && seen.get(String(data)) !== 2;
+        if (lose) seen.set(String(data), (seen.get(String(data)) ?? 0) + 1);
         upstream.write(data);
       });
       upstream.on('data', (data) => (lose ? socket.destroy() : socket.write(data)));

@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 
@@ -25,4 +26,11 @@ export const posixOnly = { skip: process.platform === 'win32' && 'needs POSIX si
 export function chromiumOptions() {
   const args = ['--disable-quic', '--disable-background-networking', '--disable-component-update'];
   return { executablePath: programPath('chromium'), args };
+}
+
+/** Writes key.pem and cert.pem for localhost, and returns their contents. */
+export function selfSigned(folder) {
+  const request = 'req -x509 -newkey rsa:2048 -nodes -subj /CN=localhost -addext subjectAltName=DNS:localhost';
+  execFileSync('openssl', `${request} -keyout key.pem -out cert.pem`.split(' '), { cwd: folder, stdio: 'pipe' });
+  return { key: fs.readFileSync(path.join(folder, 'key.pem')), cert: fs.readFileSync(path.join(folder, 'cert.pem')) };
 }

@@ -97,8 +97,8 @@ export class Connection {
     });
   }
 
-  /** The server closes a connection that was idle, or whose process was blocked. So a command may be sent twice. */
-  async #deliver(command: string[], again = true): Promise<unknown> {
+  /** The server closes a socket that was idle or whose process was blocked, even a new one. So we may send again. */
+  async #deliver(command: string[], triesLeft = 2): Promise<unknown> {
     const connection = this.#commands;
     let client: Client | undefined;
     try {
@@ -106,12 +106,12 @@ export class Connection {
       return await client.sendCommand(command);
     } catch (error) {
       if (client && error instanceof this.#redis.ErrorReply) throw error;
-      if (!client || !again || this.failure) {
+      if (!client || triesLeft === 0 || this.failure) {
         this.fail(error);
         throw error;
       }
       if (connection === this.#commands) this.#commands = this.#connect();
-      return this.#deliver(command, false);
+      return this.#deliver(command, triesLeft - 1);
     }
   }
 
