@@ -180,19 +180,29 @@ const sections = {
   async startup(lab) {
     const subjects = ['idle', 'files', 'lockfile', 'http', ...(lab.redisUrl ? ['redis'] : [])];
     const samples = Object.fromEntries(subjects.map((subject) => [subject, []]));
-    for (let round = 0; round < 15; round++) {
+    const start = async (subject, env) => {
+      const { workers, close } = await openPool(lab, subject, 1, env);
+      const first = subject === 'idle' ? { began: 0, ended: 0 } : await call(workers[0], 'ask', { key: newKey() });
+      const { loadTime, ...memory } = await call(workers[0], 'status');
+      await close();
+      return { ms: loadTime + first.ended - first.began, ...memory };
+    };
+    for (let round = 0; round < 61; round++) {
       for (const subject of subjects) {
-        const { workers, close } = await openPool(lab, subject, 1);
-        const first = subject === 'idle' ? { began: 0, ended: 0 } : await call(workers[0], 'ask', { key: newKey() });
-        const { loadTime, ...memory } = await call(workers[0], 'status');
-        samples[subject].push({ ms: loadTime + first.ended - first.began, ...memory });
-        await close();
+        const inRunner = (await start(subject, { BENCH_AS_IN_A_RUNNER: '1' })).ms;
+        samples[subject].push({ ...(await start(subject)), inRunner });
       }
     }
     const overIdle = (subject, field) => show(middle(samples[subject], field) - middle(samples.idle, field));
-    const row = (subject) => [NAMES[subject], ...['ms', 'own', 'resident'].map((field) => overIdle(subject, field))];
-    const head = ['Over an idle process', 'Import and first call, ms', 'Private memory, MiB', 'Resident memory, MiB'];
-    table(head, subjects.slice(1).map(row));
+    const row = (subject) => [
+      NAMES[subject],
+      ...['ms', 'inRunner', 'own', 'resident'].map((field) => overIdle(subject, field)),
+    ];
+    const times = ['Import and first call, ms', 'The same, with the resolver loaded'];
+    table(
+      ['Over an idle process', ...times, 'Private memory, MiB', 'Resident memory, MiB'],
+      subjects.slice(1).map(row),
+    );
   },
 
   async large(lab) {

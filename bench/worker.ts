@@ -4,6 +4,8 @@ import { setImmediate, setTimeout } from 'node:timers/promises';
 import { subjects } from './subjects.js';
 
 const now = () => Number(process.hrtime.bigint()) / 1e6;
+// The first package with `exports` makes Node load its ESM resolver. In a test worker, the runner has paid for that.
+if (process.env.BENCH_AS_IN_A_RUNNER) require.resolve('@playwright/test');
 const loadedFrom = now();
 const subject = subjects[process.env.BENCH_SUBJECT]();
 const loadTime = now() - loadedFrom;
