@@ -1,5 +1,5 @@
 // How Playwright is being run, as plain questions for the cleanup.
-import { isRunner, role } from './runner.js';
+import { isRunner, role, variablesAtImport } from './runner.js';
 
 /** Whether this runner stays up between runs: UI mode, watch mode, an editor or Playwright's agents. */
 export function servesManyRuns(): boolean {
@@ -24,7 +24,7 @@ export function setLoadingToRun(toRun: boolean): void {
   else delete process.env.WORKER_ONCE_LOADING_TO_RUN;
 }
 
-let variablesOfConfig = role === 'playwright-runner' ? usersVariables() : undefined;
+let variablesOfConfig = variablesAtImport && usersVariables(variablesAtImport);
 
 /** Until this is called, we take the library's import for that moment. */
 export function noteConfigLoaded(): void {
@@ -36,6 +36,6 @@ export function variablesChangedSinceConfig(): boolean {
   return variablesOfConfig !== undefined && variablesOfConfig !== usersVariables();
 }
 
-function usersVariables(): string {
-  return JSON.stringify(Object.entries(process.env).filter(([name]) => !/^(PW|PLAYWRIGHT_|WORKER_ONCE_)/.test(name)));
+function usersVariables(env = process.env): string {
+  return JSON.stringify(Object.entries(env).filter(([name]) => !/^(PW|PLAYWRIGHT_|WORKER_ONCE_)/.test(name)));
 }

@@ -74,6 +74,8 @@ const inherited = readNote();
 export const role: Role = findRole(inherited);
 export const runner: RunnerNote = findRunner(role, inherited);
 passNoteOn();
+/** For mode.ts, which may be loaded only after a global setup has changed them. */
+export const variablesAtImport = role === 'playwright-runner' ? { ...process.env } : undefined;
 
 export function passNoteOn(): void {
   const nodeTest = Boolean(process.env.NODE_TEST_CONTEXT);
