@@ -4,7 +4,7 @@ import { mark } from '../attempts/claim.js';
 import { FIRST_NOTICE } from '../attempts/wait.js';
 import { after } from '../clock.js';
 import { debug, toFailure, warn } from '../errors.js';
-import { isKind, type Store, seriesOf } from '../store/store.js';
+import { isKind, type Series, type Store, seriesOf } from '../store/store.js';
 import { keyIdOf } from '../values/retain.js';
 import { type Due, examineKey, type Findings, nameCall } from './due.js';
 import { type Handler, localHandlers, readHandler } from './handlers.js';
@@ -24,11 +24,12 @@ export async function callHandlers(store: Store, suite: Suite, lasting: Set<stri
 
   // Handlers may make values of their own, so we look again until nothing is new.
   for (let round = 0; round <= MAX_ROUNDS; round++) {
-    const handlers = await knownHandlers(store, failures);
+    const all = await store.list();
+    const handlers = await knownHandlers(store, all, failures);
     const findings: Findings = { due: [], warnings };
     await examineKeys(
       store,
-      lasting,
+      all.filter(({ id }) => !lasting.has(id)),
       [...handlers.values()].map(([first]) => first),
       findings,
       failures,
@@ -51,10 +52,14 @@ export async function callHandlers(store: Store, suite: Suite, lasting: Set<stri
 }
 
 /** Ours, and all the records that other processes have left, by the handler's id. */
-async function knownHandlers(store: Store, failures: Failures): Promise<Map<string, [Handler, ...Handler[]]>> {
+async function knownHandlers(
+  store: Store,
+  all: Series[],
+  failures: Failures,
+): Promise<Map<string, [Handler, ...Handler[]]>> {
   const handlers = new Map<string, [Handler, ...Handler[]]>();
   for (const handler of localHandlers.values()) handlers.set(handler.id, [handler]);
-  for (const series of (await store.list()).filter((one) => isKind(one, 'handler'))) {
+  for (const series of all.filter((one) => isKind(one, 'handler'))) {
     const handler = await readHandler(store, series).catch((error) => noteFailure(failures, series.id, error));
     if (handler) handlers.set(handler.id, [...(handlers.get(handler.id) ?? []), handler]);
   }
@@ -63,15 +68,14 @@ async function knownHandlers(store: Store, failures: Failures): Promise<Map<stri
 
 async function examineKeys(
   store: Store,
-  lasting: Set<string>,
+  all: Series[],
   handlers: Handler[],
   findings: Findings,
   failures: Failures,
 ): Promise<void> {
-  const all = await store.list();
   const retained = new Set(all.filter((series) => isKind(series, 'users')).map(keyIdOf));
   for (const series of all) {
-    if (!isKind(series, 'key') || lasting.has(series.id)) continue;
+    if (!isKind(series, 'key')) continue;
     if (handlers.length === 0 && !retained.has(series.id)) continue;
     await examineKey(store, series, handlers, findings).catch((error) => noteFailure(failures, series.id, error));
   }

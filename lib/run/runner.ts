@@ -2,6 +2,7 @@
 // processes that we start.
 import os from 'node:os';
 import path from 'node:path';
+import { lazy } from '../copies.js';
 import { inspect, readProc, self } from '../store/files/liveness.js';
 import type { CurrentTest } from './current-test.js';
 import { flagIn, type Role, roleOf } from './roles.js';
@@ -96,10 +97,11 @@ export function isPlaywrightChild(which = role): boolean {
   return which === 'playwright-worker' || which === 'playwright-loader' || which === 'handler-process';
 }
 
+const tests = lazy<typeof import('./current-test.js')>(() => require('./current-test.js'));
+
 /** The Playwright test in which a call is made. Other processes never load that code. */
 export function currentTest(): CurrentTest | undefined {
-  if (role !== 'playwright-worker') return undefined;
-  return (require('./current-test.js') as typeof import('./current-test.js')).findTest();
+  return role === 'playwright-worker' ? tests().findTest() : undefined;
 }
 
 export const LOADER = 'loader';

@@ -45,12 +45,12 @@ export async function retain<T>(name: string, create: () => unknown, options: Wa
   return { value, release };
 }
 
-export function usersOf(series: Series): Series {
+function usersOf(series: Series): Series {
   return { ...series, id: series.id.replace('key', 'users') };
 }
 
 /** Claimed before a value is undone, by a `release` or by the cleanup. Settled only if an `undo` finished. */
-export function undoOf(series: Series, number: number): Series {
+function undoOf(series: Series, number: number): Series {
   return { ...series, id: `${series.id.replace('key', 'undo')}-${number}` };
 }
 

@@ -93,3 +93,10 @@ export async function openShop({ failOnce = [], needsSignIn = true, catalogTime 
   const url = `http://127.0.0.1:${server.address().port}`;
   return Object.assign(shop, { url, close, use: { baseURL: url, extraHTTPHeaders: shop.headers } });
 }
+
+/** A shop that closes when the test ends. */
+export async function shopFor(t, options) {
+  const shop = await openShop(options);
+  t.after(shop.close);
+  return shop;
+}

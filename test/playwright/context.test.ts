@@ -5,7 +5,7 @@ import http from 'node:http';
 import https from 'node:https';
 import net from 'node:net';
 import { test } from 'node:test';
-import { openShop } from '../example/shop.js';
+import { shopFor } from '../example/shop.js';
 import { Lab, textIn } from '../support/lab.js';
 import { chromiumOptions, needs, selfSigned } from '../support/programs.js';
 import { onceConfig, Project, plainConfig, warningsIn } from '../support/project.js';
@@ -26,12 +26,6 @@ const BY_PAGE = `onCleanup(/product/, async (_, __, { newPage }) => {
   await page.getByRole('button').click();
   await page.getByText('Deleted').waitFor();
 });`;
-
-async function shopFor(t) {
-  const shop = await openShop();
-  t.after(shop.close);
-  return shop;
-}
 
 function stateOf(shop, name) {
   const cookie = { name: 'session', value: shop.signIn(name), domain: '127.0.0.1', path: '/', expires: -1 };
@@ -153,8 +147,7 @@ slowTest(
 
 for (const config of [onceConfig, plainConfig]) {
   slowTest(`options that come from variables of the global setup reach the handler (${config.name})`, async (t) => {
-    const [shop, other] = [await shopFor(t), await openShop({ needsSignIn: false })];
-    t.after(other.close);
+    const [shop, other] = [await shopFor(t), await shopFor(t, { needsSignIn: false })];
     for (const one of [shop, other]) one.products.add('early');
     const headers = 'extraHTTPHeaders: { authorization: String(process.env.TOKEN) }';
     const variables = JSON.stringify({ SHOP: shop.url, TOKEN: shop.headers.authorization });

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
-import { openShop } from '../example/shop.js';
+import { shopFor } from '../example/shop.js';
 import { Lab } from '../support/lab.js';
 import { checkout } from '../support/paths.js';
 import { chromiumOptions, needs } from '../support/programs.js';
@@ -15,12 +15,6 @@ import { compiles } from '../support/typecheck.js';
 const folder = path.join(checkout, 'test/recipes');
 const names = fs.readdirSync(folder).filter((name) => name.endsWith('.ts') && !name.endsWith('.test.ts'));
 const recipes = Object.fromEntries(names.map((name) => [name, fs.readFileSync(path.join(folder, name), 'utf8')]));
-
-async function shopFor(t, options) {
-  const shop = await openShop(options);
-  t.after(shop.close);
-  return shop;
-}
 
 /** A project for each shop, on 3 workers with retries. */
 function projectFor(t, shops, files, { browser, settings = '', env } = {}) {

@@ -4,12 +4,15 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { OnceError } from '../../api.js';
 import { elapsed, machineClock } from '../../clock.js';
+import { lazy } from '../../copies.js';
 import { codeOf, toFailure } from '../../errors.js';
 import type { Attempt, Claim, Fields, Series, Store, Watch } from '../store.js';
 import { isKind, storeError, THE_RUN } from '../store.js';
 import { abandon, erase, fillGaps, look, OWNER, settle } from './attempt.js';
 import { deleteTree, discard, ifPresent, renameFolder, uniqueName } from './disk.js';
 import { type Identity, isAlive, self } from './liveness.js';
+
+const watching = lazy<typeof import('./watch.js')>(() => require('./watch.js'));
 
 /** All that differs between the folder of a run and that of `persist` values. */
 export interface Home {
@@ -106,8 +109,7 @@ export class FileStore implements Store {
   }
 
   watch(series: Series, number: number, wake: () => void): Watch {
-    const { watchAttempt }: typeof import('./watch.js') = require('./watch.js');
-    return watchAttempt(this.#path(series, number), wake);
+    return watching().watchAttempt(this.#path(series, number), wake);
   }
 
   order(): number {
