@@ -18,6 +18,9 @@ export async function waitFor(store: Store, attempts: [Series, number][], call: 
     const ended = await firstToEnd(store, attempts, call);
     if (test?.isOver()) refuseIfTestIsOver(call, await nameHolders(call));
     if (ended) return ended;
+    // The holder may have died since the last look.
+    const last = (await Promise.all(attempts.map((one) => store.read(...one)))).find(({ state }) => state !== 'open');
+    if (last) return last;
     const problem = `Waited ${timeout} ms for ${series.label}, held by ${await nameHolders(call)}`;
     throw new OnceError('ERR_ONCE_TIMEOUT', `${problem}. Allow a longer \`timeout\`, or see why that worker is slow.`);
   });

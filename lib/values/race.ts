@@ -2,6 +2,7 @@
 import { OnceError } from '../api.js';
 import type { Call } from '../attempts/call.js';
 import { claim, nameOwner, signature } from '../attempts/claim.js';
+import { wallClock } from '../clock.js';
 import { lazy } from '../copies.js';
 import { debug, type Failure, fromFailure } from '../errors.js';
 import type { Attempt, Claim, Fields, Maybe, Series, Store } from '../store/store.js';
@@ -25,6 +26,7 @@ export interface Request {
 /** Resolves with a value's record, or with this caller's own outcome once that is settled. */
 export async function race(store: Store, request: Request): Promise<{ found: KeyRecord } | { made: Outcome }> {
   const { series, call, interpret } = request;
+  const began = wallClock();
   let count = 0;
   let latest: Attempt | undefined;
   const look = async (): Promise<void> => {
@@ -51,10 +53,10 @@ export async function race(store: Store, request: Request): Promise<{ found: Key
     }
     if (latest?.state === 'open')
       latest = await interpret(await waiting().waitFor(store, [[series, count - 1]], call), count - 1);
-    // Whatever ended while this call was under way is taken as it is.
+    // What was made during this call is taken as it is. But a `persist` value may be older than its attempt.
     const fresh = result();
     if (fresh?.error) throw failed(series, fresh, fresh.error);
-    if (fresh) return { found: fresh };
+    if (fresh && (!fresh.persist || fresh.at >= began || (await request.accepts(fresh)))) return { found: fresh };
   }
 }
 
