@@ -4,17 +4,16 @@ import { OnceError, type WaitOptions } from '../api.js';
 import { processWide } from '../copies.js';
 import type { CurrentTest } from '../run/current-test.js';
 import { currentTest } from '../run/runner.js';
-import type { Fields, Series } from '../store/store.js';
+import type { Attempt, Series } from '../store/store.js';
 
 /** Its wait may span many attempts. */
 export interface Call extends WaitOptions {
   series: Series;
   test?: CurrentTest;
-  /** The records of those who hold what the call waits for. */
-  holders?(): Promise<Fields[]>;
+  /** Who holds what the call asks for, if that is not the attempt that it waits for. */
+  holders?(): Promise<Attempt[]>;
   /** Set when the call first has to wait. */
   since?: number;
-  noticeAfter?: number;
 }
 
 /** Call it before the first `await`, while the user's line is on the stack. */

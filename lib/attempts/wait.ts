@@ -1,96 +1,125 @@
-// One call's wait: its timeout, its signal, its test, and the notice that explains a long one.
+// A waiter looks at the attempt, checks its reasons to give up, sleeps, and looks again. The looks are the guarantee:
+// a hint from the store, a timeout or an abort only ends a sleep early.
 import { OnceError } from '../api.js';
 import { after, elapsed } from '../clock.js';
 import { debug, warn } from '../errors.js';
-import type { Attempt, Series, Store } from '../store/store.js';
+import { type Attempt, nameAttempt, type Store } from '../store/store.js';
 import { asStep, type Call, refuseIfTestIsOver } from './call.js';
 import { isOurs, nameOwner } from './claim.js';
-import { follow } from './poller.js';
 
 export const FIRST_NOTICE = 10_000;
 
-/** Resolves with the first of these attempts to end. */
-export async function waitFor(store: Store, attempts: [Series, number][], call: Call): Promise<Attempt> {
-  const { series, timeout, test } = call;
-  debug('waiting for %s', series.label);
+/** Resolves with one of these attempts, once it has ended. */
+export async function waitFor(store: Store, attempts: Attempt[], call: Call): Promise<Attempt> {
+  const { label } = call.series;
+  debug('waiting for %s', label);
   // The trace has room for few words.
-  return asStep(call, `Wait for ${series.label.replace(/^the key /, '')}`, async () => {
-    const ended = await firstToEnd(store, attempts, call);
-    if (test?.isOver()) refuseIfTestIsOver(call, await nameHolders(call));
-    if (ended) return ended;
-    // The holder may have died since the last look.
-    const last = (await Promise.all(attempts.map((one) => store.read(...one)))).find(({ state }) => state !== 'open');
-    if (last) return last;
-    const problem = `Waited ${timeout} ms for ${series.label}, held by ${await nameHolders(call)}`;
-    throw new OnceError('ERR_ONCE_TIMEOUT', `${problem}. Allow a longer \`timeout\`, or see why that worker is slow.`);
-  });
+  return asStep(call, `Wait for ${label.replace(/^the key /, '')}`, () => wait(store, attempts, call));
 }
 
-/** Resolves with nothing when the time is up or the test is over. */
-async function firstToEnd(store: Store, attempts: [Series, number][], call: Call): Promise<Attempt | undefined> {
-  const { signal, test, timeout = Number.POSITIVE_INFINITY } = call;
-  signal?.throwIfAborted();
+async function wait(store: Store, attempts: Attempt[], call: Call): Promise<Attempt> {
+  const { series, signal, test, timeout = Number.POSITIVE_INFINITY } = call;
   call.since ??= elapsed();
-  const left = call.since + timeout - elapsed();
-  if (left <= 0) return undefined;
-  const stops: (() => void)[] = [];
+  let look: Look | undefined;
+  let hasNews = true;
+  const hurry = (): void => {
+    hasNews = true;
+    look?.now();
+  };
+  const stops = attempts.map((attempt) => store.watch(attempt, hurry));
+  const left = Math.ceil(call.since + timeout - elapsed());
+  if (left > 0 && Number.isFinite(left)) stops.push(after(left, hurry));
   try {
-    return await new Promise<Attempt | undefined>((resolve, fail) => {
-      const giveUp = (): void => resolve(undefined);
-      if (Number.isFinite(left)) stops.push(after(Math.ceil(left), giveUp));
-      if (signal) stops.push(onAbort(signal, () => fail(signal.reason)));
-      if (test) stops.push(whenTrue(test.isOver, giveUp));
-      const see = (seen: Attempt): void => (seen.state === 'open' ? noticeIfDue(call) : resolve(seen));
-      for (const attempt of attempts) stops.push(follow(store, ...attempt, { see, fail }));
-    });
+    for (;;) {
+      // Taken before the look, so that nobody gives up on a holder that was gone in time.
+      const waited = elapsed() - call.since;
+      look = nextLook(store, attempts, hasNews || waited >= timeout ? 0 : sleepAfter(waited));
+      hasNews = false;
+      const seen = await unlessAborted(look.seen, signal);
+      const ended = seen.find(({ state }) => state !== 'open');
+      if (test?.isOver()) refuseIfTestIsOver(call, await nameHolders(call, seen));
+      if (ended) return ended;
+      if (waited >= timeout) throw timedOut(call, await nameHolders(call, seen));
+      if (isNoticeDue(series.id, elapsed() - call.since)) {
+        const seconds = Math.floor((elapsed() - call.since) / 1000);
+        warn(`has waited ${seconds} s for ${series.label}, held by ${await nameHolders(call, seen)}`);
+      }
+    }
   } finally {
+    // A sleep that nobody waits for would keep the process alive.
+    hurry();
     for (const stop of stops) stop();
   }
 }
 
-/** Playwright has no event for the end of a test. */
-function whenTrue(condition: () => boolean, action: () => void): () => void {
-  const check = (): void => {
-    if (condition()) action();
-    else cancel = after(100, check);
-  };
-  let cancel = after(100, check);
-  return () => cancel();
+/** A death gives no hint, and must be seen within a second. Hosted Redis bills for each look: a minute takes 100. */
+function sleepAfter(waited: number): number {
+  return Math.min(Math.max(16, waited / 6), 930);
+}
+
+interface Look {
+  seen: Promise<Attempt[]>;
+  /** Ends the sleep before it. */
+  now(): void;
+}
+
+const nextLooks = new WeakMap<Store, Map<string, Look>>();
+
+/** Sleeps, and then reads the attempts. All callers in this process that wait for the same ones share both. */
+function nextLook(store: Store, attempts: Attempt[], sleep: number): Look {
+  const looks = nextLooks.get(store) ?? new Map<string, Look>();
+  const name = attempts.map(nameAttempt).join();
+  let look = looks.get(name);
+  if (!look) {
+    let now = (): void => {};
+    const slept = new Promise<void>((resolve) => {
+      now = resolve;
+    });
+    const cancel = sleep > 0 ? after(sleep, now) : undefined;
+    const seen = slept.then(() => {
+      cancel?.();
+      looks.delete(name);
+      return Promise.all(attempts.map(({ series, number }) => store.read(series, number)));
+    });
+    look = { seen, now };
+    nextLooks.set(store, looks.set(name, look));
+  }
+  if (sleep === 0) look.now();
+  return look;
 }
 
 const aborts = new WeakMap<AbortSignal, Set<() => void>>();
 
-/** One listener for each signal, since Node warns of more than ten. */
-function onAbort(signal: AbortSignal, action: () => void): () => void {
+/** With one listener for each signal, since Node warns of more than ten. */
+function unlessAborted<T>(promise: Promise<T>, signal?: AbortSignal): Promise<T> {
+  if (!signal) return promise;
   const actions = aborts.get(signal) ?? new Set();
-  if (!aborts.has(signal)) {
-    aborts.set(signal, actions);
-    signal.addEventListener('abort', () => {
-      for (const each of actions) each();
-    });
-  }
-  actions.add(action);
-  return () => actions.delete(action);
+  if (!aborts.has(signal)) signal.addEventListener('abort', () => [...actions].map((action) => action()));
+  aborts.set(signal, actions);
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason);
+    actions.add(abort);
+    promise.then(resolve, reject).then(() => actions.delete(abort));
+    if (signal.aborted) abort();
+  });
 }
 
 const noticedAt = new Map<string, number>();
 
-function noticeIfDue(call: Call): void {
-  const now = elapsed();
-  const waited = now - (call.since ?? now);
-  const due = call.noticeAfter ?? FIRST_NOTICE;
-  if (waited < due) return;
-  call.noticeAfter = waited * 2;
-  // One line serves all callers in the process.
-  if (now - (noticedAt.get(call.series.id) ?? Number.NEGATIVE_INFINITY) < due / 2) return;
-  noticedAt.set(call.series.id, now);
-  void nameHolders(call).then((holders) => {
-    warn(`has waited ${Math.floor(waited / 1000)} s for ${call.series.label}, held by ${holders}`);
-  });
+/** After 10 s, and then whenever the wait has doubled. One line serves all callers in the process. */
+function isNoticeDue(id: string, waited: number): boolean {
+  const isDue = waited >= FIRST_NOTICE && elapsed() - (noticedAt.get(id) ?? 0) >= waited / 2;
+  if (isDue) noticedAt.set(id, elapsed());
+  return isDue;
 }
 
-async function nameHolders(call: Call): Promise<string> {
-  const holders = await call.holders?.().catch(() => []);
-  const names = holders?.map(nameOwner).join(' and ') || 'another caller';
-  return holders?.some(isOurs) ? `${names}. This worker holds it itself, perhaps in a fixture` : names;
+function timedOut({ series, timeout }: Call, holders: string): OnceError {
+  const problem = `Waited ${timeout} ms for ${series.label}, held by ${holders}`;
+  return new OnceError('ERR_ONCE_TIMEOUT', `${problem}. Allow a longer \`timeout\`, or see why that worker is slow.`);
+}
+
+async function nameHolders(call: Call, seen: Attempt[]): Promise<string> {
+  const holders = ((await call.holders?.().catch(() => [])) ?? seen).map(({ record }) => record);
+  const names = holders.map(nameOwner).join(' and ') || 'another caller';
+  return holders.some(isOurs) ? `${names}. This worker holds it itself, perhaps in a fixture` : names;
 }

@@ -5,7 +5,7 @@ import { claim } from '../attempts/claim.js';
 import { waitFor } from '../attempts/wait.js';
 import { invalidArgument } from '../errors.js';
 import { currentRun } from '../run/current-run.js';
-import type { Claim, Fields, Series, Store } from '../store/store.js';
+import { type Attempt, type Claim, latestOf, numberAfter, type Series, type Store } from '../store/store.js';
 import { checkCall, holdWhile, openTickets, takeTurn } from './lock.js';
 
 export async function withLease<T, R>(
@@ -71,17 +71,13 @@ interface Slot {
 }
 
 /** Looks at the items until enough are found free. */
-async function survey(
-  store: Store,
-  slots: Series[],
-  enough: number,
-): Promise<{ free: Slot[]; lent: [Series, number][] }> {
+async function survey(store: Store, slots: Series[], enough: number): Promise<{ free: Slot[]; lent: Attempt[] }> {
   const free: Slot[] = [];
-  const lent: [Series, number][] = [];
+  const lent: Attempt[] = [];
   for (const [index, series] of slots.entries()) {
-    const count = await store.count(series);
-    if (count > 0 && (await store.read(series, count - 1)).state === 'open') lent.push([series, count - 1]);
-    else if (free.push({ index, series, count }) === enough) break;
+    const latest = await latestOf(store, series);
+    if (latest?.state === 'open') lent.push(latest);
+    else if (free.push({ index, series, count: numberAfter(latest) }) === enough) break;
   }
   return { free, lent };
 }
@@ -91,6 +87,6 @@ async function borrow(store: Store, { index, series, count }: Slot): Promise<Lea
   return claimed && { index, claimed };
 }
 
-async function borrowers(store: Store, slots: Series[]): Promise<Fields[]> {
+async function borrowers(store: Store, slots: Series[]): Promise<Attempt[]> {
   return (await Promise.all(slots.map((slot) => openTickets(store, slot)))).flat();
 }

@@ -7,7 +7,7 @@ import { claim } from '../attempts/claim.js';
 import { waitFor } from '../attempts/wait.js';
 import { currentRun } from '../run/current-run.js';
 import { quote, toKey } from '../run/keys.js';
-import { type Claim, type Fields, type Series, type Store, seriesOf } from '../store/store.js';
+import { type Attempt, type Claim, type Series, type Store, seriesOf } from '../store/store.js';
 
 export async function withLock<R>(key: string, action: () => R | Promise<R>, options: WaitOptions = {}): Promise<R> {
   const call = checkCall('lock', key, action, options);
@@ -31,7 +31,7 @@ export async function takeTurn(store: Store, call: Call): Promise<Claim> {
   try {
     for (let number = ticket.number - 1; number >= 0; number--) {
       let ahead = await store.read(series, number);
-      if (ahead.state === 'open') ahead = await waitFor(store, [[series, number]], call);
+      if (ahead.state === 'open') ahead = await waitFor(store, [ahead], call);
       // A settled ticket had its turn, so all before it have ended. Behind an abandoned one, the holder may remain.
       if (ahead.state === 'settled') break;
     }
@@ -57,12 +57,12 @@ export async function holdWhile<R>(claimed: Claim, call: Call, action: () => R |
 }
 
 /** Their records, oldest first: the holder, and then those who wait. With `most`, only the latest ones. */
-export async function openTickets(store: Store, series: Series, most = Infinity): Promise<Fields[]> {
-  const records: Fields[] = [];
+export async function openTickets(store: Store, series: Series, most = Infinity): Promise<Attempt[]> {
+  const records: Attempt[] = [];
   for (let number = (await store.count(series)) - 1; number >= 0; number--) {
-    const { state, record } = await store.read(series, number);
-    if (state === 'settled') break;
-    if (state === 'open' && records.unshift(record) === most) break;
+    const ticket = await store.read(series, number);
+    if (ticket.state === 'settled') break;
+    if (ticket.state === 'open' && records.unshift(ticket) === most) break;
   }
   return records;
 }

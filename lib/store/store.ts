@@ -16,6 +16,8 @@ export interface Series {
 export type Fields = Record<string, unknown>;
 
 export interface Attempt {
+  series: Series;
+  number: number;
   /** Open while its owner lives and works. Abandoned when the owner died or let go, without a result. */
   state: 'open' | 'settled' | 'abandoned';
   /** The result, if it has one, and otherwise the claim. */
@@ -25,16 +27,13 @@ export interface Attempt {
 /** An open attempt, in the hands of its owner. */
 export interface Claim {
   number: number;
-  /** Ends the attempt with a result, a JSON object. Refused once the claim is lost. */
-  settle(result?: string): Maybe<void>;
-  /** Ends the attempt as a death would. Never fails, so that nobody is left waiting for a living process. */
-  abandon(): Maybe<void>;
-}
-
-export interface Watch {
-  /** Whether hints are known to come, and at once. If not, the waiter polls faster. */
-  isPrompt(): boolean;
-  stop(): void;
+  /** Ends the attempt with a result, or else with its claim as one. Refused once the claim is lost. */
+  settle(result?: Fields): Maybe<void>;
+  /**
+   * Ends the attempt as a death would, and adds `note` to its record if it can. Never fails, so that nobody is left
+   * waiting for a living process.
+   */
+  abandon(note?: Fields): Maybe<void>;
 }
 
 /** Failures are `ERR_ONCE_STORE`. */
@@ -44,8 +43,8 @@ export interface Store {
   claim(series: Series, number: number | 'next', fields: Fields): Maybe<Claim | undefined>;
   /** Throws `Removed` if there is no such attempt. */
   read(series: Series, number: number): Maybe<Attempt>;
-  /** Hints that an attempt may have ended since it was read. It may stay silent. */
-  watch(series: Series, number: number, wake: () => void): Watch;
+  /** Hints that an attempt may have ended since its next read. It may stay silent. Returns a function that stops it. */
+  watch(attempt: Attempt, hint: () => void): () => void;
   /** A number that grows with time, for all who share the store. */
   order(series: Series): Maybe<number>;
   list(): Maybe<Series[]>;
@@ -56,6 +55,19 @@ export interface Store {
 export type Maybe<T> = T | Promise<T>;
 
 export const THE_RUN: Series = { id: '', label: 'the run' };
+
+export async function latestOf(store: Store, series: Series): Promise<Attempt | undefined> {
+  const count = await store.count(series);
+  return count > 0 ? store.read(series, count - 1) : undefined;
+}
+
+export function numberAfter(latest?: Attempt): number {
+  return latest ? latest.number + 1 : 0;
+}
+
+export function nameAttempt({ series, number }: Attempt): string {
+  return `${series.id}.${number}`;
+}
 
 export function hash(text: string): string {
   const { createHash }: typeof import('node:crypto') = require('node:crypto');

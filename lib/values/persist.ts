@@ -48,12 +48,12 @@ export function persisted(request: Request, name: string): Request {
     const replace = async (number: number): Promise<Outcome> => {
       store.erase(series, number);
       const outcome = await request.make(number);
-      return 'json' in outcome ? { ...outcome, sum: checksum(JSON.parse(outcome.json)) } : outcome;
+      return 'thrown' in outcome ? outcome : { ...outcome, sum: checksum(outcome.value) };
     };
     const fields = { key, form: request.fields.form };
     const second = { series, call, fields, accepts, interpret: dropIfDamaged, make: replace };
     const got = await whileHolding(call.series, () => race(store, second));
-    return 'made' in got ? got.made : { json: JSON.stringify(got.found.value), at: got.found.at, sum: got.found.sum };
+    return 'made' in got ? got.made : got.found;
   }
 
   return { ...request, fields: { ...request.fields, persist: true }, accepts, make };

@@ -1,21 +1,28 @@
 // The race for a key: look at its latest attempt, and then take the value, wait for it, or claim the next attempt.
 import { OnceError } from '../api.js';
 import type { Call } from '../attempts/call.js';
-import { claim, nameOwner, signature } from '../attempts/claim.js';
+import { claim, nameOwner } from '../attempts/claim.js';
+import { waitFor } from '../attempts/wait.js';
 import { wallClock } from '../clock.js';
-import { lazy } from '../copies.js';
 import { debug, type Failure, fromFailure } from '../errors.js';
-import type { Attempt, Claim, Fields, Maybe, Series, Store } from '../store/store.js';
-import type { KeyRecord, Outcome } from './record.js';
-
-const waiting = lazy<typeof import('../attempts/wait.js')>(() => require('../attempts/wait.js'));
+import {
+  type Attempt,
+  type Claim,
+  type Fields,
+  latestOf,
+  type Maybe,
+  numberAfter,
+  type Series,
+  type Store,
+} from '../store/store.js';
+import type { KeyRecord, Outcome, Value } from './record.js';
 
 export interface Request {
   series: Series;
   call: Call;
   /** What the claim and the result say about the key. */
   fields: Partial<KeyRecord>;
-  /** Checks an attempt that was read, and returns what it counts as, if anything. An open one stays as it is. */
+  /** Checks an attempt that was read, and returns what it counts as. An open one stays as it is. */
   interpret(attempt: Attempt, number: number): Maybe<Attempt | undefined>;
   /** Judges a value that was already there. */
   accepts(record: KeyRecord): Maybe<boolean>;
@@ -24,35 +31,33 @@ export interface Request {
 }
 
 /** Resolves with a value's record, or with this caller's own outcome once that is settled. */
-export async function race(store: Store, request: Request): Promise<{ found: KeyRecord } | { made: Outcome }> {
+export async function race(store: Store, request: Request): Promise<{ found: Value } | { made: Outcome }> {
   const { series, call, interpret } = request;
   const began = wallClock();
-  let count = 0;
+  let raw: Attempt | undefined;
   let latest: Attempt | undefined;
-  const look = async (): Promise<void> => {
-    count = await store.count(series);
-    latest = count > 0 ? await interpret(await store.read(series, count - 1), count - 1) : undefined;
+  const see = async (attempt?: Attempt): Promise<void> => {
+    raw = attempt;
+    latest = attempt && (await interpret(attempt, attempt.number));
   };
   const result = (): KeyRecord | undefined => (latest?.state === 'settled' ? (latest.record as KeyRecord) : undefined);
 
-  await look();
+  await see(await latestOf(store, series));
   const old = result();
   if (old && !old.error && (await request.accepts(old))) return { found: old };
 
-  call.holders = async () => (latest ? [latest.record] : []);
   // If the attempt that we wait for ends without a result, as when its owner is killed, the next round takes over.
   for (;;) {
     if (latest?.state !== 'open') {
-      const fields = { ...signature(), ...request.fields };
-      const claimed = await claim(store, series, count, { ...fields, order: await store.order(series) });
+      const fields = { ...request.fields, order: await store.order(series) };
+      const claimed = await claim(store, series, numberAfter(raw), fields);
       if (claimed) {
         if (latest?.state === 'abandoned') debug('took over %s from %s', series.label, nameOwner(latest.record));
-        return { made: await make(store, request, claimed, fields) };
+        return { made: await make(store, request, claimed) };
       }
-      await look();
+      await see(await latestOf(store, series));
     }
-    if (latest?.state === 'open')
-      latest = await interpret(await waiting().waitFor(store, [[series, count - 1]], call), count - 1);
+    if (latest?.state === 'open') await see(await waitFor(store, [latest], call));
     // What was made during this call is taken as it is. But a `persist` value may be older than its attempt.
     const fresh = result();
     if (fresh?.error) throw failed(series, fresh, fresh.error);
@@ -60,7 +65,7 @@ export async function race(store: Store, request: Request): Promise<{ found: Key
   }
 }
 
-async function make(store: Store, request: Request, claimed: Claim, fields: Fields): Promise<Outcome> {
+async function make(store: Store, request: Request, claimed: Claim): Promise<Outcome> {
   let outcome: Outcome;
   let order: number;
   try {
@@ -70,14 +75,10 @@ async function make(store: Store, request: Request, claimed: Claim, fields: Fiel
     await claimed.abandon();
     throw error;
   }
-  if ('thrown' in outcome) {
-    const { error, cutShort } = outcome;
-    // The caller's own error matters more than a failure to record it.
-    await Promise.allSettled([claimed.settle(JSON.stringify({ ...fields, order, error, cutShort }))]);
-  } else {
-    const head = JSON.stringify({ ...fields, order, at: outcome.at, sum: outcome.sum });
-    await claimed.settle(`${head.slice(0, -1)},"value":${outcome.json}}`);
-  }
+  // The caller's own error matters more than a failure to record it.
+  if ('thrown' in outcome)
+    await Promise.allSettled([claimed.settle({ order, error: outcome.error, cutShort: outcome.cutShort })]);
+  else await claimed.settle({ order, at: outcome.at, sum: outcome.sum, value: outcome.value });
   return outcome;
 }
 

@@ -32,9 +32,10 @@ export interface KeyRecord extends Fields {
   cutShort?: boolean;
 }
 
+export type Value = Pick<KeyRecord, 'value' | 'at' | 'sum'>;
+
 /** What came of running the user's function. */
-export type Outcome =
-  { json: string; at: number; sum?: string } | { thrown: unknown; error: Failure; cutShort?: boolean };
+export type Outcome = Value | { thrown: unknown; error: Failure; cutShort?: boolean };
 
 export function keySeries(key: Key): Series {
   return seriesOf('key', [key.name, key.isPath], `the key ${quote(key)}`);

@@ -3,7 +3,7 @@
 import type { Retained, WaitOptions } from '../api.js';
 import { checkFunction, checkOptions } from '../arguments.js';
 import { asStep, beginCall, type Call, whileHolding } from '../attempts/call.js';
-import { claim, signature } from '../attempts/claim.js';
+import { claim } from '../attempts/claim.js';
 import { waitFor } from '../attempts/wait.js';
 import { currentRun } from '../run/current-run.js';
 import { type Key, quote, toKey } from '../run/keys.js';
@@ -75,7 +75,7 @@ async function valueBehind(
 /** Returns false if the run's cleanup has ended the use already. */
 async function endUse(store: Store, users: Series, use: Claim): Promise<boolean> {
   try {
-    await use.settle(JSON.stringify({ ...signature(), skipTo: await lastUser(store, users, use.number) }));
+    await use.settle({ skipTo: await lastUser(store, users, use.number) });
     return true;
   } catch (error) {
     await use.abandon();
@@ -109,10 +109,10 @@ async function undoIfUnused(store: Store, key: Key, call: Call, undo: (json: unk
     const value = latest && (await valueBehind(store, series, latest, count - 1));
     if (!value) return false;
     if (latest.state === 'open') {
-      await waitFor(store, [[series, count - 1]], { ...call, holders: async () => [latest.record] });
+      await waitFor(store, [latest], call);
       continue;
     }
-    const gate = await claim(store, series, count, { ...signature(), key, form: 'retain', releases: value.number });
+    const gate = await claim(store, series, count, { key, form: 'retain', releases: value.number });
     if (!gate) continue;
     try {
       if (await hasUsers(store, series)) return false;
@@ -143,8 +143,7 @@ export async function takeFromUsers(store: Store, series: Series, number: number
   const record = undoOf(series, number);
   await (await claim(store, record, 0))?.abandon();
   const undoing = await store.read(record, 0);
-  const call = { series, holders: async () => [undoing.record] };
-  const ended = undoing.state === 'open' ? await waitFor(store, [[record, 0]], call) : undoing;
+  const ended = undoing.state === 'open' ? await waitFor(store, [undoing], { series }) : undoing;
   // If the system has deleted the record, an undo may well have finished.
   return ended.state === 'abandoned' && !ended.record.forgotten;
 }

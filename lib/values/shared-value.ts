@@ -68,7 +68,7 @@ export function requestFor<T>(
       refuseIfTestIsOver(call);
       try {
         const value = await asStep(call, `Set up ${quote(key)}`, () => whileHolding(series, create));
-        return { json: encode(value, series.label), at: wallClock() };
+        return { value: JSON.parse(encode(value, series.label)), at: wallClock() };
       } catch (thrown) {
         return { thrown, error: toFailure(thrown), cutShort: call.test?.isOver() };
       }
@@ -81,5 +81,5 @@ export async function share(request: Request): Promise<{ made: boolean; json: un
   const got = await race(currentRun().store, request);
   if ('found' in got) return { made: false, json: got.found.value };
   if ('thrown' in got.made) throw got.made.thrown;
-  return { made: true, json: JSON.parse(got.made.json) };
+  return { made: true, json: got.made.value };
 }

@@ -69,7 +69,7 @@ test('a short Windows name is resolved before it is watched', async (t) => {
   fs.symlinkSync(lab.path('long name'), lab.path('LONGNA~1'), 'junction');
   const [maker, waiter] = await lab.peers(2, faulty('calls', { env: { WORKER_ONCE_DIR: lab.path('LONGNA~1') } }));
   await waiter.run(({ say }) => {
-    globalThis.atCall = (name, file) => name === 'watch' && !file.includes('draft-') && say(file);
+    globalThis.atCall = (name, file) => name === 'watch' && say(file);
   });
   await waitsWell(maker, waiter);
   assert.deepEqual(

@@ -14,18 +14,18 @@ export function storeThrough(name, step, watched, errors) {
       const end = (verb, record) => step(verb, name, series.id, number, record && intern(record));
       return {
         number,
-        settle: async (result) => void present(await end('settles', result && JSON.parse(result)), series),
-        abandon: () => end('abandons'),
+        settle: async (result) => void present(await end('settles', result), series),
+        abandon: (note) => end('abandons', note && { ...fields, ...note }),
       };
     },
     async read(series, number) {
       const [state, record] = present(await step('reads', name, series.id, number), series);
-      return { state, record: JSON.parse(records[record]) };
+      return { series, number, state, record: JSON.parse(records[record]) };
     },
-    watch(series, number) {
+    watch({ series, number }) {
       const place = [name, series.id, number];
       watched.add(place);
-      return { isPrompt: () => true, stop: () => watched.delete(place) };
+      return () => watched.delete(place);
     },
     order: () => step('asks the time of', name),
     list: async () => (await step('lists', name)).map((id) => ({ id, label: id })),

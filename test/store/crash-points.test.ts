@@ -29,8 +29,7 @@ function disarm() {
 
 /** Runs the victim's call. It may die or get a store error; then the disk has room again. */
 function strike(victim, ...call) {
-  // The probe of `fs.watch` tidies up after the call may have ended, so the victim can still die then.
-  const wasStruck = () => victim.run(disarm).catch((error) => assert.equal(error.code, 'ENDED') ?? true);
+  const wasStruck = () => victim.run(disarm);
   return victim.run(...call).then(
     async (value) => ({ ok: true, value, struck: await wasStruck() }),
     async (error) => {

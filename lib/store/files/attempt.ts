@@ -1,16 +1,19 @@
 // One attempt on disk: a folder that is never empty.
 import fs from 'node:fs';
 import path from 'node:path';
+import { setTimeout } from 'node:timers';
 import { toFailure, warn } from '../../errors.js';
 import { type Attempt, type Fields, FORGOTTEN, parseRecord, Removed, type Series } from '../store.js';
 import { deleteTree, ifPresent, makeFolder, readFile, renameFile } from './disk.js';
 
 export const OWNER = `${path.sep}owner.json`;
-export const RESULT = `${path.sep}result.json`;
+const RESULT = `${path.sep}result.json`;
 const ABANDONED = `${path.sep}abandoned.json`;
 
+export type Content = Pick<Attempt, 'state' | 'record'>;
+
 /** Returns nothing if the attempt is missing or unreadable. */
-export function look(attempt: string, lives: (owner: Fields) => boolean): Attempt | undefined {
+export function look(attempt: string, lives: (owner: Fields) => boolean): Content | undefined {
   const claim = fs.existsSync(attempt + RESULT) ? undefined : readFile(attempt + OWNER);
   if (claim !== undefined) {
     const owner = parseRecord(claim);
@@ -24,24 +27,29 @@ export function look(attempt: string, lives: (owner: Fields) => boolean): Attemp
   return record && { state: result === undefined ? 'abandoned' : 'settled', record };
 }
 
-export function settle(series: Series, attempt: string, owner: string, result?: string): void {
+export function settle(series: Series, attempt: string, owner: string, result?: Fields): void {
   // After a cleanup, the same name may be an attempt of the next run.
   if (readFile(attempt + OWNER) !== owner) throw new Removed(series);
-  // With nothing to tell, the claim serves as the result. A draft lies outside, where it wakes no watcher.
-  const source = result === undefined ? attempt + OWNER : `${attempt}.draft`;
-  if (result !== undefined) fs.writeFileSync(source, result);
-  renameFile(source, attempt + RESULT);
+  if (result) write(attempt, RESULT, result);
+  else renameFile(attempt + OWNER, attempt + RESULT);
 }
 
 /** A rename needs no room on the disk. If even that fails, we try again for ten minutes. */
-export function abandon(series: Series, attempt: string, owner: string, triesLeft = 3000): void {
+export function abandon(series: Series, attempt: string, owner: string, note?: Fields, triesLeft = 3000): void {
   try {
-    if (readFile(attempt + OWNER) === owner) renameFile(attempt + OWNER, attempt + ABANDONED);
+    if (readFile(attempt + OWNER) !== owner) return;
+    renameFile(attempt + OWNER, attempt + ABANDONED);
+    if (note) write(attempt, ABANDONED, { ...JSON.parse(owner), ...note });
   } catch (error) {
-    const { setTimeout }: typeof import('node:timers') = require('node:timers');
-    if (triesLeft > 0) setTimeout(abandon, 200, series, attempt, owner, triesLeft - 1).unref();
+    if (triesLeft > 0) setTimeout(abandon, 200, series, attempt, owner, note, triesLeft - 1).unref();
     else warn(`cannot free ${series.label}, so others wait until this process ends: ${toFailure(error).message}`);
   }
+}
+
+/** The draft lies outside, where it wakes no watcher. */
+function write(attempt: string, file: string, record: Fields): void {
+  fs.writeFileSync(`${attempt}.draft`, JSON.stringify(record));
+  renameFile(`${attempt}.draft`, attempt + file);
 }
 
 /** Deletes the result. The folder stays, so that its number is not used twice. */

@@ -117,3 +117,15 @@ export function ownFolder(folder: string): fs.Stats {
 export function privateFolder(folder: string): void {
   if (ownFolder(folder).mode & 0o077) fs.chmodSync(folder, 0o700);
 }
+
+/** On macOS a hint takes 50 ms, and in some containers it never comes. Returns a function that stops it. */
+export function watchFolder(folder: string, hint: () => void): () => void {
+  try {
+    // On Windows, watching a short name such as RUNNER~1 can abort the process inside libuv.
+    const longName = folder.includes('~') ? fs.realpathSync.native(folder) : folder;
+    const watcher = fs.watch(longName, { persistent: false }, hint).on('error', hint);
+    return () => watcher.close();
+  } catch {
+    return () => {}; // Out of inotify watches, perhaps.
+  }
+}

@@ -4,15 +4,12 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { OnceError } from '../../api.js';
 import { elapsed, machineClock } from '../../clock.js';
-import { lazy } from '../../copies.js';
 import { codeOf, toFailure } from '../../errors.js';
-import type { Attempt, Claim, Fields, Series, Store, Watch } from '../store.js';
+import type { Attempt, Claim, Fields, Series, Store } from '../store.js';
 import { isKind, storeError, THE_RUN } from '../store.js';
-import { abandon, erase, fillGaps, look, OWNER, settle } from './attempt.js';
-import { deleteTree, discard, ifPresent, renameFolder, uniqueName } from './disk.js';
+import { abandon, type Content, erase, fillGaps, look, OWNER, settle } from './attempt.js';
+import { deleteTree, discard, ifPresent, renameFolder, uniqueName, watchFolder } from './disk.js';
 import { type Identity, isAlive, self } from './liveness.js';
-
-const watching = lazy<typeof import('./watch.js')>(() => require('./watch.js'));
 
 /** All that differs between the folder of a run and that of `persist` values. */
 export interface Home {
@@ -25,7 +22,7 @@ export interface Home {
   place(): string;
   foreignOwnerLives: boolean;
   /** Deals with an attempt that cannot be read: returns what it counts as, or throws. */
-  unreadable(series: Series, attempt: string): Attempt;
+  unreadable(series: Series, attempt: string): Content;
 }
 
 export class FileStore implements Store {
@@ -93,7 +90,7 @@ export class FileStore implements Store {
     return {
       number,
       settle: (result) => this.#guard(series, () => settle(series, attempt, owner, result)),
-      abandon: () => abandon(series, attempt, owner),
+      abandon: (note) => abandon(series, attempt, owner, note),
     };
   }
 
@@ -102,14 +99,12 @@ export class FileStore implements Store {
     const lives = (owner: Fields): boolean =>
       owner.place === this.#place ? isAlive(owner as Fields & Identity) : this.#home.foreignOwnerLives;
     // Twice, since the run may be removed and begun again under our eyes.
-    return this.#guard(
-      series,
-      () => look(attempt, lives) ?? look(attempt, lives) ?? this.#home.unreadable(series, attempt),
-    );
+    const find = (): Content => look(attempt, lives) ?? look(attempt, lives) ?? this.#home.unreadable(series, attempt);
+    return { series, number, ...this.#guard(series, find) };
   }
 
-  watch(series: Series, number: number, wake: () => void): Watch {
-    return watching().watchAttempt(this.#path(series, number), wake);
+  watch({ series, number }: Attempt, hint: () => void): () => void {
+    return watchFolder(this.#path(series, number), hint);
   }
 
   order(): number {

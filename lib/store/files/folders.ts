@@ -3,8 +3,8 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { wallClock } from '../../clock.js';
-import { type Attempt, damaged, hash, NAMED_RUN_LIFE, Removed, type Series, warnForgotten } from '../store.js';
-import { fillGaps, forgetIfEmpty, look } from './attempt.js';
+import { damaged, hash, NAMED_RUN_LIFE, Removed, type Series, warnForgotten } from '../store.js';
+import { type Content, fillGaps, forgetIfEmpty, look } from './attempt.js';
 import { privateFolder } from './disk.js';
 import { FileStore } from './file-store.js';
 import { type Identity, pidSpace } from './liveness.js';
@@ -58,7 +58,7 @@ function makeRunFolder(folder: string): void {
 }
 
 function openPart(folder: string, prepare: () => void, place: () => string): FileStore {
-  const unreadable = (series: Series, attempt: string): Attempt => {
+  const unreadable = (series: Series, attempt: string): Content => {
     if (!fs.existsSync(attempt)) fillGaps(folder);
     if (forgetIfEmpty(attempt)) warnForgotten(series);
     const found = look(attempt, () => true);

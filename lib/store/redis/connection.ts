@@ -1,6 +1,7 @@
 // One owner's link to Redis. The owner lives for as long as it is subscribed to a channel of its own. After a drop it
 // must not come back as itself, so a connection that has failed stays failed.
 import { createHash, randomUUID } from 'node:crypto';
+import { EventEmitter } from 'node:events';
 import { isIP } from 'node:net';
 import { setInterval } from 'node:timers';
 import { OnceError } from '../../api.js';
@@ -36,8 +37,8 @@ const URL_SHAPE = /^rediss?:\/\/([^/?#%]|%[\da-f]{2})+(\/\d*)?(\?[^@]*)?$/i;
 
 export class Connection {
   readonly channel = `worker-once:owner:${randomUUID()}`;
-  /** By the name of the attempt that they wait for. */
-  readonly watchers = new Map<string, () => void>();
+  /** Its events are the names of attempts that have ended. */
+  readonly hints = new EventEmitter().setMaxListeners(0);
   failure?: Error;
   readonly #url: URL;
   readonly #redis: Redis;
@@ -122,7 +123,7 @@ export class Connection {
     for (const reject of this.#pending) reject(this.failure);
     this.#pending.clear();
     for (const client of this.#clients) if (client.isOpen) client.destroy();
-    for (const wake of this.watchers.values()) wake();
+    for (const attempt of this.hints.eventNames()) this.hints.emit(attempt);
   }
 
   async #connect(): Promise<Client> {
@@ -146,7 +147,7 @@ export class Connection {
   async #subscribe(): Promise<void> {
     const client = await this.#connect();
     client.on('error', (error) => this.fail(error));
-    await client.subscribe(this.channel, (attempt) => this.watchers.get(attempt)?.());
+    await client.subscribe(this.channel, (attempt) => this.hints.emit(attempt));
   }
 
   /** This timer, not the sockets, keeps the process alive, and only while an answer is due. */

@@ -1,7 +1,7 @@
 // The Redis store. A run is one hash, so it expires and is removed as a whole; each step is one script, so it is atomic.
 import { toFailure } from '../../errors.js';
-import type { Attempt, Claim, Fields, Series, Store, Watch } from '../store.js';
-import { damaged, hash, parseRecord, Removed, storeError, THE_RUN } from '../store.js';
+import type { Attempt, Claim, Fields, Series, Store } from '../store.js';
+import { damaged, hash, nameAttempt, parseRecord, Removed, storeError, THE_RUN } from '../store.js';
 import { Connection } from './connection.js';
 
 export function openRedisRun(
@@ -39,14 +39,17 @@ class RedisStore implements Store {
     const claim = JSON.stringify({ ...fields, token: `${this.#connection.channel} ${this.#claims++}` });
     const number = await this.#step<number | null>('claim', series, String(wanted), claim);
     if (number === null) return undefined;
-    const finish = (...result: string[]): Promise<unknown> =>
-      this.#step('finish', series, `${number}`, claim, ...result);
+    const finish = (...record: string[]): Promise<unknown> =>
+      this.#step('finish', series, `${number}`, claim, ...record);
     return {
       number,
-      settle: async (result = claim) => {
-        if (!(await finish(result))) throw new Removed(series);
+      settle: async (result = fields) => {
+        if (!(await finish('result', JSON.stringify(result)))) throw new Removed(series);
       },
-      abandon: async () => void (await finish().catch((error) => this.#connection.fail(error))),
+      abandon: async (note) => {
+        const record = note ? ['note', JSON.stringify({ ...fields, ...note })] : [];
+        await finish(...record).catch((error) => this.#connection.fail(error));
+      },
     };
   }
 
@@ -55,14 +58,14 @@ class RedisStore implements Store {
     if (!reply) throw new Removed(series);
     const record = parseRecord(reply[1]);
     if (!record) throw damaged(series);
-    return { state: reply[0], record };
+    return { series, number, state: reply[0], record };
   }
 
-  /** Reading an open attempt has put us on its list of waiters. */
-  watch(series: Series, number: number, wake: () => void): Watch {
-    this.#connection.watchers.set(`${series.id}.${number}`, wake);
-    wake(); // A hint may have come before there was a watcher.
-    return { isPrompt: () => true, stop: () => this.#connection.watchers.delete(`${series.id}.${number}`) };
+  /** Reading an open attempt puts us on its list of waiters. */
+  watch(attempt: Attempt, hint: () => void): () => void {
+    const { hints } = this.#connection;
+    hints.on(nameAttempt(attempt), hint);
+    return () => hints.off(nameAttempt(attempt), hint);
   }
 
   async order(series: Series): Promise<number> {

@@ -5,10 +5,10 @@ import { NAMED_RUN_LIFE } from '../store.js';
 const ROSTER_LIFE = 31 * NAMED_RUN_LIFE;
 
 // KEYS are the hash to work on, and then the run's and the roster's, which every step renews.
-// A hash has the fields `<series>` (its count) and `<series>.<number>.claim`, `.owner`, `.waiters` and `.result`.
+// A hash has the fields `<series>` (its count) and `<series>.<number>.claim`, `.owner`, `.waiters`, `.result` and `.note`.
 // Every step may arrive twice, so `<series>.<claim's hash>` remembers which number a claim got.
 export const SCRIPT = `
-local hash, step, me, series, number, claim, result = KEYS[1], unpack(ARGV)
+local hash, step, me, series, number, claim, kind, record = KEYS[1], unpack(ARGV)
 local function field(name) return series .. '.' .. number .. '.' .. name end
 local function get(name) return redis.call('HGET', hash, field(name)) end
 local function count() return tonumber(redis.call('HGET', hash, series) or 0) end
@@ -28,7 +28,8 @@ end
 function steps.finish()
   if get('claim') ~= claim then return false end
   if not get('owner') then return 1 end
-  if result then redis.call('HSET', hash, field('result'), result) end
+  -- A full server refuses a note, and the attempt must end all the same.
+  if kind then (kind == 'note' and redis.pcall or redis.call)('HSET', hash, field(kind), record) end
   for waiter in string.gmatch(get('waiters') or '', '%S+') do redis.call('PUBLISH', waiter, series .. '.' .. number) end
   return redis.call('HDEL', hash, field('owner'), field('waiters'))
 end
@@ -37,7 +38,7 @@ function steps.read()
   local settled = get('result')
   if settled then return { 'settled', settled } end
   if not get('claim') then return false end
-  if not alive(get('owner')) then return { 'abandoned', get('claim') } end
+  if not alive(get('owner')) then return { 'abandoned', get('note') or get('claim') } end
   local waiters = get('waiters') or ''
   if not string.find(waiters, me, 1, true) then redis.call('HSET', hash, field('waiters'), waiters .. ' ' .. me) end
   return { 'open', get('claim') }
@@ -55,7 +56,7 @@ function steps.remove()
   if series == '' then return redis.call('DEL', hash) end
   for each = 0, count() - 1 do
     number = each
-    redis.call('HDEL', hash, field('claim'), field('owner'), field('waiters'), field('result'))
+    redis.call('HDEL', hash, field('claim'), field('owner'), field('waiters'), field('result'), field('note'))
   end
   return redis.call('HDEL', hash, series)
 end
