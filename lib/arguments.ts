@@ -1,12 +1,14 @@
 // Arguments, checked at the door.
 import { invalidArgument } from './errors.js';
 
-export function checkFunction(label: string, name: string, value: unknown): void {
-  if (typeof value === 'function') return;
-  throw invalidArgument(`For ${label}, \`${name}\` must be a function, not ${typeOf(value)}.`);
+export function checkFunctions(label: string, functions: Record<string, unknown>): void {
+  for (const [name, value] of Object.entries(functions)) {
+    if (typeof value !== 'function')
+      throw invalidArgument(`For ${label}, \`${name}\` must be a function, not ${typeOf(value)}.`);
+  }
 }
 
-type Rules = Record<string, [expected: string, accepts: (value: unknown) => boolean]>;
+export type Rules = Record<string, [expected: string, accepts: (value: unknown) => boolean]>;
 
 const WAIT_RULES: Rules = {
   timeout: ['a number of milliseconds, 0 or more', (value) => typeof value === 'number' && value >= 0],

@@ -1,8 +1,10 @@
 // One call of the library: its options, the Playwright test around it, and the claims that the calls around it hold.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { OnceError, type WaitOptions } from '../api.js';
+import { checkFunctions, checkOptions, type Rules } from '../arguments.js';
 import { processWide } from '../copies.js';
 import type { CurrentTest } from '../run/current-test.js';
+import { type Key, seriesFor, toKey } from '../run/keys.js';
 import { currentTest } from '../run/runner.js';
 import type { Attempt, Series } from '../store/store.js';
 
@@ -16,10 +18,24 @@ export interface Call extends WaitOptions {
   since?: number;
 }
 
-/** Call it before the first `await`, while the user's line is on the stack. */
-export function beginCall(series: Series, { timeout, signal }: WaitOptions = {}): Call {
-  signal?.throwIfAborted();
-  return { series, timeout, signal, test: currentTest() };
+export interface KeyCall extends Call {
+  key: Key;
+}
+
+/** The door for a call's arguments. Pass it before the first `await`, while the user's line is on the stack. */
+export function beginCall(
+  kind: 'key' | 'lock' | 'pool',
+  name: unknown,
+  functions: Record<string, unknown>,
+  options: WaitOptions = {},
+  rules?: Rules,
+): KeyCall {
+  const key = toKey(name);
+  const series = seriesFor(kind, key);
+  checkFunctions(series.label, functions);
+  checkOptions(series.label, options, rules);
+  options.signal?.throwIfAborted();
+  return { key, series, timeout: options.timeout, signal: options.signal, test: currentTest() };
 }
 
 /** A timed-out test's body goes on during `afterEach`, and is then killed in the middle of whatever it has begun. */

@@ -1,7 +1,7 @@
 // What a run has left behind, and which handlers are due for it.
-import { type Key, quote } from '../run/keys.js';
+import { type Key, quote, seriesFor } from '../run/keys.js';
 import { type Attempt, damaged, type Series, type Store } from '../store/store.js';
-import { type KeyRecord, keySeries } from '../values/record.js';
+import type { KeyRecord } from '../values/record.js';
 import { takeFromUsers } from '../values/retain.js';
 import { type Handler, matchedName, nameHandler } from './handlers.js';
 
@@ -41,7 +41,7 @@ export async function examineKey(store: Store, series: Series, handlers: Handler
       if (wasCutShort(state, record)) findings.warnings.add(cutShort(record.key));
     } else if (record.persist) {
       warnOfPersisted(matches, findings);
-    } else if (!isRetained || (await takeFromUsers(store, keySeries(record.key), number))) {
+    } else if (!isRetained || (await takeFromUsers(store, seriesFor('key', record.key), number))) {
       addDue(`${series.id}.${number}`);
       if (matches.length === 0) findings.warnings.add(neverUndone(record.key));
     }
@@ -72,12 +72,12 @@ function warnOfPersisted(matches: Match[], { warnings }: Findings): void {
 }
 
 function cutShort(key: Key): string {
-  const problem = `the function for ${keySeries(key).label} was cut short by a timeout, Ctrl-C or a crash`;
+  const problem = `the function for ${seriesFor('key', key).label} was cut short by a timeout, Ctrl-C or a crash`;
   return `${problem}. It may have created data, which no handler gets.`;
 }
 
 function neverUndone(key: Key): string {
-  const problem = `a value of ${keySeries(key).label} was not undone: its last user crashed, gave up or did not release it, or its undo failed`;
+  const problem = `a value of ${seriesFor('key', key).label} was not undone: its last user crashed, gave up or did not release it, or its undo failed`;
   return `${problem}. Add onCleanup(${quote(key)}, handler) for such cases.`;
 }
 

@@ -1,7 +1,7 @@
 // Declaring handlers. Every process but the runner leaves a record of its own, so that none is lost silently.
 import path from 'node:path';
 import { types } from 'node:util';
-import { checkFunction } from '../arguments.js';
+import { checkFunctions } from '../arguments.js';
 import { mark } from '../attempts/claim.js';
 import { processWide } from '../copies.js';
 import { toFailure, warn } from '../errors.js';
@@ -36,7 +36,7 @@ export const localHandlers = processWide('handlers', () => new Map<string, Local
 /** `entry` is the public function that the user called. */
 export function declareHandler(key: unknown, action: CallableFunction, entry: CallableFunction): void {
   const match = types.isRegExp(key) ? { source: key.source, flags: key.flags } : toKey(key);
-  checkFunction(`onCleanup(${describe(match)})`, 'handler', action);
+  checkFunctions(`onCleanup(${describe(match)})`, { handler: action });
   const { file, origin } = findOrigin(entry, action);
   const call = (value: unknown, name: string, context: unknown): unknown =>
     action(value, typeof key === 'string' ? key : name, context);

@@ -1,7 +1,8 @@
 // Reaching a handler: in this process if it was declared here, and otherwise in one that loads the user's suite.
 import { isNamedRun } from '../run/current-run.js';
+import { seriesFor } from '../run/keys.js';
 import type { ProjectId } from '../run/project.js';
-import { keySeries, valueIn } from '../values/record.js';
+import { valueIn } from '../values/record.js';
 import type { Due } from './due.js';
 import { areTwins, type Handler, type LocalHandler, localHandlers } from './handlers.js';
 import { type Origin, thisConfig } from './origin.js';
@@ -30,7 +31,7 @@ export interface Reached {
 }
 
 export async function callLocal(handler: LocalHandler, { record, name }: Input, suite: Suite): Promise<void> {
-  const value = valueIn(keySeries(record.key), record.value);
+  const value = valueIn(seriesFor('key', record.key), record.value);
   await suite.withContext(record.project, handler.takesContext, (context) => handler.call(value, name, context));
 }
 

@@ -1,20 +1,22 @@
-// A pool is a queue like a lock's, and a series for each item, which is lent while its latest attempt is open.
+// Each item of a pool is a series, and is lent while its latest attempt is open. While more items are free than callers
+// wait, a caller takes one at once; otherwise it joins a queue like a lock's, whose head waits for any item.
 import type { WaitOptions } from '../api.js';
-import { type Call, refuseDeadlock } from '../attempts/call.js';
+import { beginCall, type Call, refuseDeadlock } from '../attempts/call.js';
 import { claim } from '../attempts/claim.js';
+import { allOpen } from '../attempts/queue.js';
 import { waitFor } from '../attempts/wait.js';
 import { invalidArgument } from '../errors.js';
 import { currentRun } from '../run/current-run.js';
 import { type Attempt, type Claim, latestOf, numberAfter, type Series, type Store } from '../store/store.js';
-import { checkCall, holdWhile, openTickets, takeTurn } from './lock.js';
+import { holdWhile, takeTurn } from './lock.js';
 
 export async function withLease<T, R>(
   key: string,
   items: readonly T[],
   action: (item: T) => R | Promise<R>,
-  options: WaitOptions = {},
+  options?: WaitOptions,
 ): Promise<R> {
-  const call = checkCall('pool', key, action, options);
+  const call = beginCall('pool', key, { action }, options);
   const pool = call.series;
   if (!Array.isArray(items) || items.length === 0) {
     throw invalidArgument(`For ${pool.label}, \`items\` must be an array that is not empty.`);
@@ -23,70 +25,45 @@ export async function withLease<T, R>(
   refuseDeadlock(pool, lendable.length);
   const { store } = currentRun();
   const slots = lendable.map((_, index) => ({ ...pool, id: `${pool.id}-${index}` }));
-  call.holders = () => borrowers(store, slots);
-  const { index, claimed } = (await borrowSpare(store, pool, slots)) ?? (await borrowInTurn(store, slots, call));
-  return holdWhile(claimed, call, () => action(lendable[index] as T));
+  call.holders = async () => (await Promise.all(slots.map((slot) => allOpen(store, slot)))).flat();
+  // The queue is skipped where that takes from nobody, since its head may be a process that is blocked.
+  const spare = await borrow(store, slots, pool);
+  const lease = 'lent' in spare ? await borrowInTurn(store, slots, call) : spare;
+  return holdWhile(lease, call, () => action(lendable[lease.index] as T));
 }
 
-interface Lease {
-  index: number;
-  claimed: Claim;
-}
+type Lease = Claim & { index: number };
 
-/** Skips the queue while more items are free than callers wait: its head may be a process that is blocked. */
-async function borrowSpare(store: Store, pool: Series, slots: Series[]): Promise<Lease | undefined> {
-  for (let tries = 0; tries < 100; tries++) {
-    const waiting = (await openTickets(store, pool, slots.length)).length;
-    const { free } = await survey(store, slots, waiting + 1);
-    if (free.length <= waiting) return undefined;
-    const lease = await borrow(store, free[0] as Slot);
-    if (lease) return lease;
+/** Claims a free item, but leaves one for each caller in `queue`. */
+async function borrow(store: Store, slots: Series[], queue?: Series): Promise<Lease | { lent: Attempt[] }> {
+  let toLeave = queue ? (await allOpen(store, queue, slots.length)).length : 0;
+  const lent: Attempt[] = [];
+  for (const [index, slot] of slots.entries()) {
+    const latest = await latestOf(store, slot);
+    if (latest?.state === 'open') lent.push(latest);
+    else if (toLeave-- === 0) {
+      const claimed = await claim(store, slot, numberAfter(latest));
+      return claimed ? { ...claimed, index } : borrow(store, slots, queue);
+    }
   }
-  return undefined;
+  return { lent };
 }
 
-/** Only the head of the pool's queue waits for an item, so nobody starves. */
+/** Only the head of the queue waits for an item, so nobody starves. */
 async function borrowInTurn(store: Store, slots: Series[], call: Call): Promise<Lease> {
   const turn = await takeTurn(store, call);
   let lease: Lease | undefined;
   try {
     while (!lease) {
-      const { free, lent } = await survey(store, slots, 1);
-      if (free[0]) lease = await borrow(store, free[0]);
-      else await waitFor(store, lent, call);
+      const found = await borrow(store, slots);
+      if ('lent' in found) await waitFor(store, found.lent, call);
+      else lease = found;
     }
     await turn.settle();
     return lease;
   } catch (error) {
-    await turn.abandon();
-    await lease?.claimed.abandon();
+    await turn.abandon({ skipTo: -1 });
+    await lease?.abandon();
     throw error;
   }
-}
-
-interface Slot {
-  index: number;
-  series: Series;
-  count: number;
-}
-
-/** Looks at the items until enough are found free. */
-async function survey(store: Store, slots: Series[], enough: number): Promise<{ free: Slot[]; lent: Attempt[] }> {
-  const free: Slot[] = [];
-  const lent: Attempt[] = [];
-  for (const [index, series] of slots.entries()) {
-    const latest = await latestOf(store, series);
-    if (latest?.state === 'open') lent.push(latest);
-    else if (free.push({ index, series, count: numberAfter(latest) }) === enough) break;
-  }
-  return { free, lent };
-}
-
-async function borrow(store: Store, { index, series, count }: Slot): Promise<Lease | undefined> {
-  const claimed = await claim(store, series, count);
-  return claimed && { index, claimed };
-}
-
-async function borrowers(store: Store, slots: Series[]): Promise<Attempt[]> {
-  return (await Promise.all(slots.map((slot) => openTickets(store, slot)))).flat();
 }

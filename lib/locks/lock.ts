@@ -1,42 +1,32 @@
 // A lock is a series read as a queue: each attempt is a ticket, settled when its turn is over.
 
 import type { WaitOptions } from '../api.js';
-import { checkFunction, checkOptions } from '../arguments.js';
 import { beginCall, type Call, refuseDeadlock, refuseIfTestIsOver, whileHolding } from '../attempts/call.js';
 import { claim } from '../attempts/claim.js';
+import { allOpen, openBefore } from '../attempts/queue.js';
 import { waitFor } from '../attempts/wait.js';
 import { currentRun } from '../run/current-run.js';
-import { quote, toKey } from '../run/keys.js';
-import { type Attempt, type Claim, type Series, type Store, seriesOf } from '../store/store.js';
+import type { Attempt, Claim, Store } from '../store/store.js';
 
-export async function withLock<R>(key: string, action: () => R | Promise<R>, options: WaitOptions = {}): Promise<R> {
-  const call = checkCall('lock', key, action, options);
+export async function withLock<R>(key: string, action: () => R | Promise<R>, options?: WaitOptions): Promise<R> {
+  const call = beginCall('lock', key, { action }, options);
   refuseDeadlock(call.series);
   return holdWhile(await takeTurn(currentRun().store, call), call, action);
-}
-
-export function checkCall(kind: 'lock' | 'pool', name: string, action: unknown, options: WaitOptions): Call {
-  const key = toKey(name);
-  const series = seriesOf(kind, [key.name, key.isPath], `the ${kind} ${quote(key)}`);
-  checkFunction(series.label, 'action', action);
-  checkOptions(series.label, options);
-  return beginCall(series, options);
 }
 
 /** Resolves with a ticket when all earlier ones have ended. */
 export async function takeTurn(store: Store, call: Call): Promise<Claim> {
   const { series } = call;
   const ticket = await claim(store, series, 'next');
-  call.holders ??= async () => (await openTickets(store, series)).slice(0, 1);
+  call.holders ??= async () => (await allOpen(store, series)).slice(0, 1);
+  let ahead: Attempt | undefined;
   try {
-    for (let number = ticket.number - 1; number >= 0; number--) {
-      let ahead = await store.read(series, number);
-      if (ahead.state === 'open') ahead = await waitFor(store, [ahead], call);
-      // A settled ticket had its turn, so all before it have ended. Behind an abandoned one, the holder may remain.
-      if (ahead.state === 'settled') break;
+    ahead = await openBefore(store, series, ticket.number);
+    while (ahead && (await waitFor(store, [ahead], call)).state !== 'settled') {
+      ahead = await openBefore(store, series, ahead.number);
     }
   } catch (error) {
-    await ticket.abandon();
+    await ticket.abandon(ahead && { skipTo: ahead.number });
     throw error;
   }
   return ticket;
@@ -54,15 +44,4 @@ export async function holdWhile<R>(claimed: Claim, call: Call, action: () => R |
   }
   await claimed.settle();
   return result;
-}
-
-/** Their records, oldest first: the holder, and then those who wait. With `most`, only the latest ones. */
-export async function openTickets(store: Store, series: Series, most = Infinity): Promise<Attempt[]> {
-  const records: Attempt[] = [];
-  for (let number = (await store.count(series)) - 1; number >= 0; number--) {
-    const ticket = await store.read(series, number);
-    if (ticket.state === 'settled') break;
-    if (ticket.state === 'open' && records.unshift(ticket) === most) break;
-  }
-  return records;
 }

@@ -2,6 +2,7 @@
 import { typeOf } from '../arguments.js';
 import { lazy } from '../copies.js';
 import { invalidArgument } from '../errors.js';
+import { type Series, seriesOf } from '../store/store.js';
 
 const roots = lazy<typeof import('./root.js')>(() => require('./root.js'));
 const MAX_KEY_LENGTH = 8192;
@@ -21,6 +22,10 @@ export function toKey(key: unknown, root?: string): Key {
   }
   const inside = isAbsolute(key) ? fromRoot(key, root) : undefined;
   return { name: inside ?? key, isPath: inside !== undefined };
+}
+
+export function seriesFor(kind: 'key' | 'lock' | 'pool', key: Key): Series {
+  return seriesOf(kind, [key.name, key.isPath], `the ${kind} ${quote(key)}`);
 }
 
 export function isAbsolute(key: string): boolean {

@@ -2,14 +2,14 @@
 import path from 'node:path';
 import { whileHolding } from '../attempts/call.js';
 import { warn } from '../errors.js';
-import { type Key, toKey } from '../run/keys.js';
+import { type Key, seriesFor, toKey } from '../run/keys.js';
 import { configPackage, configPath, projectRoot } from '../run/root.js';
 import { isPlaywrightChild, runner } from '../run/runner.js';
 import type { FileStore } from '../store/files/file-store.js';
 import { openPersisted } from '../store/files/persisted.js';
 import { type Attempt, hash } from '../store/store.js';
 import { type Request, race } from './race.js';
-import { type KeyRecord, keySeries, type Outcome } from './record.js';
+import type { KeyRecord, Outcome } from './record.js';
 
 const stores = new Map<string, FileStore>();
 let chosen: string | undefined;
@@ -44,7 +44,7 @@ export function persisted(request: Request, name: string): Request {
 
   async function make(): Promise<Outcome> {
     const { store, key } = findPlace(name);
-    const series = keySeries(key);
+    const series = seriesFor('key', key);
     const replace = async (number: number): Promise<Outcome> => {
       store.erase(series, number);
       const outcome = await request.make(number);

@@ -1,8 +1,8 @@
 // What an attempt at a key records.
 import { type Failure, invalidArgument } from '../errors.js';
-import { type Key, quote } from '../run/keys.js';
+import type { Key } from '../run/keys.js';
 import type { ProjectId } from '../run/project.js';
-import { type Attempt, damaged, type Fields, type Series, seriesOf } from '../store/store.js';
+import { type Attempt, damaged, type Fields, type Series } from '../store/store.js';
 import { decode } from './codec.js';
 
 export type Form = 'once(key)' | 'once(key, action)' | 'sharedValue' | 'retain';
@@ -37,13 +37,9 @@ export type Value = Pick<KeyRecord, 'value' | 'at' | 'sum'>;
 /** What came of running the user's function. */
 export type Outcome = Value | { thrown: unknown; error: Failure; cutShort?: boolean };
 
-export function keySeries(key: Key): Series {
-  return seriesOf('key', [key.name, key.isPath], `the key ${quote(key)}`);
-}
-
 /** Refuses an attempt that is damaged, or that another function made for the same key. */
-export function checkAttempt(series: Series, attempt: Attempt, form: Form): Attempt {
-  const { state, record } = attempt;
+export function checkAttempt(attempt: Attempt, form: Form): Attempt {
+  const { series, state, record } = attempt;
   if (record.forgotten) return attempt;
   if (typeof record.form !== 'string') throw damaged(series);
   if (record.form !== form) {

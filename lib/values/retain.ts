@@ -1,25 +1,22 @@
 // `retain`: a shared value with two more series. Its users are the open attempts of one, and the other records whether
 // its undo has begun and finished. To undo, `release` claims the key's next attempt, the gate, at which newcomers wait.
 import type { Retained, WaitOptions } from '../api.js';
-import { checkFunction, checkOptions } from '../arguments.js';
 import { asStep, beginCall, type Call, whileHolding } from '../attempts/call.js';
 import { claim } from '../attempts/claim.js';
 import { waitFor } from '../attempts/wait.js';
 import { currentRun } from '../run/current-run.js';
-import { type Key, quote, toKey } from '../run/keys.js';
+import { type Key, quote } from '../run/keys.js';
 import { type Attempt, type Claim, Removed, type Series, type Store } from '../store/store.js';
-import { checkAttempt, type KeyRecord, keySeries, valueIn } from './record.js';
+import { checkAttempt, type KeyRecord, valueIn } from './record.js';
 import { requestFor, share } from './shared-value.js';
 
-export async function retain<T>(name: string, create: () => unknown, options: WaitOptions = {}): Promise<Retained<T>> {
-  const key = toKey(name);
-  const series = keySeries(key);
-  checkFunction(series.label, 'create', create);
-  checkOptions(series.label, options);
-  const request = requestFor(key, series, 'retain', create, options);
+export async function retain<T>(name: string, create: () => unknown, options?: WaitOptions): Promise<Retained<T>> {
+  const first = beginCall('key', name, { create }, options);
+  const { key, series } = first;
+  const request = requestFor(first, 'retain', create);
   const { store } = currentRun();
   request.interpret = async (attempt, number) => {
-    const { state, record } = checkAttempt(series, attempt, 'retain');
+    const { state, record } = checkAttempt(attempt, 'retain');
     if (state === 'open' || !('value' in record || 'releases' in record)) return attempt;
     return (await valueBehind(store, series, attempt, number))?.attempt;
   };
@@ -35,8 +32,7 @@ export async function retain<T>(name: string, create: () => unknown, options: Wa
   }
 
   async function release(undo: (value: T) => unknown): Promise<boolean> {
-    checkFunction(series.label, 'undo', undo);
-    const call = beginCall(series);
+    const call = beginCall('key', name, { undo });
     const ending = use;
     use = undefined;
     if (!ending || !(await endUse(store, usersOf(series), ending))) return false;

@@ -1,65 +1,56 @@
 // `once` and `sharedValue`.
 import type { ValueOptions, WaitOptions } from '../api.js';
-import { checkFunction, checkOptions, VALUE_RULES } from '../arguments.js';
-import { asStep, beginCall, refuseDeadlock, refuseIfTestIsOver, whileHolding } from '../attempts/call.js';
+import { VALUE_RULES } from '../arguments.js';
+import { asStep, beginCall, type KeyCall, refuseDeadlock, refuseIfTestIsOver, whileHolding } from '../attempts/call.js';
 import { mark } from '../attempts/claim.js';
 import { wallClock } from '../clock.js';
 import { lazy } from '../copies.js';
 import { debug, toFailure } from '../errors.js';
 import { currentRun } from '../run/current-run.js';
-import { type Key, quote, toKey } from '../run/keys.js';
-import { currentTest } from '../run/runner.js';
-import type { Maybe, Series } from '../store/store.js';
+import { quote } from '../run/keys.js';
+import type { Maybe } from '../store/store.js';
 import { encode } from './codec.js';
 import { type Request, race } from './race.js';
-import { checkAttempt, type Form, type KeyRecord, keySeries, type Outcome, valueIn } from './record.js';
+import { checkAttempt, type Form, type KeyRecord, type Outcome, valueIn } from './record.js';
 
 const persist = lazy<typeof import('./persist.js')>(() => require('./persist.js'));
 
 export async function firstToAsk(name: string): Promise<boolean> {
-  const key = toKey(name);
-  const series = keySeries(key);
+  const { key, series, test } = beginCall('key', name, {});
   const { store } = currentRun();
-  const project = currentTest()?.project;
-  const first = await mark(store, series, { key, form: 'once(key)', project, order: await store.order(series) });
+  const fields = { key, form: 'once(key)', project: test?.project, order: await store.order(series) };
+  const first = await mark(store, series, fields);
   if (first) debug('claimed %s', series.label);
-  else checkAttempt(series, await store.read(series, 0), 'once(key)');
+  else checkAttempt(await store.read(series, 0), 'once(key)');
   return first;
 }
 
-export async function runOnce(name: string, action: () => unknown, options: WaitOptions = {}): Promise<boolean> {
-  const key = toKey(name);
-  const series = keySeries(key);
-  checkFunction(series.label, 'action', action);
-  checkOptions(series.label, options);
+export async function runOnce(name: string, action: () => unknown, options?: WaitOptions): Promise<boolean> {
+  const call = beginCall('key', name, { action }, options);
   const create = async (): Promise<void> => void (await action());
-  return (await share(requestFor(key, series, 'once(key, action)', create, options))).made;
+  return (await share(requestFor(call, 'once(key, action)', create))).made;
 }
 
 export async function shareValue<T>(name: string, create: () => unknown, options: ValueOptions<T> = {}): Promise<T> {
-  const key = toKey(name);
-  const series = keySeries(key);
-  checkFunction(series.label, 'create', create);
-  checkOptions(series.label, options, VALUE_RULES);
-  const request = requestFor(key, series, 'sharedValue', create, options);
-  return valueIn(series, (await share(options.persist ? persist().persisted(request, name) : request)).json);
+  const call = beginCall('key', name, { create }, options, VALUE_RULES);
+  const request = requestFor(call, 'sharedValue', create, options);
+  return valueIn(call.series, (await share(options.persist ? persist().persisted(request, name) : request)).json);
 }
 
 export function requestFor<T>(
-  key: Key,
-  series: Series,
+  call: KeyCall,
   form: Form,
   create: () => unknown,
-  options: ValueOptions<T>,
+  options: ValueOptions<T> = {},
 ): Request {
-  const call = beginCall(series, options);
+  const { key, series } = call;
   const { valid, ttl } = options;
   refuseDeadlock(series);
   return {
     series,
     call,
     fields: { key, form, project: call.test?.project },
-    interpret: (attempt) => checkAttempt(series, attempt, form),
+    interpret: (attempt) => checkAttempt(attempt, form),
     accepts(record: KeyRecord): Maybe<boolean> {
       if (ttl !== undefined && wallClock() - record.at > ttl) return false;
       return valid ? valid(valueIn(series, record.value)) : true;

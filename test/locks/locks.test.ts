@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { test } from 'node:test';
-import { Lab, onBothStores, runAll, textIn } from '../support/lab.js';
+import { faulty, Lab, onBothStores, runAll, textIn } from '../support/lab.js';
 
 const holdLock = ({ withLock, hold }) => withLock('k', hold('in'));
 const holdItem = ({ withLease, hold }, items) => withLease('k', items, (item) => hold('in', item)());
@@ -172,6 +172,14 @@ onBothStores('withLease', (open) => {
     await blocked.kill();
   });
 
+  test('a caller with a shorter list gets a free item while a later one is lent', async (t) => {
+    const [first, second, short] = await (await open(t)).peers(3);
+    const [returned] = await lineUp([first, second], holdItem, ['a', 'b']);
+    first.say('end in');
+    await returned;
+    assert.equal(await short.run(({ withLease }) => withLease('k', ['a'], (item) => item, { timeout: 0 })), 'a');
+  });
+
   test('leases nest, given enough items', async (t) => {
     const peer = (await open(t)).peer();
     const nest = ({ withLease }, items) => withLease('k', items, (one) => withLease('k', items, (two) => [one, two]));
@@ -186,4 +194,21 @@ test('no item reaches the disk or the log', async (t) => {
   await lineUp(peers, holdItem, [{ password: 'hunter2' }]);
   assert.match(textIn(lab.path('tmp')), new RegExp(`"pid":${peers[0].pid}`));
   assert.doesNotMatch(textIn(lab.path('tmp')) + peers[0].output + peers[1].output, /hunter2/);
+});
+
+test('a try that gives up makes as many calls the 400th time as the 40th', async (t) => {
+  const [holder, other] = await new Lab(t).peers(2, faulty('calls', { env: { NODE_DEBUG: '' } }));
+  holder.run(({ withLock, withLease, hold }) => withLock('k', () => withLease('k', [1], hold('in'))));
+  await holder.heard('in');
+  const counts = await other.run(async ({ withLock, withLease }) => {
+    const rows = [];
+    for (const ask of [(...rest) => withLock('k', ...rest), (...rest) => withLease('k', [1], ...rest)]) {
+      const calls = [];
+      globalThis.atCall = () => calls[calls.length - 1]++;
+      while (calls.push(0) <= 400) await ask(() => process.exit(1), { timeout: 0 }).catch(() => {});
+      rows.push([calls[39], calls[399]]);
+    }
+    return rows;
+  });
+  for (const [early, late] of counts) assert.ok(early > 0 && late === early, `${early} and ${late}`);
 });
