@@ -5,7 +5,7 @@ import { FIRST_NOTICE } from '../attempts/wait.js';
 import { after } from '../clock.js';
 import { debug, toFailure, warn } from '../errors.js';
 import { isKind, type Series, type Store, seriesOf } from '../store/store.js';
-import { keyIdOf } from '../values/retain.js';
+import { roundsOf } from '../values/retain.js';
 import { type Due, examineKey, type Findings, nameCall } from './due.js';
 import { type Handler, localHandlers, readHandler } from './handlers.js';
 import { reach, type Suite } from './reach.js';
@@ -73,10 +73,10 @@ async function examineKeys(
   findings: Findings,
   failures: Failures,
 ): Promise<void> {
-  const retained = new Set(all.filter((series) => isKind(series, 'users')).map(keyIdOf));
+  const ids = new Set(all.map(({ id }) => id));
   for (const series of all) {
     if (!isKind(series, 'key')) continue;
-    if (handlers.length === 0 && !retained.has(series.id)) continue;
+    if (handlers.length === 0 && !ids.has(roundsOf(series).id)) continue;
     await examineKey(store, series, handlers, findings).catch((error) => noteFailure(failures, series.id, error));
   }
 }

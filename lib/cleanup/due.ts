@@ -2,7 +2,7 @@
 import { type Key, quote, seriesFor } from '../run/keys.js';
 import { type Attempt, damaged, type Series, type Store } from '../store/store.js';
 import type { KeyRecord } from '../values/record.js';
-import { takeFromUsers } from '../values/retain.js';
+import { endRounds } from '../values/retain.js';
 import { type Handler, matchedName, nameHandler } from './handlers.js';
 
 /** One call of one handler. */
@@ -23,6 +23,7 @@ export interface Findings {
 
 /** Adds what one key has left to the findings. */
 export async function examineKey(store: Store, series: Series, handlers: Handler[], findings: Findings): Promise<void> {
+  let undone: Set<unknown> | undefined;
   for (let number = (await store.count(series)) - 1; number >= 0; number--) {
     const { state, record: fields } = await store.read(series, number);
     const record = fields as KeyRecord;
@@ -31,6 +32,7 @@ export async function examineKey(store: Store, series: Series, handlers: Handler
     const matches = matching(handlers, record.key);
     const isRetained = record.form === 'retain';
     if (matches.length === 0 && !isRetained) return;
+    if (isRetained) undone ??= await endRounds(store, series);
     const addDue = (valueId: string): void => {
       for (const match of matches) findings.due.push({ ...match, record, valueId });
     };
@@ -41,16 +43,16 @@ export async function examineKey(store: Store, series: Series, handlers: Handler
       if (wasCutShort(state, record)) findings.warnings.add(cutShort(record.key));
     } else if (record.persist) {
       warnOfPersisted(matches, findings);
-    } else if (!isRetained || (await takeFromUsers(store, seriesFor('key', record.key), number))) {
+    } else if (!undone?.has(record.round)) {
       addDue(`${series.id}.${number}`);
       if (matches.length === 0) findings.warnings.add(neverUndone(record.key));
     }
   }
 }
 
-/** For an attempt without a value. A gate makes none, and no handler would get that of `persist`. */
+/** For an attempt without a value. No handler would get that of `persist`. */
 function wasCutShort(state: Attempt['state'], record: KeyRecord): boolean {
-  if (record.persist || record.releases !== undefined) return false;
+  if (record.persist) return false;
   return state !== 'settled' || Boolean(record.cutShort);
 }
 

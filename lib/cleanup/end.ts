@@ -6,7 +6,6 @@ import type { Run } from '../run/current-run.js';
 import type { Key } from '../run/keys.js';
 import { isPlaywrightChild } from '../run/runner.js';
 import { isKind, type Series, type Store, THE_RUN, warnForgotten } from '../store/store.js';
-import { keyIdOf } from '../values/retain.js';
 import { callHandlers } from './call-handlers.js';
 import { asCleanup, noteRunEnded } from './exit-warning.js';
 import { allowReplacements, localHandlers, matchedName, readHandler } from './handlers.js';
@@ -94,7 +93,8 @@ async function spentSeries(store: Store, lasting: Set<string>): Promise<Series[]
     if (isKind(series, 'handler')) {
       const handler = await readHandler(store, series);
       if (!handler || keys.every((key) => matchedName(handler, key) === undefined)) spent.push(series);
-    } else if (isKind(series, 'key', 'users', 'undo', 'receipt') && !lasting.has(keyIdOf(series))) spent.push(series);
+    } else if (isKind(series, 'key', 'users', 'receipt') && !lasting.has(series.id.replace('users', 'key')))
+      spent.push(series);
   }
   return [...spent, CLEANING];
 }

@@ -23,7 +23,7 @@ export interface Request {
   /** What the claim and the result say about the key. */
   fields: Partial<KeyRecord>;
   /** Checks an attempt that was read, and returns what it counts as. An open one stays as it is. */
-  interpret(attempt: Attempt, number: number): Maybe<Attempt | undefined>;
+  interpret(attempt: Attempt): Attempt;
   /** Judges a value that was already there. */
   accepts(record: KeyRecord): Maybe<boolean>;
   /** If it throws, the attempt is abandoned and a waiter takes over. */
@@ -34,35 +34,36 @@ export interface Request {
 export async function race(store: Store, request: Request): Promise<{ found: Value } | { made: Outcome }> {
   const { series, call, interpret } = request;
   const began = wallClock();
-  let raw: Attempt | undefined;
-  let latest: Attempt | undefined;
-  const see = async (attempt?: Attempt): Promise<void> => {
-    raw = attempt;
-    latest = attempt && (await interpret(attempt, attempt.number));
+  const look = async (): Promise<Attempt | undefined> => {
+    const attempt = await latestOf(store, series);
+    return attempt && interpret(attempt);
   };
-  const result = (): KeyRecord | undefined => (latest?.state === 'settled' ? (latest.record as KeyRecord) : undefined);
 
-  await see(await latestOf(store, series));
-  const old = result();
+  let latest = await look();
+  const old = resultOf(latest);
   if (old && !old.error && (await request.accepts(old))) return { found: old };
 
-  // If the attempt that we wait for ends without a result, as when its owner is killed, the next round takes over.
+  // If the attempt that we wait for ends without a result, as when its owner is killed, we claim the next.
   for (;;) {
     if (latest?.state !== 'open') {
       const fields = { ...request.fields, order: await store.order(series) };
-      const claimed = await claim(store, series, numberAfter(raw), fields);
+      const claimed = await claim(store, series, numberAfter(latest), fields);
       if (claimed) {
         if (latest?.state === 'abandoned') debug('took over %s from %s', series.label, nameOwner(latest.record));
         return { made: await make(store, request, claimed) };
       }
-      await see(await latestOf(store, series));
+      latest = await look();
     }
-    if (latest?.state === 'open') await see(await waitFor(store, [latest], call));
+    if (latest?.state === 'open') latest = interpret(await waitFor(store, [latest], call));
     // What was made during this call is taken as it is. But a `persist` value may be older than its attempt.
-    const fresh = result();
+    const fresh = resultOf(latest);
     if (fresh?.error) throw failed(series, fresh, fresh.error);
     if (fresh && (!fresh.persist || fresh.at >= began || (await request.accepts(fresh)))) return { found: fresh };
   }
+}
+
+function resultOf(attempt?: Attempt): KeyRecord | undefined {
+  return attempt?.state === 'settled' ? (attempt.record as KeyRecord) : undefined;
 }
 
 async function make(store: Store, request: Request, claimed: Claim): Promise<Outcome> {

@@ -1,5 +1,4 @@
 import assert from 'node:assert/strict';
-import fs from 'node:fs';
 import { test } from 'node:test';
 import { faulty, Lab, onBothStores, runAll, timesSaid } from '../support/lab.js';
 import { Project, warningsIn } from '../support/project.js';
@@ -117,36 +116,6 @@ onBothStores('retain', (open) => {
   });
 });
 
-for (const dies of [false, true]) {
-  test(`a user that comes just before the gate keeps the value, though the releaser ${dies ? 'dies' : 'lives'}`, async (t) => {
-    const lab = new Lab(t);
-    const [releaser, user] = await lab.peers(2, faulty('calls'));
-    await releaser.run(take, 'a');
-    await releaser.run(
-      (_, go, die) => {
-        const { existsSync, writeSync } = require('node:fs');
-        globalThis.atCall = (name, _from, to) => {
-          if (name !== 'renameSync' || !/key-\w+\.1$/.test(to)) return;
-          globalThis.atCall = undefined;
-          writeSync(1, 'paused');
-          while (!existsSync(go));
-          globalThis.atCall = () => die && process.kill(process.pid, 'SIGKILL');
-        };
-      },
-      lab.path('go'),
-      dies,
-    );
-    const released = releaser.run(release).catch(() => 'died');
-    await releaser.printed(/paused/);
-    assert.equal(await user.run(take, 'b'), 'a');
-    fs.writeFileSync(lab.path('go'), '');
-    assert.equal(await released, dies ? 'died' : false);
-    assert.ok(lab.leftovers().some((entry) => /key-\w+\.1$/.test(entry)));
-    const late = lab.peer();
-    assert.deepEqual([await late.run(take, 'c'), await late.run(release), await user.run(release)], ['a', false, true]);
-  });
-}
-
 test('a cycle makes as many calls after 300 cycles as after 30, with or without a user that stays', async (t) => {
   const counts = await new Lab(t).peer(faulty('calls', { env: { NODE_DEBUG: '' } })).run(async ({ retain }) => {
     const rows = [];
@@ -160,6 +129,24 @@ test('a cycle makes as many calls after 300 cycles as after 30, with or without 
     return rows;
   });
   for (const [early, late] of counts) assert.ok(early > 0 && late === early, `${early} and ${late}`);
+});
+
+test('the cleanup makes as many calls after 300 uses of a value as after 30', async (t) => {
+  const peer = new Lab(t).peer(faulty('calls', { env: { NODE_DEBUG: '' }, alone: true }));
+  const [few, many] = await peer.run(async ({ retain, cleanup }) => {
+    const reads = [];
+    for (const uses of [30, 300]) {
+      const first = await retain('k', () => 1);
+      for (let n = 0; n < uses; n++) await (await retain('k', () => 1)).release(() => {});
+      await first.release(() => {});
+      reads.push(0);
+      globalThis.atCall = (name) => (reads[reads.length - 1] += name === 'readFileSync');
+      await cleanup();
+      globalThis.atCall = undefined;
+    }
+    return reads;
+  });
+  assert.ok(few > 0 && many === few, `${few} and ${many}`);
 });
 
 const spec = (tests) => `const it = test.extend({ db: [({}, use) => use('the db'), { scope: 'worker' }] });
