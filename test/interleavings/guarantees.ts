@@ -34,7 +34,10 @@ export function observe(library, name, step, tell) {
     undo: (value) => remove('undo', value),
     handler: (value) => remove('a handler', value),
     onCleanup: library.onCleanup,
-    cleanup: () => tell('stops using') && library.cleanup(),
+    cleanup() {
+      tell('stops using');
+      return library.cleanup().catch((error) => tell('reports') && Promise.reject(error));
+    },
     async once(key, action, options) {
       const won = await (action ? library.once(key, action, options) : library.once(key));
       return told(action ? 'goes on' : 'is first', won);
@@ -105,6 +108,7 @@ export function judge(world, who, [event, what, detail]) {
     },
     'has removed': () => add(`gone ${what} by ${who} in ${detail}`),
     warns: () => /cut short|not undone/.test(what) && add('reported'),
+    reports: () => add('reported'),
     'is struck': () => add(`struck ${who}`),
     'times out': () => add(`${who} is late`),
     'sees a holder': () => drop(`${who} is late`),
@@ -113,11 +117,14 @@ export function judge(world, who, [event, what, detail]) {
       for (const code of ['ERR_ONCE_FAILED', 'ERR_ONCE_CLEANUP']) causes[code] = /a fault/.test(detail);
       insist(causes[what], `a call fails for no reason: ${detail}`);
       insist(what !== 'ERR_ONCE_TIMEOUT' || !has(`${who} is late`), 'a waiter gives up without a last look');
-      if (what === 'ERR_ONCE_CLEANUP') add('reported');
     },
     ends: () => dropAll(`(^${who} |is behind ${who})`),
     /** For what was made long ago, so that any `ttl` has passed. */
     'time passes': () => find(/^made (.*)/).map((value) => add(`spent ${value}`)),
+    'removes the run'() {
+      insist(find(/(.*) uses /).length === 0, 'the run is removed while it is in use');
+      rules['time passes']();
+    },
     'all is cleaned up'() {
       for (const value of find(/^made (.*)/)) {
         const [place] = find(`gone ${value} by \\w+ in (.*)`);

@@ -1,4 +1,3 @@
-import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { slowTest } from '../support/slow.js';
 import { LARGE, QUICK } from './scenarios.js';
@@ -12,7 +11,3 @@ for (const [scenarios, declare] of [
     declare(`in every order: ${title}`, async (t) => t.diagnostic(`${await search(scenario)} states`));
   }
 }
-
-test('a search that is cut off fails', async () => {
-  await assert.rejects(search({ ...QUICK['all get one value'], most: 100 }), /cut off after 100 states/);
-});

@@ -42,7 +42,7 @@ export class Process {
   #timers = new Set();
   #elapsed = 0;
 
-  constructor({ name, pid, program, run, today }, compile) {
+  constructor({ name, pid, program, run, named, today }, compile) {
     const step = (...words) => new Promise((resolve, reject) => this.steps.push({ words, resolve, reject }));
     const tell = (...event) => this.events.push(event);
     const [store, roster, cache] = [run, 'roster', 'cache'].map((one) =>
@@ -52,9 +52,13 @@ export class Process {
       'clock.js': { elapsed: () => this.#elapsed, wallClock: () => today, after: (...timer) => this.#after(...timer) },
       'run/runner.js': {
         ...{ role: 'script', runner: { cwd: checkout }, workerName() {}, currentTest() {} },
-        ...{ isRunner: () => false, isPlaywrightChild: () => false },
+        ...{ isRunner: () => true, isPlaywrightChild: () => false },
       },
-      'run/current-run.js': { currentRun: () => ({ store, roster }), isNamedRun: () => true, hasUsedRun: () => true },
+      'run/current-run.js': {
+        currentRun: () => ({ store, roster: named && roster }),
+        isNamedRun: () => named,
+        hasUsedRun: () => true,
+      },
       'store/files/persisted.js': { openPersisted: () => cache },
     };
     const stderr = { write: (text) => tell('warns', text) };

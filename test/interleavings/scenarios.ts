@@ -52,7 +52,7 @@ export const QUICK = {
   'the short form has one winner': { callers: [first, first, first] },
   'a setup runs once': { callers: [seed, seed, seed] },
   'all get one value': { callers: [share, share, share] },
-  'calls in one process share a wait': { callers: [share, twoAtOnce(share)] },
+  'calls in one process share a wait': { callers: [share, twoAtOnce(share)], faults: 0 },
   'each value is cleaned up': { callers: [refresh, refresh], after: teardown },
   '`valid` replaces a value once': { before: share, callers: [wantsNew({ valid }), wantsNew({ valid }), share] },
   '`ttl` replaces a value once': { before: share, callers: [wantsNew({ ttl: 1 }), wantsNew({ ttl: 1 })] },
@@ -68,9 +68,11 @@ export const QUICK = {
   'no item is lent twice': { callers: Array(3).fill(lease(['a', 'b'])), faults: 0 },
   'nobody waits for a spare item': { callers: Array(2).fill(lease(['a', 'b'], { timeout: 0 })) },
   'lists of items differ in length': { callers: [lease(['a']), lease(['a', 'b'])] },
-  'a retained value is undone once': { callers: [use, use], after: teardown, retains: true },
-  'a user comes back': { callers: [use, twice(use)], after: teardown, retains: true, faults: 0 },
-  'the last runner cleans up': { callers: [runner, runner], after: teardown },
+  'a retained value is undone once': { callers: [use, use] },
+  'the last user undoes': { callers: [use, use], after: teardown, retains: true, faults: 0 },
+  'what a user leaves is cleaned up': { callers: [twice(use)], after: teardown, retains: true, faults: 2 },
+  'the last runner cleans up': { callers: [runner, runner], after: teardown, named: true, faults: 0 },
+  'a runner that fails is made up for': { callers: [runner], after: teardown, named: true },
 };
 
 export const LARGE = {
@@ -85,8 +87,9 @@ export const LARGE = {
   'a lock of three, with two faults': { callers: [lock, lock, lock], faults: 2 },
   'a pool of one for three': { callers: Array(3).fill(lease(['a'])) },
   'a pool of two for three': { callers: Array(3).fill(lease(['a', 'b'])) },
-  'three users': { callers: [use, use, use], after: teardown, retains: true, faults: 0 },
-  'two users, with two faults': { callers: [use, use], after: teardown, retains: true, faults: 2 },
-  'a user comes back, with a fault': { callers: [use, twice(use)], after: teardown, retains: true },
-  'three runners': { callers: [runner, runner, runner], after: teardown, faults: 0 },
+  'calls in one process share a wait, with a fault': { callers: [twoAtOnce(share)], faults: 2 },
+  'two users and the cleanup': { callers: [use, use], after: teardown, retains: true },
+  'a user comes back': { callers: [use, twice(use)], after: teardown, retains: true, faults: 0 },
+  'three users': { callers: [use, use, use], faults: 0 },
+  'two runners, with a fault': { callers: [runner, runner], after: teardown, named: true },
 };

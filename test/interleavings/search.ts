@@ -38,29 +38,48 @@ class Stops {
 }
 
 /** `before` runs long ago and `after` at the end, both alone and without faults. Resolves with the number of states. */
-export async function search({ before, callers, after, runs = [], faults = 1, retains, breakage, most = 3e6 }) {
+export async function search(scenario) {
+  const { before, callers, after, runs = [], faults = 1, named, retains, breakage, most = 2e6 } = scenario;
   const cast = [
     ...(before ? [{ program: before, phase: 0, run: before.run }] : []),
     ...callers.map((program, index) => ({ program, phase: 1, run: runs[index] })),
     ...(after ? [{ program: after, phase: 2 }] : []),
-  ].map((one, pid) => ({ ...one, pid, name: NAMES[pid], run: one.run ?? 'the run', today: one.phase * 1e9 }));
+  ].map((one, pid) => ({ ...one, pid, named, name: NAMES[pid], run: one.run ?? 'the run', today: one.phase * 1e9 }));
   const stops = new Stops(breakage);
   const start = JSON.stringify({ at: cast.map((actor) => stops.add(actor, [])), stores: {}, facts: [], faults });
   /** How each state was first reached. A Map's loop also visits what is added, so shorter schedules come first. */
   const reached = new Map([[start, undefined]]);
 
-  function choicesIn({ at, stores, faults: faultsLeft }) {
-    const active = cast.filter(({ pid }) => at[pid] !== DONE);
-    return active.flatMap(({ pid, phase }) => {
-      if (phase > active[0].phase) return [];
-      const { steps, watched, hasTimeout } = stops.all[at[pid]];
-      const choices = steps.map((_, index) => [pid, 'answer', index]);
-      // A look that finds nothing new changes nothing, so a sleep lasts until there is news.
-      if (steps.length === 0 && watched.some((place) => !isOpen(stores, place))) choices.push([pid, 'wake']);
-      if (phase !== 1 || faultsLeft === 0 || steps[0]?.[0] === 'starts') return choices;
-      const throws = steps.flatMap(([verb], index) => (verb === 'abandons' ? [] : [[pid, 'throw', index]]));
-      return [...choices, ...throws, [pid, 'kill'], ...(hasTimeout ? [[pid, 'time out']] : [])];
-    });
+  function choicesOf({ at, stores, faults: faultsLeft }, { pid, phase }) {
+    const { steps, watched, hasTimeout } = stops.all[at[pid]];
+    const choices = steps.map((_, index) => [pid, 'answer', index]);
+    // A look that finds nothing new changes nothing, so a sleep lasts until there is news.
+    if (steps.length === 0 && watched.some((place) => !isOpen(stores, place))) choices.push([pid, 'wake']);
+    if (phase !== 1 || faultsLeft === 0 || steps[0]?.[0] === 'starts') return choices;
+    const throws = steps.flatMap(([verb], index) => (verb === 'abandons' ? [] : [[pid, 'throw', index]]));
+    return [...choices, ...throws, [pid, 'kill'], ...(hasTimeout ? [[pid, 'time out']] : [])];
+  }
+
+  function choicesIn(world) {
+    const stopOf = ({ pid }) => stops.all[world.at[pid]];
+    const active = cast.filter(stopOf);
+    const waitsToStart = (actor) => stopOf(actor).moves.length === 0;
+    // Of two equal programs, it does not matter which starts first.
+    const hasTwinAhead = (actor) =>
+      active.some(
+        (one) => one.pid < actor.pid && one.program === actor.program && one.run === actor.run && waitsToStart(one),
+      );
+    const movers = active.filter((actor) => actor.phase === active[0].phase && !hasTwinAhead(actor));
+    // Nor does the order of a move that others can neither notice nor change.
+    const isPrivate = (actor) => {
+      const { steps } = stopOf(actor);
+      if (steps.length === 0) return choicesOf(world, actor)[0]?.[1] === 'wake';
+      const [verb, ...place] = steps[0];
+      const isFinal = verb === 'reads' && !isOpen(world.stores, place) && (!named || place[0] === 'roster');
+      return steps.length === 1 && (isFinal || verb === 'asks the time of');
+    };
+    const next = movers.find(isPrivate);
+    return (next ? [next] : movers).flatMap((actor) => choicesOf(world, actor));
   }
 
   async function play(world, [pid, kind, index], story) {
@@ -71,6 +90,7 @@ export async function search({ before, callers, after, runs = [], faults = 1, re
     const answer = kind === 'answer' && words.length > 1 ? perform(world.stores, name, words) : undefined;
     story?.push(`${name} ${describe(kind, words, answer)}`);
     if (answer?.[0] === 'open') tell('sees a holder');
+    if (kind === 'answer' && words[0] === 'removes') tell('removes the run');
     if (kind === 'time out') tell('times out');
     if (kind !== 'answer' && kind !== 'wake') {
       world.faults--;

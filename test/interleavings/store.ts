@@ -60,14 +60,19 @@ export function perform(stores, who, [verb, name, id, number, record]) {
     return attempts.push(['open', record, who]) - 1;
   }
   if (attempts[number]?.[2] !== who) return false;
-  attempts[number] = [verb === 'settles' ? 'settled' : 'abandoned', record || attempts[number][1]];
+  end(attempts[number], verb === 'settles' ? 'settled' : 'abandoned', record);
   return true;
+}
+
+/** Only messages say whose an ended attempt was. Without that, many more states are equal. */
+function end(attempt, state, record = attempt[1]) {
+  attempt.splice(0, 3, state, intern({ ...JSON.parse(records[record]), pid: 0, processId: '' }));
 }
 
 export const isOpen = (stores, [name, id, number]) => stores[name]?.[id]?.[number]?.[0] === 'open';
 
 export function abandonAll(stores, who) {
   for (const attempt of Object.values(stores).flatMap(Object.values).flat()) {
-    if (attempt[2] === who) attempt.splice(0, 3, 'abandoned', attempt[1]);
+    if (attempt[2] === who) end(attempt, 'abandoned');
   }
 }
