@@ -1,128 +1,104 @@
 // Values as JSON. What JSON lacks is written as {"$": tag, "v": content}.
-import types from 'node:util/types';
+import { isDeepStrictEqual, types } from 'node:util';
 import { OnceError } from '../api.js';
 
 const MAX_BYTES = 64 * 1024 * 1024;
 const MAX_DEPTH = 256;
-const NEEDS_ESCAPES = /[^ !#-[\]-\ud7ff]/;
 const PLAIN_DATA = 'Return plain data instead, such as an id, a token or a storageState, and rebuild the rest from it.';
 
-/** Returns JSON that decodes to a deeply and strictly equal value, or throws `ERR_ONCE_UNSHAREABLE`. */
-export function encode(root: unknown, label: string): string {
+/** Returns a copy that JSON can hold and that decodes to a deeply and strictly equal value, or throws. */
+export function encode(root: unknown, label: string): unknown {
   const path: (string | number)[] = [];
   const ancestors: object[] = [];
-  // The objects of a list repeat their keys.
-  const quotedKeys = new Map<string, string>();
-  // A large object that is reached in many ways is written once, so that a value far past the limit fails quickly.
-  const written = new Map<object, { json: string; depth: number }>();
+  // A large object that is reached in many ways is copied once, so that a value far past the limit fails quickly.
+  const copied = new Map<object, { copy: unknown; size: number; depth: number }>();
+  /** The least that the JSON will take, so far. */
+  let size = 0;
 
   function refuse(problem: string, fix = PLAIN_DATA): never {
     const where = path.slice(0, 20).map(step).join('') + (path.length > 20 ? '...' : '');
     throw new OnceError('ERR_ONCE_UNSHAREABLE', `Cannot share ${label}: value${where} ${problem}. ${fix}`);
   }
 
-  function checkSize(bytes: number): void {
-    if (bytes > MAX_BYTES) refuse('is past the limit of 64 MiB as JSON', 'Write it to a file and share the path.');
+  function grow(bytes: number): void {
+    size += bytes;
+    if (size > MAX_BYTES) refuse('is past the limit of 64 MiB as JSON', 'Write it to a file and share the path.');
   }
 
-  /** In batches: a million short strings that are only appended take a gigabyte. */
-  function join<T>(items: Iterable<T>, writeItem: (item: T, index: number) => string): string {
-    let json = '';
-    let batch: string[] = [];
-    let index = 0;
-    let size = 0;
-    for (const item of items) {
-      if (batch.length === 1000) {
-        json += `${batch.join()},`;
-        batch = [];
-      }
-      const written = writeItem(item, index++);
-      size += written.length + 1;
-      checkSize(size - 1);
-      batch.push(written);
-    }
-    return json + batch.join();
+  function tag(kind: string, content?: unknown): object {
+    grow(kind.length + 8 + (typeof content === 'string' ? content.length : 0));
+    return { $: kind, v: content };
   }
 
-  function writeFields(value: object, keys: string[]): string {
-    let json = '';
-    for (const key of keys) {
-      let quoted = quotedKeys.get(key);
-      if (quoted === undefined) {
-        quoted = `${JSON.stringify(key)}:`;
-        if (quotedKeys.size < 1000) quotedKeys.set(key, quoted);
-      }
-      json += (json ? ',' : '') + quoted + child((value as Record<string, unknown>)[key], key);
-      checkSize(json.length);
-    }
-    return `{${json}}`;
-  }
-
-  function child(value: unknown, name: string | number): string {
+  function child(value: unknown, name: string | number): unknown {
     path.push(name);
-    const json = write(value);
+    grow(typeof name === 'string' ? name.length + 4 : 1);
+    const copy = copyValue(value);
     path.pop();
-    return json;
+    return copy;
   }
 
-  function write(value: unknown): string {
-    if (typeof value === 'string') {
-      checkSize(value.length);
-      return NEEDS_ESCAPES.test(value) ? JSON.stringify(value) : `"${value}"`;
+  function copyValue(value: unknown): unknown {
+    if (value === undefined) return tag('undefined');
+    if (Object.is(value, -0)) return tag('number', '-0');
+    if (typeof value === 'bigint' || (typeof value === 'number' && !Number.isFinite(value)))
+      return tag(typeof value, String(value));
+    if (typeof value === 'function' || typeof value === 'symbol') refuse(`is a ${typeof value}`);
+    if (typeof value !== 'object' || value === null) {
+      grow(String(value).length);
+      return value;
     }
-    if (typeof value === 'number') {
-      if (Object.is(value, -0)) return tag('number', '"-0"');
-      return Number.isFinite(value) ? String(value) : tag('number', `"${value}"`);
-    }
-    if (typeof value === 'boolean' || value === null) return String(value);
-    if (value === undefined) return '{"$":"undefined"}';
-    if (typeof value === 'bigint') return tag('bigint', `"${value}"`);
-    if (typeof value !== 'object') refuse(`is a ${typeof value}`);
 
-    const depth = ancestors.length;
-    const known = written.size > 0 ? written.get(value) : undefined;
-    if (known && known.depth >= depth) return known.json;
+    const [depth, before] = [ancestors.length, size];
+    const known = copied.get(value);
+    if (known && known.depth >= depth) {
+      grow(known.size);
+      return known.copy;
+    }
     if (ancestors.includes(value)) refuse('is a cycle', 'Refer to the outer object by an id instead.');
     if (depth === MAX_DEPTH) refuse(`is past the limit of ${MAX_DEPTH} levels`, 'Return a flatter value.');
     ancestors.push(value);
-    const json = writeObject(value);
+    const copy = copyObject(value);
     ancestors.pop();
-    if (json.length > 1000) written.set(value, { json, depth });
-    return json;
+    if (size - before > 1000) copied.set(value, { copy, size: size - before, depth });
+    return copy;
   }
 
-  function writeObject(value: object): string {
+  function copyObject(value: object): unknown {
     const kind = kindOf(value);
     if (!kind) refuse(`is an instance of ${Object.getPrototypeOf(value)?.constructor?.name || 'a class'}`);
-    if (kind === 'Buffer' || kind === 'Uint8Array') return tag(kind, writeBytes(value as Uint8Array));
+    if (types.isUint8Array(value)) {
+      if (!isDeepStrictEqual(value, Uint8Array.prototype.slice.call(value))) refuse('has extra properties');
+      // Bytes past the limit are refused anyway, and might not fit in a string.
+      return tag(kind, Buffer.from(value.subarray(0, MAX_BYTES)).toString('base64'));
+    }
     const symbols = Object.getOwnPropertySymbols(value);
     if (symbols.some((key) => Object.prototype.propertyIsEnumerable.call(value, key))) refuse('has a symbol as a key');
     const keys = Object.keys(value);
     if (kind === 'Object') {
-      const json = writeFields(value, keys);
-      return keys.includes('$') ? tag(kind, json) : json;
+      // Unlike assignment to an empty object, a spread keeps a field named __proto__.
+      const copy: Record<string, unknown> = { ...value };
+      for (const key of keys) copy[key] = child(copy[key], key);
+      return keys.includes('$') ? tag(kind, copy) : copy;
     }
     const length = Array.isArray(value) ? value.length : 0;
     if (keys.length !== length || (length > 0 && keys.at(-1) !== String(length - 1))) {
       refuse('has holes or extra properties', `Return a plain copy of the ${kind}.`);
     }
-    if (kind === 'Date') return tag(kind, JSON.stringify(value));
+    if (types.isDate(value)) return tag(kind, value.toJSON());
     // A Map's entries are arrays, which the user did not write and which count as no level.
-    const pair = ([key, item]: unknown[], index: number): string => `[${child(key, index)},${child(item, index)}]`;
-    const items = `[${join(value as Iterable<unknown[]>, kind === 'Map' ? pair : child)}]`;
-    return kind === 'Array' ? items : tag(kind, items);
+    if (types.isMap(value))
+      return tag(
+        kind,
+        [...value].map((entry, index) => entry.map((one) => child(one, index))),
+      );
+    return Array.isArray(value) ? value.map(child) : tag(kind, [...(value as Set<unknown>)].map(child));
   }
 
-  function writeBytes(bytes: Uint8Array): string {
-    checkSize((bytes.length * 4) / 3);
-    const { isDeepStrictEqual }: typeof import('node:util') = require('node:util');
-    if (!isDeepStrictEqual(bytes, Uint8Array.prototype.slice.call(bytes))) refuse('has extra properties');
-    return `"${Buffer.from(bytes).toString('base64')}"`;
-  }
-
-  const json = write(root);
-  checkSize(Buffer.byteLength(json));
-  return json;
+  const copy = copyValue(root);
+  // An escape takes six bytes, so only a large value needs an exact count.
+  if (size > MAX_BYTES / 8) grow(Buffer.byteLength(JSON.stringify(copy)) - size);
+  return copy;
 }
 
 /** Builds a fresh value from parsed JSON. Throws if `encode` cannot have written it. */
@@ -144,7 +120,6 @@ export function decode(json: unknown): unknown {
 }
 
 function decodeFields(json: object): object {
-  // Unlike assignment to an empty object, a spread keeps a field named __proto__.
   const copy: Record<string, unknown> = { ...json };
   for (const key of Object.keys(copy)) if (typeof copy[key] === 'object') copy[key] = decode(copy[key]);
   return copy;
@@ -175,10 +150,6 @@ function chainOf(prototype: object | null): string {
     chain += `${Object.hasOwn(link, 'constructor') ? link.constructor?.name : '?'} `;
   }
   return chain;
-}
-
-function tag(kind: string, content: string): string {
-  return `{"$":"${kind}","v":${content}}`;
 }
 
 function step(name: string | number): string {

@@ -59,7 +59,7 @@ export function requestFor<T>(
       refuseIfTestIsOver(call);
       try {
         const value = await asStep(call, `Set up ${quote(key)}`, () => whileHolding(series, create));
-        return { value: JSON.parse(encode(value, series.label)), at: wallClock() };
+        return { value: encode(value, series.label), at: wallClock() };
       } catch (thrown) {
         return { thrown, error: toFailure(thrown), cutShort: call.test?.isOver() };
       }
