@@ -220,7 +220,7 @@ const sections = {
     if (!lab.redisUrl) return;
     const { workers, close } = await openPool(lab, 'redis', 2);
     const looks = async () =>
-      (await command({ redis: { url: lab.redisUrl } }, 'INFO', 'commandstats')).match(/evalsha:calls=(\d+)/)[1];
+      (await command({ redis: { url: lab.redisUrl } }, 'INFO', 'commandstats')).match(/eval:calls=(\d+)/)[1];
     const { count, replacedAfter } = await waitAMinute(workers, looks);
     table(
       ['Looks in a wait of a minute', 'From a SIGKILL after that until the heir has the value, ms'],

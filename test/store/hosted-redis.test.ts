@@ -72,19 +72,25 @@ const shardedProject = (lab) =>
   });
 
 describe('hosted Redis', { ...needs('redis-server'), concurrency: 3 }, () => {
-  slowTest('a wait of a minute makes at most 100 looks, and then still sees a death', async (t) => {
-    const lab = await new Lab(t).useRedis();
-    const [maker, waiter] = await lab.peers(2);
-    maker.run(holdKey);
-    await maker.heard('in');
-    const before = await callsOf(lab, 'evalsha');
-    const value = waiter.run(askKey);
-    await setTimeout(60_000);
-    const looks = (await callsOf(lab, 'evalsha')) - before;
-    assert.ok(looks > 30 && looks <= 100, `${looks} looks`);
-    await maker.kill();
-    assert.equal(await value, 'second');
-  });
+  slowTest(
+    'a wait of a minute makes at most 110 looks for all callers of a process, and then still sees a death',
+    async (t) => {
+      const lab = await new Lab(t).useRedis();
+      const [maker, waiter] = await lab.peers(2);
+      maker.run(holdKey);
+      await maker.heard('in');
+      // Each has a look of its own as it comes, and they come one by one.
+      const values = [];
+      while (values.push(waiter.run(askKey)) < 20) await waiter.waiting(values.length);
+      await waiter.waiting(20);
+      const before = await callsOf(lab, 'eval');
+      await setTimeout(60_000);
+      const looks = (await callsOf(lab, 'eval')) - before;
+      assert.ok(looks > 30 && looks <= 110, `${looks} looks`);
+      await maker.kill();
+      assert.deepEqual(await Promise.all(values), Array(20).fill('second'));
+    },
+  );
 
   slowTest('both connections send the TLS server name and pings, and let the process exit', async (t) => {
     const lab = await new Lab(t).useRedis();
@@ -140,18 +146,17 @@ describe('hosted Redis', { ...needs('redis-server'), concurrency: 3 }, () => {
     await usesEverything(lab);
   });
 
-  test('the script goes by its hash, and survives SCRIPT FLUSH', async (t) => {
+  test('SCRIPT FLUSH does no harm', async (t) => {
     const lab = await new Lab(t).useRedis();
     const peer = lab.peer();
     await peer.run(askKey);
-    assert.equal(await callsOf(lab, 'eval'), 1);
     await command(lab, 'SCRIPT', 'FLUSH');
-    assert.deepEqual([await peer.run(askKey), await callsOf(lab, 'eval')], ['second', 2]);
+    assert.equal(await peer.run(askKey), 'second');
   });
 
   for (const [title, more] of [
     ['the ACL line of the docs is enough', []],
-    ['an ACL that was made for 0.1.0 is enough too', ['-evalsha', '-ping']],
+    ['an ACL that was made for 0.1.0 is enough too', ['-ping']],
   ]) {
     test(title, async (t) => {
       const lab = await new Lab(t).useRedis();

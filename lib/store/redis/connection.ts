@@ -1,13 +1,12 @@
 // One owner's link to Redis. The owner lives for as long as it is subscribed to a channel of its own. After a drop it
 // must not come back as itself, so a connection that has failed stays failed.
-import { createHash, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 import { isIP } from 'node:net';
 import { setInterval } from 'node:timers';
 import { OnceError } from '../../api.js';
 import { after } from '../../clock.js';
 import { codeOf, invalidArgument, toFailure } from '../../errors.js';
-import { SCRIPT } from './script.js';
 
 /** The part of the `redis` client that we use, which versions 5 and 6 share. */
 interface Client {
@@ -30,7 +29,6 @@ const TICK = 100;
 const SILENT_TICKS = 50;
 /** A NAT forgets a socket that is idle for some minutes. The client's own ping would keep the process alive. */
 const PING_INTERVAL = 20_000;
-const SCRIPT_HASH = createHash('sha1').update(SCRIPT).digest('hex');
 
 /** A stray `/`, `#` or `?` would make part of a password the host, which errors name. */
 const URL_SHAPE = /^rediss?:\/\/([^/?#%]|%[\da-f]{2})+(\/\d*)?(\?[^@]*)?$/i;
@@ -48,8 +46,6 @@ export class Connection {
   #commands: Promise<Client>;
   #silence = 0;
   #ticking = false;
-  #scriptSent = false;
-  #hashRefused = false;
 
   constructor(url: string, project: string) {
     if (!URL_SHAPE.test(url) || !URL.canParse(url)) {
@@ -59,22 +55,6 @@ export class Connection {
     this.#redis = loadRedis(project);
     this.#commands = Promise.all([this.#connect(), this.#subscribe()]).then(([client]) => client);
     setInterval(() => this.#ping(), PING_INTERVAL).unref();
-  }
-
-  /** The first call sends the whole script, so that the calls behind it can go by its hash and still keep their order. */
-  async runScript(input: string[]): Promise<unknown> {
-    if (this.#scriptSent && !this.#hashRefused) {
-      try {
-        return await this.send(['EVALSHA', SCRIPT_HASH, ...input]);
-      } catch (error) {
-        // The server has dropped its scripts, or allows only EVAL. Either way, nothing has run.
-        const { message } = toFailure(error);
-        if (/\((NOPERM|ERR unknown command).*evalsha/i.test(message)) this.#hashRefused = true;
-        else if (!message.includes('(NOSCRIPT')) throw error;
-      }
-    }
-    this.#scriptSent = true;
-    return this.send(['EVAL', SCRIPT, ...input]);
   }
 
   /** Only the traffic matters. A socket that is gone is found by the next command. */

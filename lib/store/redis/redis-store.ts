@@ -3,6 +3,7 @@ import { toFailure } from '../../errors.js';
 import type { Attempt, Claim, Fields, Series, Store } from '../store.js';
 import { damaged, hash, nameAttempt, parseRecord, Removed, storeError, THE_RUN } from '../store.js';
 import { Connection } from './connection.js';
+import { SCRIPT } from './script.js';
 
 export function openRedisRun(
   url: string,
@@ -69,7 +70,7 @@ class RedisStore implements Store {
   }
 
   async order(series: Series): Promise<number> {
-    const [seconds, microseconds] = await this.#answer<string[]>(series, this.#connection.send(['TIME']));
+    const [seconds, microseconds] = await this.#send<string[]>(series, ['TIME']);
     return Number(seconds) * 1e6 + Number(microseconds);
   }
 
@@ -82,16 +83,24 @@ class RedisStore implements Store {
   }
 
   async #step<T>(step: string, series: Series, ...rest: string[]): Promise<T> {
-    const input = ['3', ...this.#keys, step, this.#connection.channel, series.id, ...rest];
-    const reply = await this.#answer<T>(series, this.#connection.runScript(input));
+    const reply = await this.#send<T>(series, [
+      'EVAL',
+      SCRIPT,
+      '3',
+      ...this.#keys,
+      step,
+      this.#connection.channel,
+      series.id,
+      ...rest,
+    ]);
     if (reply !== 'lost') return reply;
     this.#connection.fail('it has dropped the connection');
     throw storeError(series, toFailure(this.#connection.failure).message);
   }
 
-  async #answer<T>(series: Series, reply: Promise<unknown>): Promise<T> {
+  async #send<T>(series: Series, command: string[]): Promise<T> {
     try {
-      return (await reply) as T;
+      return (await this.#connection.send(command)) as T;
     } catch (error) {
       throw storeError(series, toFailure(error).message);
     }
