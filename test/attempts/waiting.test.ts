@@ -29,7 +29,15 @@ async function waitsWell(maker, waiter) {
   }
 }
 
-for (const fault of ['watch-throws', 'watch-silent', 'watch-late', 'watch-errors', 'windows', 'no-proc']) {
+for (const fault of [
+  'watch-throws',
+  'watch-silent',
+  'watch-late',
+  'watch-errors',
+  'windows',
+  'no-proc',
+  'no-pid-namespace',
+]) {
   test(`waiting works with the fault ${fault}`, async (t) => {
     await waitsWell(...(await new Lab(t, { WORKER_ONCE_RUN_ID: 'run' }).peers(2, faulty(fault))));
   });

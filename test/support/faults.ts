@@ -59,6 +59,14 @@ if (faults.includes('watch-errors')) {
   });
 }
 
+// As in some sandboxes, and on a kernel built without pid namespaces.
+if (faults.includes('no-pid-namespace')) {
+  wrap('readlinkSync', (call, file) => {
+    if (file === '/proc/self/ns/pid') throw failure('ENOENT');
+    return call();
+  });
+}
+
 if (faults.includes('no-proc')) {
   for (const name of ['readFileSync', 'readlinkSync']) {
     wrap(name, (call, file) => {

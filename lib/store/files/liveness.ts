@@ -10,9 +10,12 @@ export interface Identity {
 }
 
 /** Returns nothing where there is no such process, or no /proc. */
-export function readProc(path: string): string | undefined {
+export function readProc(
+  path: string,
+  read: (path: string, encoding: 'utf8') => string = fs.readFileSync,
+): string | undefined {
   try {
-    return fs.readFileSync(`/proc/${path}`, 'utf8');
+    return read(`/proc/${path}`, 'utf8');
   } catch (error) {
     if (['ENOENT', 'ESRCH', 'EACCES', 'EPERM'].includes(codeOf(error))) return undefined;
     throw error;
@@ -24,7 +27,7 @@ const hasProc = readProc('self/stat')?.startsWith(`${process.pid} `);
 const boot = hasProc && (readProc('sys/kernel/random/boot_id')?.slice(0, 8) ?? '');
 
 /** Pids mean nothing outside their namespace. */
-export const pidSpace: string = hasProc ? fs.readlinkSync('/proc/self/ns/pid').replace(/\D/g, '') : '0';
+export const pidSpace: string = (hasProc && readProc('self/ns/pid', fs.readlinkSync)?.replace(/\D/g, '')) || '0';
 
 export const self: Identity = {
   pid: process.pid,
@@ -46,36 +49,24 @@ export function isAlive(owner: Identity): boolean {
   } catch (error) {
     if (codeOf(error) === 'ESRCH') return false;
   }
-  return !isImpostor(owner);
+  // A pid that exists may be a zombie's, or another process's by now.
+  if (owner.start.startsWith('t')) return !isKnownImpostor(owner);
+  const found = inspect(owner.pid);
+  return !found || (!found.zombie && found.start === owner.start);
 }
 
-interface Verdict {
-  gone: boolean;
-  /** When to look again. */
-  dueAt: number;
-  asked: number;
-}
+const verdicts = new Map<string, { impostor: boolean; askAt: number; asked: number }>();
 
-const verdicts = new Map<string, Verdict>();
-
-/** A pid that exists may be a zombie's, or another process's by now. */
-function isImpostor({ pid, start }: Identity): boolean {
-  const byProc = !start.startsWith('t');
-  const now = elapsed();
-  const verdict = verdicts.get(`${pid} ${start}`) ?? { gone: false, dueAt: byProc ? now : now + 10_000, asked: 0 };
+/** Without /proc, every waiter starts a program to learn this. So we ask seldom, and the answer serves a later look. */
+function isKnownImpostor({ pid, start }: Identity): boolean {
+  const verdict = verdicts.get(`${pid} ${start}`) ?? { impostor: false, askAt: elapsed() + 10_000, asked: 0 };
   verdicts.set(`${pid} ${start}`, verdict);
-  if (verdict.gone || now < verdict.dueAt) return verdict.gone;
-  if (byProc) {
-    const found = inspect(pid);
-    if (found) verdict.gone = found.zombie || found.start !== start;
-    verdict.dueAt = now + 500;
-  } else {
-    // Every waiter starts a program for this, so we ask seldom. The answer serves a later look.
+  if (!verdict.impostor && elapsed() >= verdict.askAt) {
+    verdict.askAt = elapsed() + 60_000 * 2 ** verdict.asked++;
     const { askStartLater }: typeof import('./start-time.js') = require('./start-time.js');
     askStartLater(pid, (time) => {
-      verdict.gone = time > Number(start.slice(1)) + 1000;
+      verdict.impostor = time > Number(start.slice(1)) + 1000;
     });
-    verdict.dueAt = now + 60_000 * 2 ** verdict.asked++;
   }
-  return verdict.gone;
+  return verdict.impostor;
 }
