@@ -87,12 +87,9 @@ export function encode(root: unknown, label: string): unknown {
     }
     if (types.isDate(value)) return tag(kind, value.toJSON());
     // A Map's entries are arrays, which the user did not write and which count as no level.
-    if (types.isMap(value))
-      return tag(
-        kind,
-        [...value].map((entry, index) => entry.map((one) => child(one, index))),
-      );
-    return Array.isArray(value) ? value.map(child) : tag(kind, [...(value as Set<unknown>)].map(child));
+    const pair = (entry: unknown[], index: number): unknown[] => [child(entry[0], index), child(entry[1], index)];
+    const items = [...(value as Iterable<unknown[]>)].map(kind === 'Map' ? pair : child);
+    return kind === 'Array' ? items : tag(kind, items);
   }
 
   const copy = copyValue(root);
