@@ -31,6 +31,13 @@ export function warn(message: string): void {
   process.stderr.write(`worker-once: ${message}\n`);
 }
 
+const said = new Set<string>();
+
+export function warnOnce(message: string): void {
+  if (!said.has(message)) warn(message);
+  said.add(message);
+}
+
 export const debug: (format: string, ...parts: unknown[]) => void = process.env.NODE_DEBUG
   ? require('node:util').debuglog('worker-once')
   : () => {};

@@ -2,9 +2,14 @@
 // together with its owner, and ends once. Taking over, retrying and refreshing all claim the next number. Deleting a
 // stale claim instead would be wrong: two processes see it stale, and the second deletes the first one's new claim.
 import { OnceError } from '../api.js';
-import { warn } from '../errors.js';
+import { wallClock } from '../clock.js';
+import { warnOnce } from '../errors.js';
 
 export const NAMED_RUN_LIFE = 24 * 60 * 60 * 1000;
+
+export function isOld(time: number): boolean {
+  return wallClock() - time > NAMED_RUN_LIFE;
+}
 
 export interface Series {
   /** `<kind>-<hex digits>`: safe as a file name everywhere. */
@@ -41,7 +46,7 @@ export interface Store {
   count(series: Series): Maybe<number>;
   /** Returns nothing if the number is taken. `'next'` always succeeds, in order of arrival. */
   claim(series: Series, number: number | 'next', fields: Fields): Maybe<Claim | undefined>;
-  /** Throws `Removed` if there is no such attempt. */
+  /** Throws `Removed` if there is no such attempt. One that the system has deleted is abandoned, and `forgotten`. */
   read(series: Series, number: number): Maybe<Attempt>;
   /** Hints that an attempt may have ended since its next read. It may stay silent. Returns a function that stops it. */
   watch(attempt: Attempt, hint: () => void): () => void;
@@ -104,15 +109,9 @@ export function damaged(series: Series): OnceError {
   return storeError(series, `its record (${series.id}) is damaged. ${fix}`);
 }
 
-/** Stands for a record that the system has deleted. */
-export const FORGOTTEN: Fields = { pid: 0, forgotten: true };
-const reported = new Set<string>();
-
-export function warnForgotten({ id, label }: Series): void {
-  if (reported.has(id)) return;
-  reported.add(id);
-  const problem = `an old record of ${label} (${id}) was deleted from the temp folder, and is forgotten`;
-  warn(`${problem}. If it held a value, no handler gets that value.`);
+export function warnForgotten({ id }: Series): void {
+  const problem = `an old record (${id}) was deleted from the temp folder, and is forgotten`;
+  warnOnce(`${problem}. If it held a value, no handler gets that value.`);
 }
 
 export function parseRecord(json: string): Fields | undefined {

@@ -6,7 +6,7 @@ import { type Key, seriesFor, toKey } from '../run/keys.js';
 import { configPackage, configPath, projectRoot } from '../run/root.js';
 import { isPlaywrightChild, runner } from '../run/runner.js';
 import type { FileStore } from '../store/files/file-store.js';
-import { openPersisted } from '../store/files/persisted.js';
+import { openPersisted } from '../store/files/folders.js';
 import { type Attempt, hash } from '../store/store.js';
 import { type Request, race } from './race.js';
 import type { KeyRecord, Outcome } from './record.js';

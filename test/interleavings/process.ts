@@ -59,7 +59,7 @@ export class Process {
         isNamedRun: () => named,
         hasUsedRun: () => true,
       },
-      'store/files/persisted.js': { openPersisted: () => cache },
+      'store/files/folders.js': { openPersisted: () => cache },
     };
     const stderr = { write: (text) => tell('warns', text) };
     const ownProcess = { pid, env: {}, argv: [], stderr, on() {}, once() {} };

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
-import { entriesIn, Lab, runAll, textIn, timesSaid } from '../support/lab.js';
+import { entriesIn, faulty, Lab, runAll, textIn, timesSaid } from '../support/lab.js';
 
 const keep = ({ sharedValue, say }, value, options) =>
   sharedValue('k', () => say('made').then(() => value), { persist: true, ...options });
@@ -52,6 +52,28 @@ test('6 processes of two runs make an expired value once, and the old one is era
   assert.deepEqual(await runAll(peers, keep, 'new secret', { ttl: 3_600_000 }), Array(6).fill('new secret'));
   assert.equal(timesSaid(peers, 'made'), 1);
   assert.deepEqual(textIn(lab.path('cache')).match(/\w+ secret/g), ['new secret']);
+});
+
+test('the loser of a race leaves nothing in the cache', async (t) => {
+  const lab = new Lab(t);
+  const [loser, winner] = await lab.peers(2, faulty('calls', { alone: true }));
+  await loser.run(
+    (_, cache, go) => {
+      globalThis.atCall = (name, file) => {
+        if (name !== 'renameSync' || !file.startsWith(cache)) return;
+        require('node:fs').writeSync(1, 'paused');
+        while (!require('node:fs').existsSync(go));
+      };
+    },
+    lab.path('cache'),
+    lab.path('go'),
+  );
+  const late = loser.run(keep, 'late');
+  await loser.printed(/paused/);
+  await winner.run(keep, 'first');
+  fs.writeFileSync(lab.path('go'), '');
+  assert.equal(await late, 'first');
+  assert.match(fs.readdirSync(lab.path('cache/v1')).join(), /^key-\w+\.0$/);
 });
 
 test('age counts from the making, not from the run that took the value over', async (t) => {

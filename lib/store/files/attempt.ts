@@ -3,8 +3,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { setTimeout } from 'node:timers';
 import { toFailure, warn } from '../../errors.js';
-import { type Attempt, type Fields, FORGOTTEN, parseRecord, Removed, type Series } from '../store.js';
-import { deleteTree, ifPresent, makeFolder, readFile, renameFile } from './disk.js';
+import { type Attempt, type Fields, parseRecord, Removed, type Series } from '../store.js';
+import { deleteTree, ifPresent, readFile, renameFile } from './disk.js';
 
 export const OWNER = `${path.sep}owner.json`;
 const RESULT = `${path.sep}result.json`;
@@ -57,28 +57,4 @@ export function erase(attempt: string): void {
   // Abandoned first: a living owner without a result would look as if it were still at work.
   if (fs.existsSync(attempt + OWNER)) ifPresent(() => renameFile(attempt + OWNER, attempt + ABANDONED));
   for (const file of [attempt + RESULT, `${attempt}.draft`]) if (fs.existsSync(file)) deleteTree(file);
-}
-
-/** Systems delete old temp files. If this attempt has lost its own, it ends as abandoned, and we return true. */
-export function forgetIfEmpty(attempt: string): boolean {
-  if (ifPresent(() => fs.readdirSync(attempt))?.length !== 0) return false;
-  fs.writeFileSync(`${attempt}.${process.pid}.draft`, JSON.stringify(FORGOTTEN));
-  renameFile(`${attempt}.${process.pid}.draft`, attempt + ABANDONED);
-  return true;
-}
-
-/** Puts back, empty, the attempts whose whole folder the system has deleted. Returns the ids of all series. */
-export function fillGaps(folder: string): string[] {
-  const names = new Set(ifPresent(() => fs.readdirSync(folder)));
-  const counts = new Map<string, number>();
-  for (const name of names) {
-    const [, id, number] = /^([\w-]+)\.(\d+)$/.exec(name) ?? [];
-    if (id) counts.set(id, Math.max(counts.get(id) ?? 0, Number(number) + 1));
-  }
-  for (const [id, count] of counts) {
-    for (let number = 0; number < count; number++) {
-      if (!names.has(`${id}.${number}`)) makeFolder(path.join(folder, `${id}.${number}`));
-    }
-  }
-  return [...counts.keys()];
 }

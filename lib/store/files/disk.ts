@@ -45,15 +45,6 @@ export function readFile(file: string): string | undefined {
   return patiently(() => ifPresent(() => fs.readFileSync(file, UTF8)));
 }
 
-/** Does nothing if the folder is there, or the one above it is gone. */
-export function makeFolder(folder: string): void {
-  try {
-    fs.mkdirSync(folder, 0o700);
-  } catch (error) {
-    if (!['EEXIST', 'ENOENT'].includes(codeOf(error))) throw error;
-  }
-}
-
 export function renameFile(from: string, to: string): void {
   patiently(() => fs.renameSync(from, to));
 }

@@ -6,23 +6,20 @@ import { OnceError } from '../../api.js';
 import { elapsed, machineClock } from '../../clock.js';
 import { codeOf, toFailure } from '../../errors.js';
 import type { Attempt, Claim, Fields, Series, Store } from '../store.js';
-import { isKind, storeError, THE_RUN } from '../store.js';
-import { abandon, type Content, erase, fillGaps, look, OWNER, settle } from './attempt.js';
+import { damaged, isKind, isOld, Removed, storeError, THE_RUN, warnForgotten } from '../store.js';
+import { abandon, type Content, erase, look, OWNER, settle } from './attempt.js';
 import { deleteTree, discard, ifPresent, renameFolder, uniqueName, watchFolder } from './disk.js';
 import { type Identity, isAlive, self } from './liveness.js';
 
 /** All that differs between the folder of a run and that of `persist` values. */
 export interface Home {
   folder: string;
-  /** The variable that moves the folder, for messages. */
-  variable: string;
   /** Makes and checks the folder: before the first call, every minute in use, and after a removal. */
   prepare(): void;
   /** Where pids mean what they mean to us. An owner from another place cannot be judged. */
   place(): string;
-  foreignOwnerLives: boolean;
-  /** Deals with an attempt that cannot be read: returns what it counts as, or throws. */
-  unreadable(series: Series, attempt: string): Content;
+  /** A cache outlives reboots and gets copied, so what is damaged or foreign in it is made again. */
+  isCache?: boolean;
 }
 
 export class FileStore implements Store {
@@ -81,8 +78,11 @@ export class FileStore implements Store {
     let number = wanted === 'next' ? this.count(series) : wanted;
     const follows = wanted === 'next' || number === 0 || fs.existsSync(this.#path(series, number - 1));
     while (!follows || !renameFolder(draft, this.#path(series, number))) {
-      // A loser's draft goes with the run. Deleting it now would lock the folder against the winner.
-      if (wanted !== 'next') return undefined;
+      if (wanted !== 'next') {
+        // Deleting it would lock the folder against the winner, so in a run, a loser's draft waits for the run's end.
+        if (this.#home.isCache) deleteTree(draft);
+        return undefined;
+      }
       number = Math.max(number + 1, this.count(series));
     }
     if (number > 0) this.#cursors.set(series.id, number + 1);
@@ -95,12 +95,32 @@ export class FileStore implements Store {
   }
 
   read(series: Series, number: number): Attempt {
-    const attempt = this.#path(series, number);
+    return {
+      series,
+      number,
+      ...this.#guard(series, () => this.#look(series, number) ?? this.#missing(series, number)),
+    };
+  }
+
+  #look(series: Series, number: number): Content | undefined {
     const lives = (owner: Fields): boolean =>
-      owner.place === this.#place ? isAlive(owner as Fields & Identity) : this.#home.foreignOwnerLives;
-    // Twice, since the run may be removed and begun again under our eyes.
-    const find = (): Content => look(attempt, lives) ?? look(attempt, lives) ?? this.#home.unreadable(series, attempt);
-    return { series, number, ...this.#guard(series, find) };
+      owner.place === this.#place ? isAlive(owner as Fields & Identity) : !this.#home.isCache;
+    return look(this.#path(series, number), lives);
+  }
+
+  /** Systems delete old temp files, and some their folders too. Such a record counts as forgotten. */
+  #missing(series: Series, number: number): Content {
+    const attempt = this.#path(series, number);
+    const files = ifPresent(() => fs.readdirSync(attempt));
+    // The run may be removed and begun again under our eyes, so each finding is checked by a second one.
+    const found = this.#look(series, number);
+    if (found) return found;
+    if (!files && (number >= this.count(series) || fs.existsSync(attempt))) throw new Removed(series);
+    if (!this.#home.isCache) {
+      if (files?.length) throw fs.existsSync(attempt) ? damaged(series) : new Removed(series);
+      warnForgotten(series);
+    }
+    return { state: 'abandoned', record: { forgotten: true } };
   }
 
   watch({ series, number }: Attempt, hint: () => void): () => void {
@@ -111,8 +131,15 @@ export class FileStore implements Store {
     return machineClock();
   }
 
+  /** Also notes where each series ends. A search for that could stop at a folder that the system has deleted. */
   list(): Series[] {
-    return this.#guard(THE_RUN, () => fillGaps(this.#home.folder)).map((id) => ({ ...THE_RUN, id }));
+    const ends = new Map<string, number>();
+    for (const name of this.#guard(THE_RUN, () => ifPresent(() => fs.readdirSync(this.#home.folder))) ?? []) {
+      const [, id, number] = /^([\w-]+)\.(\d+)$/.exec(name) ?? [];
+      if (id) ends.set(id, Math.max(ends.get(id) ?? 0, Number(number) + 1));
+    }
+    for (const [id, end] of ends) this.#cursors.set(id, end);
+    return [...ends.keys()].map((id) => ({ ...THE_RUN, id }));
   }
 
   remove(only?: Series[]): void {
@@ -152,11 +179,14 @@ export class FileStore implements Store {
         this.#home.prepare();
         this.#place ||= this.#home.place();
         this.#preparedAt = elapsed();
+        // Listing is slow, and only old runs get gaps.
+        if (!this.#home.isCache && isOld(ifPresent(() => fs.statSync(this.#home.folder).birthtimeMs) ?? 0)) this.list();
       }
       return action();
     } catch (cause) {
       if (cause instanceof OnceError) throw cause;
-      const fix = `Fix that, or set ${this.#home.variable} to a folder of your own with free space.`;
+      const variable = this.#home.isCache ? 'WORKER_ONCE_CACHE_DIR' : 'WORKER_ONCE_DIR';
+      const fix = `Fix that, or set ${variable} to a folder of your own with free space.`;
       throw storeError(series, `${toFailure(cause).message}. ${fix}`, { cause });
     }
   }

@@ -2,15 +2,16 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { debug } from '../../errors.js';
-import { hash } from '../store.js';
+import { hash, isOld } from '../store.js';
 import { deleteTree, discard, renameFolder } from './disk.js';
-import { isOld } from './folders.js';
 import { isAlive, pidSpace } from './liveness.js';
 
-export function sweep(runs: string, names: string[]): void {
-  for (const name of names) {
+/** Looks at the runs beside `own`. That one can be over too, if it is named. */
+export function sweep(own: string): void {
+  const runs = path.dirname(own);
+  for (const name of fs.readdirSync(runs)) {
     try {
-      sweepOne(path.join(runs, name), name);
+      if (name !== path.basename(own) || name.startsWith('named-')) sweepOne(path.join(runs, name), name);
     } catch (error) {
       debug('could not sweep %s: %s', name, error); // Another process is at it, or the next run will be.
     }
