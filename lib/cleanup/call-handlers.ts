@@ -4,98 +4,67 @@ import { mark } from '../attempts/claim.js';
 import { FIRST_NOTICE } from '../attempts/wait.js';
 import { after } from '../clock.js';
 import { debug, toFailure, warn } from '../errors.js';
-import { isKind, type Series, type Store, seriesOf } from '../store/store.js';
-import { roundsOf } from '../values/retain.js';
-import { type Due, examineKey, type Findings, nameCall } from './due.js';
-import { type Handler, localHandlers, readHandler } from './handlers.js';
+import { quote } from '../run/keys.js';
+import { type Store, seriesOf } from '../store/store.js';
+import { type Due, findDue, type Report } from './due.js';
+import { nameHandler } from './handlers.js';
 import { reach, type Suite } from './reach.js';
 
 const MAX_ROUNDS = 100;
 
-/** By the id of the call or record, so that one that is met in several rounds is told once. */
-type Failures = Map<string, { line: string; error: unknown }>;
+interface Problem {
+  line: string;
+  error: unknown;
+}
 
 /** Goes on after any failure, and returns one error for them all. The keys whose ids are in `lasting` are left alone. */
 export async function callHandlers(store: Store, suite: Suite, lasting: Set<string>): Promise<OnceError | undefined> {
-  const failures: Failures = new Map();
-  const warnings = new Set<string>();
+  // By the id of the call or record, so that one that is met in several rounds is told once.
+  const problems = new Map<string, Problem>();
+  const report: Report = {
+    warnings: new Set(),
+    onError: ({ id }, error) => problems.set(id, { line: toFailure(error).message, error }),
+  };
   const tried = new Set<string>();
   const idOf = ({ handler, valueId }: Due): string => handler.id + valueId;
 
   // Handlers may make values of their own, so we look again until nothing is new.
   for (let round = 0; round <= MAX_ROUNDS; round++) {
-    const all = await store.list();
-    const handlers = await knownHandlers(store, all, failures);
-    const findings: Findings = { due: [], warnings };
-    await examineKeys(
-      store,
-      all.filter(({ id }) => !lasting.has(id)),
-      [...handlers.values()].map(([first]) => first),
-      findings,
-      failures,
-    );
-    const due = findings.due.filter((one) => !tried.has(idOf(one))).sort((a, b) => b.record.order - a.record.order);
+    const due = (await findDue(store, lasting, report)).filter((one) => !tried.has(idOf(one)));
     if (due.length === 0) break;
-
     for (const one of due) {
       tried.add(idOf(one));
       try {
         if (round === MAX_ROUNDS) throw new Error('handlers keep making values. Let each use the value it is given.');
-        await callOnce(store, suite, handlers.get(one.handler.id) ?? [one.handler], one);
+        await callOnce(store, suite, one);
       } catch (error) {
-        noteFailure(failures, idOf(one), error, `${nameCall(one)}: `);
+        problems.set(idOf(one), { line: `${nameCall(one)}: ${toFailure(error).message}`, error });
       }
     }
   }
-  for (const warning of warnings) warn(warning);
-  return failures.size > 0 ? cleanupError(failures) : undefined;
+  for (const warning of report.warnings) warn(warning);
+  return problems.size > 0 ? cleanupError([...problems.values()]) : undefined;
 }
 
-/** Ours, and all the records that other processes have left, by the handler's id. */
-async function knownHandlers(
-  store: Store,
-  all: Series[],
-  failures: Failures,
-): Promise<Map<string, [Handler, ...Handler[]]>> {
-  const handlers = new Map<string, [Handler, ...Handler[]]>();
-  for (const handler of localHandlers.values()) handlers.set(handler.id, [handler]);
-  for (const series of all.filter((one) => isKind(one, 'handler'))) {
-    const handler = await readHandler(store, series).catch((error) => noteFailure(failures, series.id, error));
-    if (handler) handlers.set(handler.id, [...(handlers.get(handler.id) ?? []), handler]);
-  }
-  return handlers;
-}
-
-async function examineKeys(
-  store: Store,
-  all: Series[],
-  handlers: Handler[],
-  findings: Findings,
-  failures: Failures,
-): Promise<void> {
-  const ids = new Set(all.map(({ id }) => id));
-  for (const series of all) {
-    if (!isKind(series, 'key')) continue;
-    if (handlers.length === 0 && !ids.has(roundsOf(series).id)) continue;
-    await examineKey(store, series, handlers, findings).catch((error) => noteFailure(failures, series.id, error));
-  }
-}
-
-async function callOnce(store: Store, suite: Suite, records: [Handler, ...Handler[]], due: Due): Promise<void> {
+async function callOnce(store: Store, suite: Suite, due: Due): Promise<void> {
   const label = nameCall(due);
   const stopNotices = noticeWhileRunning(label);
   try {
-    const { id, call } = await reach(records, suite);
+    const id = await reach(due.handler, suite);
     // Claimed when the call is over, so that a cleanup that follows a killed one does not repeat it.
     const receipt = seriesOf('receipt', [id, due.valueId], label);
     if (await store.count(receipt)) return;
     debug('calling %s', label);
-    const [called] = await Promise.allSettled([call(due)]);
+    const [called] = await Promise.allSettled([suite.call(id, due.record, due.name)]);
     const [marked] = await Promise.allSettled([mark(store, receipt)]);
     for (const result of [called, marked]) if (result.status === 'rejected') throw result.reason;
   } finally {
     stopNotices();
   }
+}
+
+function nameCall({ handler, record }: Due): string {
+  return 'source' in handler.match ? `${nameHandler(handler)}, at ${quote(record.key)}` : nameHandler(handler);
 }
 
 function noticeWhileRunning(label: string): () => void {
@@ -108,15 +77,10 @@ function noticeWhileRunning(label: string): () => void {
   return () => cancel();
 }
 
-function noteFailure(failures: Failures, id: string, error: unknown, prefix = ''): undefined {
-  failures.set(id, { line: prefix + toFailure(error).message, error });
-}
-
-function cleanupError(failures: Failures): OnceError {
-  const all = [...failures.values()];
-  const cause = new AggregateError(all.map(({ error }) => error));
+function cleanupError(problems: Problem[]): OnceError {
+  const cause = new AggregateError(problems.map(({ error }) => error));
   // Reporters print a cause's stack, but not the errors inside it.
-  cause.stack = all.map(({ line, error }) => toFailure(error).stack ?? line).join('\n');
-  const list = all.map(({ line }) => `\n- ${line}`).join('');
+  cause.stack = problems.map(({ line, error }) => toFailure(error).stack ?? line).join('\n');
+  const list = problems.map(({ line }) => `\n- ${line}`).join('');
   return new OnceError('ERR_ONCE_CLEANUP', `The cleanup could not undo everything:${list}`, { cause });
 }

@@ -1,9 +1,11 @@
 // What a run has left behind, and which handlers are due for it.
-import { type Key, quote, seriesFor } from '../run/keys.js';
-import { type Attempt, damaged, type Series, type Store } from '../store/store.js';
+import { quote, seriesFor } from '../run/keys.js';
+import { damaged, isKind, type Series, type Store } from '../store/store.js';
 import type { KeyRecord } from '../values/record.js';
-import { endRounds } from '../values/retain.js';
-import { type Handler, matchedName, nameHandler } from './handlers.js';
+import { endRounds, roundsOf } from '../values/retain.js';
+import { type Handler, localHandlers, matchedName, nameHandler } from './handlers.js';
+import { distinct } from './reach.js';
+import { type OnError, recordedHandlers } from './survey.js';
 
 /** One call of one handler. */
 export interface Due {
@@ -15,74 +17,77 @@ export interface Due {
   valueId: string;
 }
 
-export interface Findings {
-  due: Due[];
-  /** What no handler will get. */
+/** Where a cleanup gathers what it has to say, since it may meet one thing several times. */
+export interface Report {
   warnings: Set<string>;
+  onError: OnError;
 }
 
-/** Adds what one key has left to the findings. */
-export async function examineKey(store: Store, series: Series, handlers: Handler[], findings: Findings): Promise<void> {
-  let undone: Set<unknown> | undefined;
+/** Last made first. The keys whose ids are in `lasting` are left alone. */
+export async function findDue(store: Store, lasting: Set<string>, report: Report): Promise<Due[]> {
+  const all = await store.list();
+  const ids = new Set(all.map(({ id }) => id));
+  const recorded = await recordedHandlers(store, all, report.onError);
+  const handlers = distinct([...localHandlers.values()], [...recorded.values()]);
+  const due: Due[] = [];
+  for (const series of all.filter((one) => isKind(one, 'key') && !lasting.has(one.id))) {
+    try {
+      const undone = ids.has(roundsOf(series).id) ? await endRounds(store, series) : undefined;
+      if (handlers.length === 0 && !undone) continue;
+      for await (const one of dueAtKey(store, series, handlers, report, undone)) due.push(one);
+    } catch (error) {
+      report.onError(series, error);
+    }
+  }
+  return due.sort((a, b) => b.record.order - a.record.order);
+}
+
+/** `undone` has the rounds of `retain` that need no handler. */
+async function* dueAtKey(
+  store: Store,
+  series: Series,
+  handlers: Handler[],
+  { warnings }: Report,
+  undone?: Set<unknown>,
+): AsyncGenerator<Due> {
   for (let number = (await store.count(series)) - 1; number >= 0; number--) {
-    const { state, record: fields } = await store.read(series, number);
-    const record = fields as KeyRecord;
+    const attempt = await store.read(series, number);
+    const record = attempt.record as KeyRecord;
     if (record.forgotten) continue;
     if (!record.key) throw damaged(series);
-    const matches = matching(handlers, record.key);
-    const isRetained = record.form === 'retain';
-    if (matches.length === 0 && !isRetained) return;
-    if (isRetained) undone ??= await endRounds(store, series);
-    const addDue = (valueId: string): void => {
-      for (const match of matches) findings.due.push({ ...match, record, valueId });
-    };
+    const { label } = seriesFor('key', record.key);
+    const matches = handlers.flatMap((handler) => {
+      const name = matchedName(handler, record.key);
+      return name === undefined ? [] : [{ handler, name, record }];
+    });
+    if (matches.length === 0 && record.form !== 'retain') return;
 
     // A `once` key is due once, however its attempts ended.
-    if (record.form.startsWith('once')) return addDue(series.id);
+    if (record.form.startsWith('once')) return yield* matches.map((match) => ({ ...match, valueId: series.id }));
     if (!('value' in record)) {
-      if (wasCutShort(state, record)) findings.warnings.add(cutShort(record.key));
+      const wasCutShort = attempt.state !== 'settled' || record.cutShort;
+      // No handler would have got a `persist` value anyway.
+      if (wasCutShort && !record.persist) warnings.add(cutShort(label));
     } else if (record.persist) {
-      warnOfPersisted(matches, findings);
+      // A RegExp is not meant for that key alone, so it passes over the value silently.
+      for (const { handler } of matches) if (!('source' in handler.match)) warnings.add(persisted(handler));
     } else if (!undone?.has(record.round)) {
-      addDue(`${series.id}.${number}`);
-      if (matches.length === 0) findings.warnings.add(neverUndone(record.key));
+      yield* matches.map((match) => ({ ...match, valueId: `${series.id}.${number}` }));
+      if (matches.length === 0) warnings.add(neverUndone(label, quote(record.key)));
     }
   }
 }
 
-/** For an attempt without a value. No handler would get that of `persist`. */
-function wasCutShort(state: Attempt['state'], record: KeyRecord): boolean {
-  if (record.persist) return false;
-  return state !== 'settled' || Boolean(record.cutShort);
+function persisted(handler: Handler): string {
+  return `${nameHandler(handler)} was not called: the value is kept with \`persist\`, and another run may be using it.`;
 }
 
-type Match = Pick<Due, 'handler' | 'name'>;
-
-function matching(handlers: Handler[], key: Key): Match[] {
-  return handlers.flatMap((handler) => {
-    const name = matchedName(handler, key);
-    return name === undefined ? [] : [{ handler, name }];
-  });
-}
-
-/** A RegExp is not meant for that key alone, so it passes over the value silently. */
-function warnOfPersisted(matches: Match[], { warnings }: Findings): void {
-  const reason = 'the value is kept with `persist`, and another run may be using it';
-  for (const { handler } of matches) {
-    if (!('source' in handler.match)) warnings.add(`${nameHandler(handler)} was not called: ${reason}.`);
-  }
-}
-
-function cutShort(key: Key): string {
-  const problem = `the function for ${seriesFor('key', key).label} was cut short by a timeout, Ctrl-C or a crash`;
+function cutShort(label: string): string {
+  const problem = `the function for ${label} was cut short by a timeout, Ctrl-C or a crash`;
   return `${problem}. It may have created data, which no handler gets.`;
 }
 
-function neverUndone(key: Key): string {
-  const problem = `a value of ${seriesFor('key', key).label} was not undone: its last user crashed, gave up or did not release it, or its undo failed`;
-  return `${problem}. Add onCleanup(${quote(key)}, handler) for such cases.`;
-}
-
-export function nameCall({ handler, record }: Due): string {
-  return 'source' in handler.match ? `${nameHandler(handler)}, at ${quote(record.key)}` : nameHandler(handler);
+function neverUndone(label: string, key: string): string {
+  const causes = 'its last user crashed, gave up or did not release it, or its undo failed';
+  return `a value of ${label} was not undone: ${causes}. Add onCleanup(${key}, handler) for such cases.`;
 }

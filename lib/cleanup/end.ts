@@ -6,11 +6,13 @@ import type { Run } from '../run/current-run.js';
 import type { Key } from '../run/keys.js';
 import { isPlaywrightChild } from '../run/runner.js';
 import { isKind, type Series, type Store, THE_RUN, warnForgotten } from '../store/store.js';
+import { roundsOf } from '../values/retain.js';
 import { callHandlers } from './call-handlers.js';
 import { asCleanup, noteRunEnded } from './exit-warning.js';
-import { allowReplacements, localHandlers, matchedName, readHandler } from './handlers.js';
+import { allowReplacements, localHandlers, matchedName } from './handlers.js';
 import type { Suite } from './reach.js';
 import { CLEANING, inTurn, leave, otherRunners, type Shard } from './runners.js';
+import { latestOfKeys, recordedHandlers } from './survey.js';
 
 export async function cleanup(suite: Suite, shard?: Shard | null): Promise<void> {
   if (isPlaywrightChild()) {
@@ -77,40 +79,24 @@ function cleanUpIfLast(
 }
 
 async function lacksHandlers(store: Store): Promise<boolean> {
-  for (const series of await store.list()) {
-    const handler = isKind(series, 'handler') && (await readHandler(store, series));
-    if (handler && !localHandlers.has(handler.id)) return true;
-  }
-  return false;
+  const recorded = await recordedHandlers(store, await store.list(), () => {});
+  return [...recorded.values()].some(({ id }) => !localHandlers.has(id));
 }
 
 /** What goes between two runs. Locks hold nothing stale, and a handler stays known if a lasting key will need it. */
 async function spentSeries(store: Store, lasting: Set<string>): Promise<Series[]> {
   const all = await store.list();
-  const keys = await lastingKeys(store, all, lasting);
-  const spent: Series[] = [];
-  for (const series of all) {
-    if (isKind(series, 'handler')) {
-      const handler = await readHandler(store, series);
-      if (!handler || keys.every((key) => matchedName(handler, key) === undefined)) spent.push(series);
-    } else if (isKind(series, 'key', 'users', 'receipt') && !lasting.has(series.id.replace('users', 'key')))
-      spent.push(series);
-  }
-  return [...spent, CLEANING];
-}
-
-/** Drops from `lasting` those that the system has deleted. */
-async function lastingKeys(store: Store, all: Series[], lasting: Set<string>): Promise<Key[]> {
-  const keys: Key[] = [];
+  const keys = await latestOfKeys(
+    store,
+    all.filter(({ id }) => lasting.has(id)),
+  );
   for (const id of lasting) {
-    const series = all.find((one) => one.id === id);
-    if (series) {
-      const { key } = (await store.read(series, (await store.count(series)) - 1)).record;
-      if (key) keys.push(key as Key);
-    } else {
-      warnForgotten({ ...THE_RUN, id });
-      lasting.delete(id);
-    }
+    const isThere = keys.some(({ series }) => series.id === id);
+    if (!isThere && lasting.delete(id)) warnForgotten({ ...THE_RUN, id });
   }
-  return keys;
+  const needed = new Set(keys.flatMap(({ series }) => [series.id, roundsOf(series).id]));
+  for (const [{ id }, handler] of await recordedHandlers(store, all, () => {})) {
+    if (keys.some(({ record }) => matchedName(handler, record.key as Key) !== undefined)) needed.add(id);
+  }
+  return [...all.filter((one) => isKind(one, 'key', 'users', 'receipt', 'handler') && !needed.has(one.id)), CLEANING];
 }

@@ -10,7 +10,7 @@ import { fromRoot, isAbsolute, type Key, quote, toKey } from '../run/keys.js';
 import { onlyLists } from '../run/mode.js';
 import { projectRoot } from '../run/root.js';
 import { isRunner } from '../run/runner.js';
-import { damaged, type Series, type Store, seriesOf } from '../store/store.js';
+import { type Store, seriesOf } from '../store/store.js';
 import { expectCleanup } from './exit-warning.js';
 import { findOrigin, type Origin, thisConfig } from './origin.js';
 
@@ -69,15 +69,6 @@ export function allowReplacements(): void {
 export async function recordHandler(store: Store, { id, match, file, origin }: Handler): Promise<void> {
   const handler = { id, match, file, origin };
   await mark(store, seriesOf('handler', handler, nameHandler(handler)), { handler });
-}
-
-export async function readHandler(store: Store, series: Series): Promise<Handler | undefined> {
-  const { handler, declaration, forgotten } = (await store.read(series, 0)).record;
-  if (forgotten) return undefined;
-  // As a second installed copy writes it, if that is 0.1.0.
-  if (declaration) return { ...(declaration as Handler), id: series.id, origin: { by: '0.1.0' } as Origin };
-  if (!(handler as Handler | undefined)?.match) throw damaged(series);
-  return handler as Handler;
 }
 
 /** Returns the name by which the handler matches the key, if it does. */

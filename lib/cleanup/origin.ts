@@ -8,7 +8,7 @@ import { hash } from '../store/store.js';
 
 export interface Origin {
   /** `worker` and `runner` are Playwright's, and a loader counts as its runner. `test` includes hooks and fixtures. */
-  by: 'worker' | 'runner' | 'test' | 'other' | '0.1.0';
+  by: 'worker' | 'runner' | 'test' | 'other';
   /** The config's file, and its package's name, since two packages can each be their own root. */
   config?: string;
   /** That package's folder. It counts from the project's root, as all paths here do. */

@@ -1,12 +1,37 @@
 // A handler's third argument. Each call of a handler gets its own, so cookies never pass from one to the next.
-import type { APIRequestContext, Browser, BrowserContextOptions, FullProject, Page } from '@playwright/test';
+import type {
+  APIRequestContext,
+  Browser,
+  BrowserContextOptions,
+  FullConfig,
+  FullProject,
+  Page,
+} from '@playwright/test';
 import { OnceError } from '../api.js';
+import { type LocalHandler, localHandlers } from '../cleanup/handlers.js';
 import { loadPlaywright } from '../run/current-test.js';
+import { seriesFor } from '../run/keys.js';
 import { definedIn } from '../run/project.js';
+import { type KeyRecord, valueIn } from '../values/record.js';
 import type { CleanupContext } from './index.js';
-import type { Settings } from './settings.js';
+import { type AskAgain, type Settings, settingsFor } from './settings.js';
 
-export async function withContext(settings: Settings, action: (context: CleanupContext) => unknown): Promise<void> {
+/** Calls a handler that this process has. */
+export async function callWithContext(
+  id: string,
+  record: KeyRecord,
+  name: string,
+  config?: FullConfig,
+  askAgain?: AskAgain,
+): Promise<void> {
+  const handler = localHandlers.get(id) as LocalHandler;
+  const value = valueIn(seriesFor('key', record.key), record.value);
+  const settings = settingsFor(record, config, askAgain);
+  if (handler.takesContext) await Promise.allSettled([settings.refresh()]);
+  await withContext(settings, (context) => handler.call(value, name, context));
+}
+
+async function withContext(settings: Settings, action: (context: CleanupContext) => unknown): Promise<void> {
   let request: Promise<APIRequestContext> | undefined;
   let browser: Promise<Browser> | undefined;
   let ended = false;
@@ -24,7 +49,7 @@ export async function withContext(settings: Settings, action: (context: CleanupC
 
   async function newPage(overrides?: BrowserContextOptions): Promise<Page> {
     const options = await settings.contextOptions(overrides);
-    const { use } = settings.project;
+    const use = settings.use();
     refuseIfEnded();
     browser ??= openBrowser(use);
     loadPlaywright().selectors.setTestIdAttribute(use.testIdAttribute ?? 'data-testid');
@@ -37,7 +62,7 @@ export async function withContext(settings: Settings, action: (context: CleanupC
 
   // Not enumerable, so that a handler which only logs its arguments does not meet an error.
   const context = Object.defineProperty({ request: onDemand(openRequest), newPage }, 'baseURL', {
-    get: () => settings.baseURL,
+    get: () => settings.baseURL(),
   });
   try {
     await action(context as CleanupContext);

@@ -2,57 +2,48 @@
 // load, and specs that another runner selected. A child `playwright test --list` loads the suite and calls them when
 // asked: see handler-reporter.ts. It takes a second or two, so it starts only when such a handler is due.
 import { type ChildProcess, fork } from 'node:child_process';
+import path from 'node:path';
 import type { Handler } from '../cleanup/handlers.js';
-import type { Input } from '../cleanup/reach.js';
+import type { Suite } from '../cleanup/reach.js';
 import { type Failure, fromFailure } from '../errors.js';
-import type { Access, ProjectId } from '../run/project.js';
 import { flagIn } from '../run/roles.js';
 import { runner } from '../run/runner.js';
+import type { AskAgain } from './settings.js';
 
-export type Question = { find: Handler } | { call: string; input: Input } | { accessOf: ProjectId | null };
+/** What the child can be asked. A message to it is a name from here and the arguments. */
+export interface Questions {
+  find(handler: Handler): Promise<string[]>;
+  call: Suite['call'];
+  access: AskAgain;
+}
 
 export interface Answer {
   /** Tells our messages from those of the user's code. */
   workerOnce: true;
-  ids?: string[];
-  access?: Access;
+  result?: unknown;
   error?: Failure;
 }
 
-export class HandlerProcess {
-  readonly #files: string[];
-  #child?: ChildProcess;
+export type HandlerProcess = Questions & { close(): void };
 
-  /** With no files, it loads them all. */
-  constructor(files: string[]) {
-    this.#files = files;
-  }
-
-  async find(handler: Handler): Promise<{ ids: string[]; call(id: string, input: Input): Promise<void> }> {
-    const child = await this.#ready();
-    const { ids = [] } = await ask(child, { find: handler });
-    return {
-      ids,
-      call: async (id, { record, name }) => void (await ask(child, { call: id, input: { record, name } })),
-    };
-  }
-
-  async access(project?: ProjectId): Promise<Access | undefined> {
-    return (await ask(await this.#ready(), { accessOf: project ?? null })).access;
-  }
-
-  async #ready(): Promise<ChildProcess> {
+/** With no files, it loads them all. */
+export function handlerProcess(files: string[]): HandlerProcess {
+  let child: ChildProcess | undefined;
+  async function ask<T>(...question: [keyof Questions, ...unknown[]]): Promise<T> {
     // A handler may have ended the child; the others still run.
-    if (!this.#child?.connected) {
-      this.#child = start(this.#files);
-      await answerFrom(this.#child);
+    if (!child?.connected) {
+      child = start(files);
+      await answerFrom(child);
     }
-    return this.#child;
+    child.send(question);
+    return (await answerFrom(child)) as T;
   }
-
-  close(): void {
-    if (this.#child?.connected) this.#child.disconnect();
-  }
+  return {
+    find: (handler) => ask('find', handler),
+    call: (...args) => ask('call', ...args),
+    access: (maker) => ask('access', maker),
+    close: () => child?.connected && child.disconnect(),
+  };
 }
 
 function start(files: string[]): ChildProcess {
@@ -65,7 +56,7 @@ function start(files: string[]): ChildProcess {
     ...['--project=*', `--config=${runner.config}`],
     ...(tsconfig ? [`--tsconfig=${tsconfig}`] : []),
     // Last, which is how the child knows its role.
-    `--reporter=${require.resolve('./handler-reporter.js')}`,
+    `--reporter=${path.join(__dirname, 'handler-reporter.js')}`,
   ];
   const child = fork(process.argv[1] as string, args, {
     env: { ...process.env, PWTEST_WATCH: undefined },
@@ -80,19 +71,14 @@ function start(files: string[]): ChildProcess {
   return child.on('error', () => child.emit('disconnect'));
 }
 
-function ask(child: ChildProcess, question: Question): Promise<Answer> {
-  child.send(question);
-  return answerFrom(child);
-}
-
-function answerFrom(child: ChildProcess): Promise<Answer> {
+function answerFrom(child: ChildProcess): Promise<unknown> {
   return new Promise((resolve, reject) => {
     const gone = (): void => reject(new Error('the process that loaded its file has ended. See its output above.'));
     child.once('disconnect', gone).on('message', function hear(answer: Answer) {
       if (!answer?.workerOnce) return;
       child.off('disconnect', gone).off('message', hear);
       if (answer.error) reject(fromFailure(answer.error));
-      else resolve(answer);
+      else resolve(answer.result);
     });
   });
 }

@@ -4,25 +4,32 @@ import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { FullConfig, Reporter, TestError } from '@playwright/test/reporter';
 import { isOurs } from '../attempts/claim.js';
-import {
-  areTwins,
-  type Handler,
-  type LocalHandler,
-  localHandlers,
-  matchedName,
-  recordHandler,
-} from '../cleanup/handlers.js';
-import { callLocal } from '../cleanup/reach.js';
+import { areTwins, type Handler, localHandlers, matchedName, recordHandler } from '../cleanup/handlers.js';
+import { latestOfKeys } from '../cleanup/survey.js';
 import { toFailure, warn } from '../errors.js';
 import { currentRun, hasUsedRun } from '../run/current-run.js';
 import type { Key } from '../run/keys.js';
 import { accessOf, findProject } from '../run/project.js';
 import { projectRoot } from '../run/root.js';
-import { isKind } from '../store/store.js';
-import type { Answer, Question } from './handler-process.js';
-import { suiteOf } from './suite.js';
+import { callWithContext } from './context.js';
+import type { Answer, Questions } from './handler-process.js';
 
 let config: FullConfig | undefined;
+
+const questions: Questions = {
+  async find(handler) {
+    // Only after the suite: a helper with `test.beforeEach` loads only inside a spec. Never a script's: it would run.
+    if (!localHandlers.has(handler.id) && handler.origin.by === 'worker') await loadFileOf(handler);
+    return [...localHandlers.values()]
+      .filter((one) => one.id === handler.id || areTwins(one, handler))
+      .map(({ id }) => id);
+  },
+  call: (id, record, name) => callWithContext(id, record, name, config),
+  async access(maker) {
+    const project = findProject(config?.projects ?? [], maker);
+    return project && accessOf(project);
+  },
+};
 
 class HandlerReporter implements Reporter {
   onBegin(loaded: FullConfig): void {
@@ -36,8 +43,12 @@ class HandlerReporter implements Reporter {
   async onEnd(): Promise<void> {
     await recordHandlersOfOwnValues();
     if (!process.connected) return;
-    process.on('message', async (question: Question) => {
-      reply(await answer(question).catch((error) => ({ error: toFailure(error) })));
+    process.on('message', ([name, ...args]: [keyof Questions, ...unknown[]]) => {
+      const answer: Promise<unknown> = Reflect.apply(questions[name], questions, args);
+      answer.then(
+        (result) => reply({ result }),
+        (error) => reply({ error: toFailure(error) }),
+      );
     });
     reply({});
     await once(process, 'disconnect');
@@ -48,8 +59,7 @@ class HandlerReporter implements Reporter {
 async function recordHandlersOfOwnValues(): Promise<void> {
   if (!hasUsedRun()) return;
   const { store } = currentRun();
-  for (const series of (await store.list()).filter((one) => isKind(one, 'key'))) {
-    const { record } = await store.read(series, (await store.count(series)) - 1);
+  for (const { record } of await latestOfKeys(store, await store.list())) {
     for (const handler of isOurs(record) ? localHandlers.values() : []) {
       if (matchedName(handler, record.key as Key) !== undefined) await recordHandler(store, handler);
     }
@@ -58,22 +68,6 @@ async function recordHandlersOfOwnValues(): Promise<void> {
 
 function reply(content: Partial<Answer>): void {
   if (process.connected) process.send?.({ ...content, workerOnce: true });
-}
-
-async function answer(question: Question): Promise<Partial<Answer>> {
-  if ('call' in question) {
-    await callLocal(localHandlers.get(question.call) as LocalHandler, question.input, suiteOf(config));
-    return {};
-  }
-  if ('accessOf' in question) {
-    const project = findProject(config?.projects ?? [], question.accessOf ?? undefined);
-    return { access: project && accessOf(project) };
-  }
-  const handler = question.find;
-  // Only after the suite: a helper with `test.beforeEach` loads only inside a spec. Never a script's: it would run.
-  if (!localHandlers.has(handler.id) && handler.origin.by === 'worker') await loadFileOf(handler);
-  const found = [...localHandlers.values()].filter((one) => one.id === handler.id || areTwins(one, handler));
-  return { ids: found.map(({ id }) => id) };
 }
 
 /** Playwright's hooks for TypeScript are still in place. */

@@ -5,13 +5,13 @@ import type { FullConfig } from '@playwright/test/reporter';
 import { endAfterFailedSetup, endOneOfManyRuns, endRun } from '../cleanup/end.js';
 import { explainMissedCleanup, noteRunEnded } from '../cleanup/exit-warning.js';
 import { signIn } from '../cleanup/runners.js';
+import { latestOfKeys } from '../cleanup/survey.js';
 import { elapsed } from '../clock.js';
 import { toFailure, warn } from '../errors.js';
 import { currentRun, isNamedRun, refuseChangedVariables } from '../run/current-run.js';
 import { noteConfigLoaded, servesManyRuns } from '../run/mode.js';
 import { flagIn } from '../run/roles.js';
 import { LOADER } from '../run/runner.js';
-import { isKind } from '../store/store.js';
 import { treatSigtermAsCtrlC } from './signals.js';
 import { suiteOf } from './suite.js';
 import { trackWorkers, workersStarted, workersStopped } from './workers.js';
@@ -95,12 +95,9 @@ export function runBegan(): void {
 
 async function keysOfGlobalSetup(): Promise<Set<string>> {
   const { store } = currentRun();
-  const ids = new Set<string>();
-  for (const series of await store.list()) {
-    // An editor lists tests before the global setup, and what a spec's top level made then does not last.
-    if (isKind(series, 'key') && (await store.read(series, 0)).record.worker !== LOADER) ids.add(series.id);
-  }
-  return ids;
+  // An editor lists tests before the global setup, and what a spec's top level made then does not last.
+  const keys = (await latestOfKeys(store, await store.list())).filter(({ record }) => record.worker !== LOADER);
+  return new Set(keys.map(({ series }) => series.id));
 }
 
 export async function runEnded(config: FullConfig, files: string[]): Promise<void> {

@@ -1,36 +1,34 @@
 // What the cleanup gets from Playwright.
 import type { FullConfig } from '@playwright/test';
+import { localHandlers } from '../cleanup/handlers.js';
 import type { Suite } from '../cleanup/reach.js';
 import { role } from '../run/runner.js';
-import { withContext } from './context.js';
-import { HandlerProcess } from './handler-process.js';
-import { type AskAgain, Settings } from './settings.js';
+import { callWithContext } from './context.js';
+import { handlerProcess } from './handler-process.js';
 
 /** `files` are the spec files of the run, if they are known. Loading them alone is quicker, and usually enough. */
-export function suiteOf(given?: object, files?: string[]): Suite {
+export function suiteOf(given?: object, files: string[] = []): Suite {
   const config = isPlaywrightConfig(given) ? given : undefined;
-  const contextWith =
-    (askAgain?: AskAgain): Suite['withContext'] =>
-    async (project, takesContext, action) => {
-      const settings = new Settings(config, project, askAgain);
-      if (takesContext) await settings.prepareBaseURL();
-      await withContext(settings, action);
-    };
-  if (role !== 'playwright-runner') return { withContext: contextWith(), close() {} };
-
   // None of these children starts before it is asked something.
-  const selected = files?.length ? new HandlerProcess(files) : undefined;
-  const whole = new HandlerProcess([]);
-  const configOnly = new HandlerProcess(['a filter that matches no file']);
+  const selected = handlerProcess(files);
+  const whole = handlerProcess([]);
+  const configOnly = handlerProcess(['a filter that matches no file']);
+  const canFork = role === 'playwright-runner';
+  let finder = whole;
   return {
-    withContext: contextWith((id) => configOnly.access(id)),
     async find(handler) {
-      const found = await selected?.find(handler).catch(() => undefined);
+      if (!canFork) return undefined;
+      const ids = files.length > 0 ? await selected.find(handler).catch(() => []) : [];
       // A reporter is not told of a file that was loaded but has no selected test.
-      return found?.ids.length ? found : whole.find(handler);
+      finder = ids.length > 0 ? selected : whole;
+      return ids.length > 0 ? ids : whole.find(handler);
+    },
+    call(id, record, name) {
+      if (!localHandlers.has(id)) return finder.call(id, record, name);
+      return callWithContext(id, record, name, config, canFork ? configOnly.access : undefined);
     },
     close() {
-      for (const child of [selected, whole, configOnly]) child?.close();
+      for (const child of [selected, whole, configOnly]) child.close();
     },
   };
 }

@@ -11,6 +11,11 @@ export interface ProjectId {
   access: string;
 }
 
+/** Who made a value, as its record has it. */
+export interface Maker {
+  project?: ProjectId;
+}
+
 type Use = FullProject['use'];
 export type Access = Pick<Use, 'baseURL' | 'extraHTTPHeaders' | 'httpCredentials' | 'proxy' | 'storageState'>;
 
@@ -20,7 +25,7 @@ export function identifyProject(project: FullProject, all: FullProject[]): Proje
 }
 
 /** With no id, the first project that is not a setup or teardown project. */
-export function findProject(all: FullProject[], id?: ProjectId): FullProject | undefined {
+export function findProject(all: FullProject[], { project: id }: Maker = {}): FullProject | undefined {
   if (id) return named(all, id.name)[id.nth];
   const helpers = all.flatMap(({ dependencies, teardown }) => [teardown, ...(dependencies ?? [])]);
   return all.find(({ name }) => !helpers.includes(name)) ?? all[0];

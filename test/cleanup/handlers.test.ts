@@ -165,6 +165,6 @@ test('a handler that only another process has is reported, also if that is a cop
   const declaration = { match: handler.match, file: 'old.ts', nth: 0 };
   fs.writeFileSync(path.join(old, 'owner.json'), JSON.stringify({ ...rest, declaration }));
   const { message } = await cleaner.run(({ cleanup }) => cleanup()).then(assert.fail, (error) => error);
-  assert.match(message, /Declare it in the process that calls cleanup/);
+  assert.match(message, /declare it in the process that calls cleanup/);
   assert.match(message, /"k" in old\.ts: .* version 0\.1\.0/);
 });

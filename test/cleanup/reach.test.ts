@@ -49,7 +49,7 @@ slowTest("a script's handler is reported, and the script is not run again", asyn
     'a.spec.ts': `import { execFileSync } from 'node:child_process';
       test.beforeAll(() => void execFileSync(process.execPath, ['seed.cjs'])); ${TEST}`,
   });
-  assert.match(await project.test([], { code: 1 }), /the handler for "user" in seed\.cjs: .* declared in a script/);
+  assert.match(await project.test([], { code: 1 }), /the handler for "user" in seed\.cjs: .* in a script/);
   assert.equal(project.count('seeded'), 1);
 });
 
@@ -75,7 +75,7 @@ slowTest('a helper with a top-level hook keeps its handler in an editor', async 
   await server.close();
 });
 
-slowTest('a handler that is out of reach is reported with its own cause', async (t) => {
+slowTest('a handler that is out of reach is reported, with the error of a file that does not load', async (t) => {
   const project = open(t, {
     'only-workers.ts': `if (!process.env.TEST_WORKER_INDEX) throw new Error('no ' + 'worker'); onCleanup('a', () => {});`,
     'a.spec.ts': `if (process.env.TEST_WORKER_INDEX) onCleanup('b', () => {});
@@ -83,7 +83,7 @@ slowTest('a handler that is out of reach is reported with its own cause', async 
   });
   const output = await project.test([], { code: 1 });
   assert.match(output, /"a" in only-workers\.ts: .* failed to load outside a worker: no worker/);
-  assert.match(output, /"b" in a\.spec\.ts: .* loading its file again did not declare it/);
+  assert.match(output, /"b" in a\.spec\.ts: .* under a condition/);
 });
 
 slowTest('a handler declared in a hook starts no process', async (t) => {
