@@ -8,7 +8,7 @@ import { isPlaywrightChild } from '../run/runner.js';
 import { isKind, type Series, type Store, THE_RUN, warnForgotten } from '../store/store.js';
 import { roundsOf } from '../values/retain.js';
 import { callHandlers } from './call-handlers.js';
-import { asCleanup, noteRunEnded } from './exit-warning.js';
+import { cleanups, noteRunEnded } from './exit-warning.js';
 import { allowReplacements, localHandlers, matchedName } from './handlers.js';
 import type { Suite } from './reach.js';
 import { CLEANING, inTurn, leave, otherRunners, type Shard } from './runners.js';
@@ -32,50 +32,50 @@ function checkShard(shard?: Shard | null): Shard | undefined {
   throw invalidArgument('For cleanup(), `shard` must have whole numbers, with `current` from 1 to `total`.');
 }
 
-/** The runner is done. It cleans up everything, unless the run is named and others have yet to finish. */
-export function endRun(suite: Suite, shard?: Shard): Promise<void> {
-  return endForGood(suite, (run) => leave(run, shard));
-}
-
-/** The same, but the app may not be up. So in a named run, the handlers of others are left to the next runner. */
-export function endAfterFailedSetup(suite: Suite, shard?: Shard): Promise<void> {
-  return endForGood(suite, async (run) => {
-    const others = await leave(run, shard);
-    if (run.roster && (await lacksHandlers(run.store))) others.push('a runner that gets past its global setup');
-    return others;
-  });
-}
-
-/** One of many runs is done, as in UI mode. The runner stays signed in, and the keys with ids in `lasting` stay. */
-export function endOneOfManyRuns(suite: Suite, lasting: Set<string>): Promise<void> {
-  return cleanUpIfLast(suite, otherRunners, lasting, async (store) => store.remove(await spentSeries(store, lasting)));
-}
-
-async function endForGood(suite: Suite, findOthers: (run: Run) => Promise<string[]>): Promise<void> {
+/**
+ * The runner is done. It cleans up everything, unless the run is named and others have yet to finish. After a failed
+ * global setup the app may not be up, so in a named run, the handlers of others are then left to the next runner.
+ */
+export async function endRun(suite: Suite, shard?: Shard | null, setupFailed = false): Promise<void> {
   try {
-    await cleanUpIfLast(suite, findOthers, new Set(), async (store) => store.remove());
+    await cleanUpIfLast(suite, async (run) => {
+      const others = await leave(run, shard);
+      const lacksOne = setupFailed && run.roster && (await lacksHandlers(run.store));
+      return lacksOne ? [...others, 'a runner that gets past its global setup'] : others;
+    });
   } finally {
     noteRunEnded();
     allowReplacements();
   }
 }
 
-function cleanUpIfLast(
+/** One of many runs is done, as in UI mode. The runner stays signed in, and the keys with ids in `lasting` stay. */
+export function endOneOfManyRuns(suite: Suite, lasting: Set<string>): Promise<void> {
+  if (lasting.size === 0) noteRunEnded();
+  return cleanUpIfLast(suite, otherRunners, lasting);
+}
+
+async function cleanUpIfLast(
   suite: Suite,
   findOthers: (run: Run) => Promise<string[]>,
-  lasting: Set<string>,
-  remove: (store: Store) => Promise<void>,
+  lasting?: Set<string>,
 ): Promise<void> {
-  const cleanUp = async (run: Run): Promise<void> => {
-    const others = await findOthers(run);
-    if (others.length > 0) return warn(`leaves the cleanup to the last of: ${others.join(', ')}`);
-    if (run.roster) await mark(run.store, CLEANING);
-    debug('cleaning up');
-    const error = await callHandlers(run.store, suite, lasting);
-    await remove(run.store);
-    if (error) throw error;
-  };
-  return asCleanup(() => inTurn(cleanUp).finally(suite.close));
+  cleanups.running++;
+  try {
+    await inTurn(async (run) => {
+      const { store, roster } = run;
+      const others = await findOthers(run);
+      if (others.length > 0) return warn(`leaves the cleanup to the last of: ${others.join(', ')}`);
+      if (roster) await mark(store, CLEANING);
+      debug('cleaning up');
+      const error = await callHandlers(store, suite, lasting ?? new Set());
+      await store.remove(lasting && (await spentSeries(store, lasting)));
+      if (error) throw error;
+    });
+  } finally {
+    cleanups.running--;
+    suite.close();
+  }
 }
 
 async function lacksHandlers(store: Store): Promise<boolean> {

@@ -2,7 +2,7 @@
 
 import { refuseDeadlock } from '../attempts/call.js';
 import { claim, isOurs, mark, nameOwner } from '../attempts/claim.js';
-import { warn } from '../errors.js';
+import { warn, warnOnce } from '../errors.js';
 import { holdWhile, takeTurn } from '../locks/lock.js';
 import { currentRun, hasUsedRun, isNamedRun, type Run } from '../run/current-run.js';
 import { type Claim, Removed, type Series, type Store } from '../store/store.js';
@@ -20,7 +20,6 @@ const RUNNERS: Series = { id: 'runners', label: "the run's list of runners" };
 
 /** With the roster that it was made in, which is replaced when the connection to Redis is. */
 let signedIn: (Claim & { roster: Store }) | undefined;
-let warnedOfEmptyUrl = false;
 
 /** Cleanups and sign-ins take turns, so nobody joins a run that is half cleaned. */
 export async function inTurn(action: (run: Run) => Promise<void>, triesLeft = 100): Promise<void> {
@@ -58,9 +57,8 @@ export async function signIn(shard?: Shard | null): Promise<void> {
 
 /** A pull request from a fork gets its secrets as empty strings. */
 function warnOfEmptyUrl(shard?: Shard | null): void {
-  if (!shard || process.env.WORKER_ONCE_REDIS_URL !== '' || warnedOfEmptyUrl) return;
-  warnedOfEmptyUrl = true;
-  warn('WORKER_ONCE_REDIS_URL is empty, so shards on other machines each run their own setup and cleanup.');
+  if (!shard || process.env.WORKER_ONCE_REDIS_URL !== '') return;
+  warnOnce('WORKER_ONCE_REDIS_URL is empty, so shards on other machines each run their own setup and cleanup.');
 }
 
 async function signOut(roster: Store): Promise<void> {
@@ -80,7 +78,7 @@ function departure(number: number): Series {
 }
 
 /** Signs out of a named run, and names those to whom its cleanup is left. Call it in turn. */
-export async function leave(run: Run, shard?: Shard): Promise<string[]> {
+export async function leave(run: Run, shard?: Shard | null): Promise<string[]> {
   const { roster } = run;
   if (!roster) return [];
   warnOfEmptyUrl(shard);

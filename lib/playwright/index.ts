@@ -6,12 +6,12 @@ import type {
   ReporterDescription,
 } from '@playwright/test';
 import type { AnyKey, KeyArgument, ValueOf } from '../api.js';
-import { processWide } from '../copies.js';
 import { invalidArgument } from '../errors.js';
 import { onCleanup as untyped } from '../index.js';
 import { onlyLists } from '../run/mode.js';
 import { playwrightBehind } from '../run/roles.js';
 import { role } from '../run/runner.js';
+import { FIRST_TEARDOWN, hooks, REPORTER, SETUP } from './hooks.js';
 
 /**
  * Follows the `use` options of the project whose worker made the value, but not `test.use` or custom fixtures: for
@@ -29,15 +29,6 @@ export const onCleanup = untyped as <T, K extends AnyKey = AnyKey>(
   key: KeyArgument<K> | RegExp,
   handler: (value: ValueOf<K, T>, key: string, context: CleanupContext) => unknown,
 ) => void;
-
-const FIRST_SETUP = require.resolve('./first-setup.js');
-const LAST_SETUP = require.resolve('./last-setup.js');
-const FIRST_TEARDOWN = require.resolve('./first-teardown.js');
-const REPORTER = require.resolve('./reporter.js');
-
-/** A shared base config may have been through `withOnce` already, of this copy or another. */
-const hooks = processWide('hooks', () => new Set<unknown>());
-for (const file of [FIRST_SETUP, LAST_SETUP, FIRST_TEARDOWN, REPORTER]) hooks.add(file);
 
 /**
  * Returns a copy of the config that cleans up when each run ends: on the command line, and in UI mode, watch mode and
@@ -57,7 +48,7 @@ export function withOnce<C extends PlaywrightTestConfig>(config: C): C {
   const usersOwn = (files?: string | string[]): string[] => [files ?? []].flat().filter((file) => !hooks.has(file));
   return {
     ...config,
-    globalSetup: [FIRST_SETUP, ...usersOwn(config.globalSetup), LAST_SETUP],
+    globalSetup: [SETUP, ...usersOwn(config.globalSetup), SETUP],
     globalTeardown: [FIRST_TEARDOWN, ...usersOwn(config.globalTeardown)],
     reporter: addReporter(config.reporter),
   };

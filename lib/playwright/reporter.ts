@@ -2,18 +2,18 @@
 import type { FullConfig, Reporter, Suite } from '@playwright/test/reporter';
 import { toFailure, warn } from '../errors.js';
 import { setLoadingToRun } from '../run/mode.js';
-import { runBegan, runEnded } from './session.js';
+import { beginRun } from './session.js';
 import { allowSigterm } from './signals.js';
 
 class OnceReporter implements Reporter {
   readonly #alone: boolean;
+  readonly #endRun = beginRun();
   #run?: [FullConfig, Suite];
 
   constructor({ alone = false } = {}) {
     this.#alone = alone;
     // Reporters are made for a run, not for a listing, and before the spec files are loaded.
     setLoadingToRun(true);
-    runBegan();
   }
 
   /** If no reporter prints, Playwright adds one that does, which `reporter: []` did not ask for. */
@@ -31,7 +31,7 @@ class OnceReporter implements Reporter {
     const [config, suite] = this.#run;
     const files = suite.suites.flatMap((project) => project.suites.flatMap((file) => file.location?.file ?? []));
     try {
-      await runEnded(config, [...new Set(files)]);
+      await this.#endRun(config, [...new Set(files)]);
       return undefined;
     } catch (error) {
       warn(toFailure(error).message);

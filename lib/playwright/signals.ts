@@ -1,5 +1,5 @@
 // Playwright tears down after Ctrl-C, but dies at once on SIGTERM. We turn the one into the other.
-import { isCleaningUp } from '../cleanup/exit-warning.js';
+import { cleanups } from '../cleanup/exit-warning.js';
 import { after } from '../clock.js';
 import { processWide } from '../copies.js';
 import { isWatchMode, servesManyRuns } from '../run/mode.js';
@@ -18,9 +18,9 @@ function onSigterm(): void {
   state.terminated = true;
   if (state.stopping) return;
   // After its cleanup, a single run ends by itself.
-  if (isCleaningUp() && servesManyRuns()) return void after(100, onSigterm);
+  if (cleanups.running > 0 && servesManyRuns()) return void after(100, onSigterm);
   state.stopping = true;
-  if (!isCleaningUp() && !process.emit('SIGINT')) process.kill(process.pid, 'SIGINT');
+  if (cleanups.running === 0 && !process.emit('SIGINT')) process.kill(process.pid, 'SIGINT');
 }
 
 /** GitHub Actions sends SIGTERM a few seconds after SIGINT. */

@@ -8,7 +8,6 @@ import { roleOf } from '../run/roles.js';
 const PATIENCE = 30_000;
 const exits = new Set<Promise<void>>();
 const children = channel('child_process');
-let started = 0;
 
 export function trackWorkers(): void {
   children.unsubscribe(track);
@@ -19,14 +18,9 @@ function track(message: unknown): void {
   const child = (message as { process: ChildProcess }).process;
   child.once('spawn', () => {
     if (roleOf(['node', child.spawnargs.at(-1) ?? ''], {}) !== 'playwright-worker') return;
-    started++;
     const exit = new Promise<void>((resolve) => child.once('exit', () => resolve(void exits.delete(exit))));
     exits.add(exit);
   });
-}
-
-export function workersStarted(): number {
-  return started;
 }
 
 export function workersStopped(): Promise<void> {

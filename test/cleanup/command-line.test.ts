@@ -91,7 +91,7 @@ for (const type of ['module', 'commonjs']) {
     slowTest('with no teardown get a warning, and with --list nothing', async (t) => {
       const spec = `onCleanup('a', () => log('undone')); once('a'); test('passes', () => {});`;
       const project = inProject(t, 'export default defineConfig({});', spec);
-      assert.match(await project.test(), /worker-once: .*e2e\/a\.spec\.ts.*globalTeardown.*withOnce/);
+      assert.match(await project.test(), /worker-once: .*e2e\/a\.spec\.ts.*\n.*withOnce.*globalTeardown/);
       assert.doesNotMatch(await project.test(['--list']), /worker-once/);
       project.write({ 'playwright.config.ts': onceConfig() });
       assert.doesNotMatch(await project.test(['--list']), /worker-once/);
@@ -106,7 +106,10 @@ slowTest('a handler declared after the cleanup gets a warning', async (t) => {
     'late.ts': `onCleanup('a', () => log('undone')); export default () => {};`,
     'a.spec.ts': `onCleanup('a', () => {}); test('passes', () => once('a'));`,
   });
-  assert.match(await project.test(), /worker-once: handlers in late\.ts were declared after the cleanup/);
+  assert.match(
+    await project.test(),
+    /worker-once: the handlers in late\.ts were not called.*declared, after the cleanup/s,
+  );
 });
 
 slowTest('what a failing global setup had made is cleaned up', async (t) => {
@@ -136,7 +139,7 @@ slowTest('a key that a teardown uses after the cleanup gets a warning', async (t
     'late.ts': `export default () => once('a');`,
     'a.spec.ts': `onCleanup('a', () => {}); test('passes', () => once('a'));`,
   });
-  assert.match(await project.test(), /worker-once: keys were used after the cleanup/);
+  assert.match(await project.test(), /worker-once: some handlers were not called.*A key was used/s);
 });
 
 slowTest('a function that a hook timeout cuts short is named, whether it hangs or its request throws', async (t) => {

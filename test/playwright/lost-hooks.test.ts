@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { Lab } from '../support/lab.js';
-import { posixOnly } from '../support/programs.js';
+import { needs, posixOnly } from '../support/programs.js';
 import { expectExit, mergedConfig, onceConfig, Project, plainConfig, warningsIn } from '../support/project.js';
 import { slowTest } from '../support/slow.js';
 import { startTestServer } from '../support/test-server.js';
@@ -15,6 +15,11 @@ const SPEC = `onCleanup('user', (user) => log('undone ' + user));
   });`;
 const open = (t, config, files) =>
   new Project(new Lab(t), { 'playwright.config.ts': config, 'a.spec.ts': SPEC, ...files });
+/** The one warning is that of a missed cleanup, and the true cause is among those that it lists. */
+function missedFor(output, cause) {
+  assert.match(warningsIn(output).join('\n'), /^.*handlers .*were not called.*$/);
+  assert.match(output, cause);
+}
 const ONCE = ['made', 'undone ann'];
 
 test('a merged globalSetup: the global teardown cleans up', async (t) => {
@@ -22,9 +27,9 @@ test('a merged globalSetup: the global teardown cleans up', async (t) => {
   assert.deepEqual([warningsIn(await project.test()), project.events, project.lab.leftovers()], [[], ONCE, []]);
 });
 
-slowTest('a merge that takes the teardown too is named as the cause', async (t) => {
+slowTest('a merge that takes the teardown too is named among the causes', async (t) => {
   const project = open(t, mergedConfig('globalSetup: [], globalTeardown: []'));
-  assert.match(warningsIn(await project.test()).join('\n'), /^no cleanup followed .* the outermost call.*$/);
+  missedFor(await project.test(), /outermost call/);
 });
 
 for (const [title, config, options, params] of [
@@ -44,10 +49,10 @@ for (const [title, config, options, params] of [
   });
 }
 
-slowTest('closing an editor that has not cleaned up is named as the cause', async (t) => {
+slowTest('closing an editor that has not cleaned up is named among the causes', async (t) => {
   const server = await startTestServer(open(t, mergedConfig(`reporter: 'dot'`)));
   for (const method of ['runGlobalSetup', 'runTests']) await server.call(method);
-  assert.match(warningsIn((await server.close()).output).join('\n'), /^no cleanup followed .* editor .* was closed.*$/);
+  missedFor((await server.close()).output, /editor .* was closed/);
 });
 
 slowTest('what a setup makes lasts, though a merge has put it after ours', async (t) => {
@@ -112,12 +117,31 @@ for (const config of [onceConfig, plainConfig]) {
   });
 }
 
-slowTest('globalTimeout with --reporter is named as the cause', async (t) => {
+slowTest('globalTimeout with --reporter is named among the causes', async (t) => {
   const project = open(t, onceConfig('globalTimeout: 10_000'));
   const output = await project.test(['--reporter=dot'], { env: { HANG: '1' }, code: 1 });
-  assert.match(
-    warningsIn(output).join('\n'),
-    /^no cleanup followed .*: globalTimeout skipped .* --reporter replaced.*$/,
-  );
-  assert.doesNotMatch(output, /withOnce/);
+  missedFor(output, /globalTimeout together with --reporter/);
 });
+
+slowTest(
+  'in a named run on Redis, only a runner that ran tests warns of a missed cleanup',
+  needs('redis-server'),
+  async (t) => {
+    const config = `${mergedConfig(`reporter: 'dot'`)} onCleanup('user', () => {});`;
+    const project = open(t, config, { 'tool.cjs': `require('worker-once').onCleanup('user', () => {});` });
+    await project.lab.useRedis();
+    for (const child of [
+      project.node(['tool.cjs']),
+      project.start(['clear-cache']),
+      project.start(['test', '--list']),
+    ]) {
+      assert.deepEqual(warningsIn(await expectExit(child)), []);
+    }
+    const lister = await startTestServer(project);
+    await lister.call('listTests');
+    assert.deepEqual(warningsIn((await lister.close()).output), []);
+    const server = await startTestServer(project);
+    for (const method of ['runGlobalSetup', 'runTests']) await server.call(method);
+    missedFor((await server.close()).output, /editor .* was closed/);
+  },
+);

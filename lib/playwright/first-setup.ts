@@ -1,3 +1,0 @@
-import { firstSetup } from './session.js';
-
-export = firstSetup;

@@ -1,3 +1,0 @@
-import { lastSetup } from './session.js';
-
-export = lastSetup;

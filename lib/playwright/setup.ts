@@ -1,0 +1,3 @@
+import { setUp } from './session.js';
+
+export = setUp;
