@@ -2,10 +2,10 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { OnceError, type WaitOptions } from '../api.js';
 import { checkFunctions, checkOptions, type Rules } from '../arguments.js';
-import { processWide } from '../copies.js';
-import type { CurrentTest } from '../run/current-test.js';
+import { lazy, processWide } from '../copies.js';
 import { type Key, seriesFor, toKey } from '../run/keys.js';
-import { currentTest } from '../run/runner.js';
+import type { CurrentTest } from '../run/playwright/current-test.js';
+import { role } from '../run/runner.js';
 import type { Attempt, Series } from '../store/store.js';
 
 /** Its wait may span many attempts. */
@@ -16,6 +16,15 @@ export interface Call extends WaitOptions {
   holders?(): Promise<Attempt[]>;
   /** Set when the call first has to wait. */
   since?: number;
+}
+
+const tests = lazy<typeof import('../run/playwright/current-test.js')>(() =>
+  require('../run/playwright/current-test.js'),
+);
+
+/** The Playwright test in which a call is made. Other processes never load that code. */
+export function currentTest(): CurrentTest | undefined {
+  return role === 'playwright-worker' ? tests().findTest() : undefined;
 }
 
 export interface KeyCall extends Call {

@@ -1,7 +1,7 @@
 // Where a handler was declared. The runner uses this to reach a handler that it lacks, or to say why it cannot.
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { testInfo } from '../run/current-test.js';
+import { currentTest } from '../attempts/call.js';
 import { configPackage, configPath, relativeToRoot } from '../run/root.js';
 import { isPlaywrightChild, role } from '../run/runner.js';
 import { hash } from '../store/store.js';
@@ -50,7 +50,7 @@ function packageName(folder: string): string {
 
 function declarer(topLevel: boolean): Origin['by'] {
   // playwright-bdd loads step files inside a fixture, so being in a test is not enough.
-  if (role === 'playwright-worker') return !topLevel && testInfo() ? 'test' : 'worker';
+  if (role === 'playwright-worker') return currentTest() && !topLevel ? 'test' : 'worker';
   return role === 'playwright-runner' || isPlaywrightChild() ? 'runner' : 'other';
 }
 

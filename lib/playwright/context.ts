@@ -9,11 +9,11 @@ import type {
 } from '@playwright/test';
 import { OnceError } from '../api.js';
 import { type LocalHandler, localHandlers } from '../cleanup/handlers.js';
-import { loadPlaywright } from '../run/current-test.js';
 import { seriesFor } from '../run/keys.js';
-import { definedIn } from '../run/project.js';
+import { loadPlaywright } from '../run/playwright/current-test.js';
+import { definedIn } from '../run/playwright/project.js';
 import { type KeyRecord, valueIn } from '../values/record.js';
-import type { CleanupContext } from './index.js';
+import type { CleanupContext } from './api.js';
 import { type AskAgain, type Settings, settingsFor } from './settings.js';
 
 /** Calls a handler that this process has. */

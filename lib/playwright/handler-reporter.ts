@@ -9,7 +9,7 @@ import { latestOfKeys } from '../cleanup/survey.js';
 import { toFailure, warn } from '../errors.js';
 import { currentRun, hasUsedRun } from '../run/current-run.js';
 import type { Key } from '../run/keys.js';
-import { accessOf, findProject } from '../run/project.js';
+import { accessOf, findProject } from '../run/playwright/project.js';
 import { projectRoot } from '../run/root.js';
 import { callWithContext } from './context.js';
 import type { Answer, Questions } from './handler-process.js';

@@ -4,7 +4,7 @@ import path from 'node:path';
 import type { BrowserContextOptions, FullConfig, FullProject } from '@playwright/test';
 import { OnceError } from '../api.js';
 import { variablesChangedSinceConfig } from '../run/mode.js';
-import { type Access, accessOf, checksums, definedIn, findProject, type Maker } from '../run/project.js';
+import { type Access, accessOf, checksums, definedIn, findProject, type Maker } from '../run/playwright/project.js';
 
 /** Asks a process that evaluates the config anew, and so sees the variables that a global setup has set. */
 export type AskAgain = (maker: Maker) => Promise<Access | undefined>;

@@ -1,10 +1,9 @@
 // Keys. One that is a path inside the project counts from its root, so that it is the same in every checkout.
 import { typeOf } from '../arguments.js';
-import { lazy } from '../copies.js';
 import { invalidArgument } from '../errors.js';
 import { type Series, seriesOf } from '../store/store.js';
+import { projectRoot } from './root.js';
 
-const roots = lazy<typeof import('./root.js')>(() => require('./root.js'));
 const MAX_KEY_LENGTH = 8192;
 
 export interface Key {
@@ -35,7 +34,7 @@ export function isAbsolute(key: string): boolean {
 /** Compares text and normalises nothing: a URL parser would drop the `#a` that tells a file's keys apart. */
 export function fromRoot(
   key: string,
-  root = roots().projectRoot(),
+  root = projectRoot(),
   windows = process.platform === 'win32',
 ): string | undefined {
   let file = key.startsWith('file://') ? key.slice(5).replace(/(%[\dA-F]{2})+/gi, decodeEscapes) : key;

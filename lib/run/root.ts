@@ -1,8 +1,7 @@
 // Where the project is.
 import fs from 'node:fs';
 import path from 'node:path';
-import { testInfo } from './current-test.js';
-import { passNoteOn, runner } from './runner.js';
+import { runner } from './runner.js';
 
 const CONFIG_NAMES = ['ts', 'js', 'mts', 'mjs', 'cts', 'cjs'].map((extension) => `playwright.config.${extension}`);
 let root: string | undefined;
@@ -23,10 +22,6 @@ export function configPackage(): string | undefined {
 
 /** Playwright's config file, or the folder in which it looked for one. */
 export function configPath(): string | undefined {
-  if (!runner.config && testInfo()) {
-    runner.config = testInfo()?.config.configFile ?? runner.cwd;
-    passNoteOn();
-  }
   const { config } = runner;
   return config && (CONFIG_NAMES.map((name) => path.join(config, name)).find((file) => fs.existsSync(file)) ?? config);
 }

@@ -2,9 +2,7 @@
 // processes that we start.
 import os from 'node:os';
 import path from 'node:path';
-import { lazy } from '../copies.js';
 import { inspect, readProc, self } from '../store/files/liveness.js';
-import type { CurrentTest } from './current-test.js';
 import { flagIn, type Role, roleOf } from './roles.js';
 
 interface RunnerNote {
@@ -78,7 +76,8 @@ passNoteOn();
 /** For mode.ts, which may be loaded only after a global setup has changed them. */
 export const variablesAtImport = role === 'playwright-runner' ? { ...process.env } : undefined;
 
-export function passNoteOn(): void {
+export function passNoteOn(config = runner.config): void {
+  runner.config = config;
   const nodeTest = Boolean(process.env.NODE_TEST_CONTEXT);
   process.env.WORKER_ONCE_RUNNER = JSON.stringify({ ...runner, nodeTest });
 }
@@ -95,13 +94,6 @@ export function isRunner(which = role): boolean {
 
 export function isPlaywrightChild(which = role): boolean {
   return which === 'playwright-worker' || which === 'playwright-loader' || which === 'handler-process';
-}
-
-const tests = lazy<typeof import('./current-test.js')>(() => require('./current-test.js'));
-
-/** The Playwright test in which a call is made. Other processes never load that code. */
-export function currentTest(): CurrentTest | undefined {
-  return role === 'playwright-worker' ? tests().findTest() : undefined;
 }
 
 export const LOADER = 'loader';

@@ -1,7 +1,7 @@
 // What an attempt at a key records.
 import { type Failure, invalidArgument } from '../errors.js';
 import type { Key } from '../run/keys.js';
-import type { ProjectId } from '../run/project.js';
+import type { ProjectId } from '../run/playwright/project.js';
 import { type Attempt, damaged, type Fields, type Series } from '../store/store.js';
 import { decode } from './codec.js';
 

@@ -51,7 +51,7 @@ export class Process {
     const modules = {
       'clock.js': { elapsed: () => this.#elapsed, wallClock: () => today, after: (...timer) => this.#after(...timer) },
       'run/runner.js': {
-        ...{ role: 'script', runner: { cwd: checkout }, workerName() {}, currentTest() {} },
+        ...{ role: 'script', runner: { cwd: checkout }, workerName() {} },
         ...{ isRunner: () => true, isPlaywrightChild: () => false },
       },
       'run/current-run.js': {
@@ -72,7 +72,7 @@ export class Process {
       return modules[file];
     }
 
-    const library = () => ({ ...load('index.js'), signIn: () => load('cleanup/runners.js').signIn() });
+    const library = () => ({ ...load('entries/index.js'), signIn: () => load('cleanup/runners.js').signIn() });
     step('starts')
       .then(() => program(observe(library(), name, step, tell)))
       .catch((error) => tell('fails', error.code, error.message))

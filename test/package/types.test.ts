@@ -37,8 +37,10 @@ test('retain and the context are typed', async (t) => {
 test('the public types import no internal ones, and need no types of Node', async (t) => {
   const imports = (name) =>
     fs.readFileSync(path.join(staged, 'dist', name), 'utf8').match(/(?<=(from|import) ?\(?['"])[^'"]+/g);
-  const found = ['api.d.ts', 'index.d.ts', 'playwright/index.d.ts', 'playwright/teardown.d.ts'].flatMap(imports);
-  const allowed = [null, './api.js', '../api.js', '../index.js', '@playwright/test'];
+  const found = ['api', 'playwright/api', 'entries/index', 'entries/playwright', 'entries/teardown'].flatMap((name) =>
+    imports(`${name}.d.ts`),
+  );
+  const allowed = [null, '../api.js', '../playwright/api.js', './index.js', '@playwright/test'];
   assert.deepEqual(new Set(found), new Set(allowed));
   const main = `export * from 'worker-once'; export { default } from 'worker-once/teardown';`;
   await compiles(t, { 'a.mts': main }, { types: [], skipLibCheck: false });

@@ -10,7 +10,3 @@ execFileSync(process.execPath, [tsc, '-p', checkout, '--sourceMap', '--outDir', 
 fs.copyFileSync(path.join(checkout, 'package.json'), path.join(staged, 'package.json'));
 // Without it, 'worker-once' would resolve to the checkout itself.
 fs.writeFileSync(path.join(build, 'package.json'), '{ "type": "commonjs" }');
-// As `postbuild` does: Node then finds a module's package at once, which shortens the import.
-for (const file of fs.readdirSync(path.join(staged, 'dist'), { recursive: true })) {
-  fs.writeFileSync(path.join(staged, 'dist', file, '../package.json'), '{ "type": "commonjs" }');
-}

@@ -4,9 +4,9 @@ import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { stripVTControlCharacters } from 'node:util';
 import type { Location, TestInfo } from '@playwright/test';
+import { playwrightBehind } from '../roles.js';
+import { passNoteOn, runner } from '../runner.js';
 import { identifyProject, type ProjectId } from './project.js';
-import { playwrightBehind } from './roles.js';
-import { role, runner } from './runner.js';
 
 type Playwright = typeof import('@playwright/test');
 
@@ -32,9 +32,9 @@ export function loadPlaywright(): Playwright {
   return playwright;
 }
 
-export function testInfo(): TestInfo | undefined {
+function testInfo(): TestInfo | undefined {
   try {
-    return role === 'playwright-worker' ? loadPlaywright().test.info() : undefined;
+    return loadPlaywright().test.info();
   } catch {
     return undefined; // Outside a test.
   }
@@ -43,6 +43,8 @@ export function testInfo(): TestInfo | undefined {
 export function findTest(): CurrentTest | undefined {
   const info = testInfo();
   if (!info) return undefined;
+  // Without /proc, a worker of an editor has no other way to learn it.
+  if (!runner.config) passNoteOn(info.config.configFile ?? runner.cwd);
   project ??= identifyProject(info.project, info.config.projects);
   // Taken now, while the caller is on the stack. Its text is only made if there is a step.
   const trace: { stack?: string } = {};
@@ -76,7 +78,7 @@ function callerIn({ stack = '' }: { stack?: string }): Location | undefined {
       ? [{ file: name.startsWith('file:') ? fileURLToPath(name) : name, line: Number(line), column: Number(column) }]
       : [];
   });
-  const library = path.join(frames[0]?.file ?? '', '..', '..', path.sep);
+  const library = path.join(frames[0]?.file ?? '', '..', '..', '..', path.sep);
   return frames.find(({ file }) => !file.startsWith(library));
 }
 

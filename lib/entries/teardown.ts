@@ -1,4 +1,4 @@
-import { cleanup } from '../index.js';
+import { cleanup } from './index.js';
 
 // Some loaders call the module itself, and some its `default`.
 export = Object.assign(cleanup, { default: cleanup });

@@ -1,6 +1,6 @@
 // Telling Playwright's projects apart in another process, without storing their options.
 import type { FullProject } from '@playwright/test';
-import { hash } from '../store/store.js';
+import { hash } from '../../store/store.js';
 
 export interface ProjectId {
   name: string;

@@ -1,28 +1,14 @@
-import type {
-  APIRequestContext,
-  BrowserContextOptions,
-  Page,
-  PlaywrightTestConfig,
-  ReporterDescription,
-} from '@playwright/test';
+import type { PlaywrightTestConfig, ReporterDescription } from '@playwright/test';
 import type { AnyKey, KeyArgument, ValueOf } from '../api.js';
 import { invalidArgument } from '../errors.js';
-import { onCleanup as untyped } from '../index.js';
+import type { CleanupContext } from '../playwright/api.js';
+import { FIRST_TEARDOWN, hooks, REPORTER, SETUP } from '../playwright/hooks.js';
 import { onlyLists } from '../run/mode.js';
 import { playwrightBehind } from '../run/roles.js';
 import { role } from '../run/runner.js';
-import { FIRST_TEARDOWN, hooks, REPORTER, SETUP } from './hooks.js';
+import { onCleanup as untyped } from './index.js';
 
-/**
- * Follows the `use` options of the project whose worker made the value, but not `test.use` or custom fixtures: for
- * those, use `retain`. Nothing is opened until a method is called, and all is closed when the handler ends.
- */
-export interface CleanupContext {
-  request: APIRequestContext;
-  /** A page in a browser context of its own. `options` override the project's. */
-  newPage(options?: BrowserContextOptions): Promise<Page>;
-  baseURL: string | undefined;
-}
+export type { CleanupContext };
 
 /** The `onCleanup` of the main entry, with a type for the handler's third argument. */
 export const onCleanup = untyped as <T, K extends AnyKey = AnyKey>(
@@ -42,7 +28,7 @@ export function withOnce<C extends PlaywrightTestConfig>(config: C): C {
   }
   checkVersion();
   if (role === 'playwright-runner' && !onlyLists()) {
-    const { guardRunner }: typeof import('./session.js') = require('./session.js');
+    const { guardRunner }: typeof import('../playwright/session.js') = require('../playwright/session.js');
     guardRunner();
   }
   const usersOwn = (files?: string | string[]): string[] => [files ?? []].flat().filter((file) => !hooks.has(file));

@@ -1,16 +1,16 @@
 // The public functions and their guarantees. All but `once` and `sharedValue` load their code when first called.
-import type { AnyKey, KeyArgument, Retained, SharedValues, ValueOf, ValueOptions, WaitOptions } from './api.js';
-import { lazy } from './copies.js';
-import { firstToAsk, runOnce, shareValue } from './values/shared-value.js';
+import type { AnyKey, KeyArgument, Retained, SharedValues, ValueOf, ValueOptions, WaitOptions } from '../api.js';
+import { lazy } from '../copies.js';
+import { firstToAsk, runOnce, shareValue } from '../values/shared-value.js';
 
-export { OnceError, type Retained, type SharedValues, type ValueOptions, type WaitOptions } from './api.js';
+export { OnceError, type Retained, type SharedValues, type ValueOptions, type WaitOptions } from '../api.js';
 
-const uses = lazy<typeof import('./values/retain.js')>(() => require('./values/retain.js'));
-const locks = lazy<typeof import('./locks/lock.js')>(() => require('./locks/lock.js'));
-const leases = lazy<typeof import('./locks/lease.js')>(() => require('./locks/lease.js'));
-const handlers = lazy<typeof import('./cleanup/handlers.js')>(() => require('./cleanup/handlers.js'));
-const end = lazy<typeof import('./cleanup/end.js')>(() => require('./cleanup/end.js'));
-const suite = lazy<typeof import('./playwright/suite.js')>(() => require('./playwright/suite.js'));
+const uses = lazy<typeof import('../values/retain.js')>(() => require('../values/retain.js'));
+const locks = lazy<typeof import('../locks/lock.js')>(() => require('../locks/lock.js'));
+const leases = lazy<typeof import('../locks/lease.js')>(() => require('../locks/lease.js'));
+const handlers = lazy<typeof import('../cleanup/handlers.js')>(() => require('../cleanup/handlers.js'));
+const end = lazy<typeof import('../cleanup/end.js')>(() => require('../cleanup/end.js'));
+const suite = lazy<typeof import('../playwright/suite.js')>(() => require('../playwright/suite.js'));
 
 /**
  * True for exactly one call in the run. The others get false at once: **they do not wait**. If your setup then fails,

@@ -1,0 +1,2 @@
+export type { CleanupContext } from './playwright.js';
+export { onCleanup, withOnce } from './playwright.js';

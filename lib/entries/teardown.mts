@@ -1,0 +1,1 @@
+export { cleanup as default } from './index.js';

@@ -1,0 +1,13 @@
+// Users' compilers read this file, so it imports only Playwright's types.
+import type { APIRequestContext, BrowserContextOptions, Page } from '@playwright/test';
+
+/**
+ * Follows the `use` options of the project whose worker made the value, but not `test.use` or custom fixtures: for
+ * those, use `retain`. Nothing is opened until a method is called, and all is closed when the handler ends.
+ */
+export interface CleanupContext {
+  request: APIRequestContext;
+  /** A page in a browser context of its own. `options` override the project's. */
+  newPage(options?: BrowserContextOptions): Promise<Page>;
+  baseURL: string | undefined;
+}

@@ -1,2 +1,0 @@
-export type { CleanupContext } from './index.js';
-export { onCleanup, withOnce } from './index.js';

@@ -1,1 +1,0 @@
-export { cleanup as default } from '../index.js';
