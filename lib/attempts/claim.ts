@@ -3,7 +3,7 @@
 import { processWide } from '../copies.js';
 import { debug } from '../errors.js';
 import { workerName } from '../run/runner.js';
-import type { Claim, Fields, Series, Store } from '../store/store.js';
+import type { Claim, Fields, Maybe, Place, Series, Store } from '../store/store.js';
 
 /** Pids repeat on other machines. */
 const processId = processWide('id', () => Math.random().toString(36).slice(2));
@@ -22,27 +22,25 @@ export function nameOwner({ pid, worker }: Fields): string {
 }
 
 /** Claims an attempt that will be ended. A result is added to its fields. If it cannot be settled, it is abandoned. */
-export async function claim(store: Store, series: Series, number: 'next'): Promise<Claim>;
-export async function claim(store: Store, series: Series, number: number, fields?: Fields): Promise<Claim | undefined>;
-export async function claim(
-  store: Store,
-  series: Series,
-  number: number | 'next',
-  fields?: Fields,
-): Promise<Claim | undefined> {
+export async function claim(store: Store, series: Series, number: Place, fields?: Fields): Promise<Claim | undefined> {
   const signed = { ...signature(), ...fields };
   const claimed = await store.claim(series, number, signed);
   if (!claimed) return undefined;
   debug('claimed %s, attempt %d', series.label, claimed.number);
-  const settle = async (result?: Fields): Promise<void> => {
-    try {
-      await claimed.settle(result && { ...signed, ...result });
-    } catch (error) {
-      await claimed.abandon();
-      throw error;
-    }
+  return {
+    ...claimed,
+    settle: (result) => orAbandon(claimed, () => claimed.settle(result && { ...signed, ...result })),
   };
-  return { ...claimed, settle };
+}
+
+/** Lets go of the claim if `action` throws, so that nobody is left waiting for it. */
+export async function orAbandon<R>(claimed: Claim, action: () => Maybe<R>): Promise<R> {
+  try {
+    return await action();
+  } catch (error) {
+    await claimed.abandon();
+    throw error;
+  }
 }
 
 /** Claims a series that nobody waits for, and tells whether we were the first. */

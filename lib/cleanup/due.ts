@@ -51,8 +51,7 @@ async function* dueAtKey(
   undone?: Set<unknown>,
 ): AsyncGenerator<Due> {
   for (let number = (await store.count(series)) - 1; number >= 0; number--) {
-    const attempt = await store.read(series, number);
-    const record = attempt.record as KeyRecord;
+    const record = (await store.read(series, number)).record as KeyRecord;
     if (record.forgotten) continue;
     if (!record.key) throw damaged(series);
     const { label } = seriesFor('key', record.key);
@@ -65,9 +64,8 @@ async function* dueAtKey(
     // A `once` key is due once, however its attempts ended.
     if (record.form.startsWith('once')) return yield* matches.map((match) => ({ ...match, valueId: series.id }));
     if (!('value' in record)) {
-      const wasCutShort = attempt.state !== 'settled' || record.cutShort;
       // No handler would have got a `persist` value anyway.
-      if (wasCutShort && !record.persist) warnings.add(cutShort(label));
+      if (!record.persist) warnings.add(cutShort(label));
     } else if (record.persist) {
       // A RegExp is not meant for that key alone, so it passes over the value silently.
       for (const { handler } of matches) if (!('source' in handler.match)) warnings.add(persisted(handler));
@@ -83,7 +81,7 @@ function persisted(handler: Handler): string {
 }
 
 function cutShort(label: string): string {
-  const problem = `the function for ${label} was cut short by a timeout, Ctrl-C or a crash`;
+  const problem = `the function for ${label} was cut short by an error, a timeout, Ctrl-C or a crash`;
   return `${problem}. It may have created data, which no handler gets.`;
 }
 

@@ -51,7 +51,7 @@ export async function signIn(shard?: Shard | null): Promise<void> {
       );
       await store.remove();
     }
-    signedIn = roster && { ...(await claim(roster, RUNNERS, 'next')), roster };
+    signedIn = roster && { ...((await claim(roster, RUNNERS, 'next')) as Claim), roster };
   });
 }
 

@@ -17,7 +17,7 @@ export async function withLock<R>(key: string, action: () => R | Promise<R>, opt
 /** Resolves with a ticket when all earlier ones have ended. */
 export async function takeTurn(store: Store, call: Call): Promise<Claim> {
   const { series } = call;
-  const ticket = await claim(store, series, 'next');
+  const ticket = (await claim(store, series, 'next')) as Claim;
   call.holders ??= async () => (await allOpen(store, series)).slice(0, 1);
   let ahead: Attempt | undefined;
   try {

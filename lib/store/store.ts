@@ -41,11 +41,14 @@ export interface Claim {
   abandon(note?: Fields): Maybe<void>;
 }
 
+/** A claim on `'next'` always succeeds, in order of arrival. */
+export type Place = number | 'next';
+
 /** Failures are `ERR_ONCE_STORE`. */
 export interface Store {
   count(series: Series): Maybe<number>;
-  /** Returns nothing if the number is taken. `'next'` always succeeds, in order of arrival. */
-  claim(series: Series, number: number | 'next', fields: Fields): Maybe<Claim | undefined>;
+  /** Returns nothing if the number is taken. */
+  claim(series: Series, number: Place, fields: Fields): Maybe<Claim | undefined>;
   /** Throws `Removed` if there is no such attempt. One that the system has deleted is abandoned, and `forgotten`. */
   read(series: Series, number: number): Maybe<Attempt>;
   /** Hints that an attempt may have ended since its next read. It may stay silent. Returns a function that stops it. */

@@ -1,7 +1,7 @@
 // `persist`: a shared value of the run, whose maker runs a second race in a store that outlives the run.
 import path from 'node:path';
 import { whileHolding } from '../attempts/call.js';
-import { warn } from '../errors.js';
+import { warnOnce } from '../errors.js';
 import { type Key, seriesFor, toKey } from '../run/keys.js';
 import { configPackage, configPath, projectRoot } from '../run/root.js';
 import { isPlaywrightChild, runner } from '../run/runner.js';
@@ -9,7 +9,7 @@ import type { FileStore } from '../store/files/file-store.js';
 import { openPersisted } from '../store/files/folders.js';
 import { type Attempt, hash } from '../store/store.js';
 import { type Request, race } from './race.js';
-import type { KeyRecord, Outcome } from './record.js';
+import type { KeyRecord, Value } from './record.js';
 
 const stores = new Map<string, FileStore>();
 let chosen: string | undefined;
@@ -19,9 +19,7 @@ function findPlace(name: string): { store: FileStore; key: Key } {
   chosen ??= process.env.WORKER_ONCE_CACHE_DIR ?? '';
   const root = (chosen ? undefined : configPackage()) ?? projectRoot();
   if (!chosen && isPlaywrightChild() && !configPath()) {
-    warn(
-      `keeps a \`persist\` value in ${root}, as it cannot find the config. Add \`import 'worker-once'\` to the config.`,
-    );
+    warnOnce(`keeps \`persist\` values in ${root}, as it cannot find the config. Import worker-once in the config.`);
   }
   const folder = path.resolve(runner.cwd, chosen || path.join(root, 'node_modules', '.cache', 'worker-once'));
   const store = stores.get(folder) ?? openPersisted(folder);
@@ -42,18 +40,17 @@ export function persisted(request: Request, name: string): Request {
     return false;
   }
 
-  async function make(): Promise<Outcome> {
+  async function make(): Promise<Value> {
     const { store, key } = findPlace(name);
     const series = seriesFor('key', key);
-    const replace = async (number: number): Promise<Outcome> => {
+    const replace = async (number: number): Promise<Value> => {
       store.erase(series, number);
-      const outcome = await request.make(number);
-      return 'thrown' in outcome ? outcome : { ...outcome, sum: checksum(outcome.value) };
+      const made = await request.make(number);
+      return { ...made, sum: checksum(made.value) };
     };
     const fields = { key, form: request.fields.form };
     const second = { series, call, fields, accepts, interpret: dropIfDamaged, make: replace };
-    const got = await whileHolding(call.series, () => race(store, second));
-    return 'made' in got ? got.made : got.found;
+    return whileHolding(call.series, () => race(store, second));
   }
 
   return { ...request, fields: { ...request.fields, persist: true }, accepts, make };

@@ -1,21 +1,23 @@
 // The race for a key: look at its latest attempt, and then take the value, wait for it, or claim the next attempt.
 import { OnceError } from '../api.js';
 import type { Call } from '../attempts/call.js';
-import { claim, nameOwner } from '../attempts/claim.js';
+import { claim, nameOwner, orAbandon } from '../attempts/claim.js';
 import { waitFor } from '../attempts/wait.js';
 import { wallClock } from '../clock.js';
-import { debug, type Failure, fromFailure } from '../errors.js';
+import { debug, type Failure, fromFailure, toFailure } from '../errors.js';
 import {
   type Attempt,
   type Claim,
-  type Fields,
   latestOf,
   type Maybe,
   numberAfter,
   type Series,
   type Store,
 } from '../store/store.js';
-import type { KeyRecord, Outcome, Value } from './record.js';
+import type { KeyRecord, Value } from './record.js';
+
+/** Wraps what the user's function threw, which alone is passed on to those who wait. */
+export class Thrown extends Error {}
 
 export interface Request {
   series: Series;
@@ -26,12 +28,12 @@ export interface Request {
   interpret(attempt: Attempt): Attempt;
   /** Judges a value that was already there. */
   accepts(record: KeyRecord): Maybe<boolean>;
-  /** If it throws, the attempt is abandoned and a waiter takes over. */
-  make(number: number): Promise<Outcome>;
+  /** If it throws anything but `Thrown`, the attempt is abandoned and a waiter takes over. */
+  make(number: number): Promise<Value>;
 }
 
-/** Resolves with a value's record, or with this caller's own outcome once that is settled. */
-export async function race(store: Store, request: Request): Promise<{ found: Value } | { made: Outcome }> {
+/** Resolves with the value, and with whether this caller made it. */
+export async function race(store: Store, request: Request): Promise<Value & { made?: true }> {
   const { series, call, interpret } = request;
   const began = wallClock();
   const look = async (): Promise<Attempt | undefined> => {
@@ -41,7 +43,7 @@ export async function race(store: Store, request: Request): Promise<{ found: Val
 
   let latest = await look();
   const old = resultOf(latest);
-  if (old && !old.error && (await request.accepts(old))) return { found: old };
+  if (old && !old.error && (await request.accepts(old))) return old;
 
   // If the attempt that we wait for ends without a result, as when its owner is killed, we claim the next.
   for (;;) {
@@ -50,7 +52,7 @@ export async function race(store: Store, request: Request): Promise<{ found: Val
       const claimed = await claim(store, series, numberAfter(latest), fields);
       if (claimed) {
         if (latest?.state === 'abandoned') debug('took over %s from %s', series.label, nameOwner(latest.record));
-        return { made: await make(store, request, claimed) };
+        return { ...(await orAbandon(claimed, () => make(store, request, claimed))), made: true };
       }
       latest = await look();
     }
@@ -58,7 +60,7 @@ export async function race(store: Store, request: Request): Promise<{ found: Val
     // What was made during this call is taken as it is. But a `persist` value may be older than its attempt.
     const fresh = resultOf(latest);
     if (fresh?.error) throw failed(series, fresh, fresh.error);
-    if (fresh && (!fresh.persist || fresh.at >= began || (await request.accepts(fresh)))) return { found: fresh };
+    if (fresh && (!fresh.persist || fresh.at >= began || (await request.accepts(fresh)))) return fresh;
   }
 }
 
@@ -66,24 +68,19 @@ function resultOf(attempt?: Attempt): KeyRecord | undefined {
   return attempt?.state === 'settled' ? (attempt.record as KeyRecord) : undefined;
 }
 
-async function make(store: Store, request: Request, claimed: Claim): Promise<Outcome> {
-  let outcome: Outcome;
-  let order: number;
-  try {
-    outcome = await request.make(claimed.number);
-    order = await store.order(request.series);
-  } catch (error) {
-    await claimed.abandon();
+async function make(store: Store, { make, series }: Request, claimed: Claim): Promise<Value> {
+  const settle = async (result: object): Promise<void> =>
+    claimed.settle({ order: await store.order(series), ...result });
+  const { value, at, sum } = await make(claimed.number).catch(async (error) => {
+    // The caller's own error matters more than a failure to record it.
+    if (error instanceof Thrown) await Promise.allSettled([settle({ error: toFailure(error.cause) })]);
     throw error;
-  }
-  // The caller's own error matters more than a failure to record it.
-  if ('thrown' in outcome)
-    await Promise.allSettled([claimed.settle({ order, error: outcome.error, cutShort: outcome.cutShort })]);
-  else await claimed.settle({ order, at: outcome.at, sum: outcome.sum, value: outcome.value });
-  return outcome;
+  });
+  await settle({ at, sum, value });
+  return { value, at, sum };
 }
 
-function failed(series: Series, record: Fields, error: Failure): OnceError {
+function failed(series: Series, record: KeyRecord, error: Failure): OnceError {
   const message = `The function for ${series.label} failed in ${nameOwner(record)}: ${error.message}`;
   return new OnceError('ERR_ONCE_FAILED', `${message}\nA later call will try again.`, { cause: fromFailure(error) });
 }

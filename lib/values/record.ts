@@ -28,14 +28,9 @@ export interface KeyRecord extends Fields {
 
   // With an error:
   error?: Failure;
-  /** The function threw after its test had timed out or been interrupted, as a closed `request` makes it do. */
-  cutShort?: boolean;
 }
 
 export type Value = Pick<KeyRecord, 'value' | 'at' | 'sum'>;
-
-/** What came of running the user's function. */
-export type Outcome = Value | { thrown: unknown; error: Failure; cutShort?: boolean };
 
 /** Refuses an attempt that is damaged, or that another function made for the same key. */
 export function checkAttempt(attempt: Attempt, form: Form): Attempt {
@@ -43,9 +38,8 @@ export function checkAttempt(attempt: Attempt, form: Form): Attempt {
   if (record.forgotten) return attempt;
   if (typeof record.form !== 'string') throw damaged(series);
   if (record.form !== form) {
-    throw invalidArgument(
-      `This run has used ${series.label} with ${record.form}, so ${form} cannot use it too. Choose another key.`,
-    );
+    const problem = `This run has used ${series.label} with ${record.form}, so ${form} cannot use it too`;
+    throw invalidArgument(`${problem}. Choose another key.`);
   }
   if (state === 'settled' && !('value' in record || record.error)) throw damaged(series);
   return attempt;

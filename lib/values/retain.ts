@@ -2,7 +2,7 @@
 // claimed after seeing no open undo, an undo after seeing no open use, and both ask for the same number, so one wins.
 import type { Retained, WaitOptions } from '../api.js';
 import { asStep, beginCall, type Call, whileHolding } from '../attempts/call.js';
-import { claim } from '../attempts/claim.js';
+import { claim, orAbandon } from '../attempts/claim.js';
 import { openBefore } from '../attempts/queue.js';
 import { waitFor } from '../attempts/wait.js';
 import { currentRun } from '../run/current-run.js';
@@ -22,15 +22,8 @@ export async function retain<T>(name: string, create: () => unknown, options?: W
     const { state, record } = checkAttempt(attempt, 'retain');
     return state === 'open' || record.round === use.round ? attempt : { ...attempt, state: 'abandoned' };
   };
-  let json: unknown;
-  let value: T;
-  try {
-    ({ json } = await share(request));
-    value = valueIn(series, json);
-  } catch (error) {
-    await use.abandon();
-    throw error;
-  }
+  const { value: json } = await orAbandon(use, () => share(request));
+  const value = await orAbandon(use, () => valueIn<T>(series, json));
 
   let released = false;
   async function release(undo: (value: T) => unknown): Promise<boolean> {
@@ -39,12 +32,8 @@ export async function retain<T>(name: string, create: () => unknown, options?: W
     released = true;
     const undoing = await endUse(store, roundsOf(series), use);
     if (!undoing) return false;
-    try {
-      await asStep(releasing, `Undo ${quote(key)}`, () => whileHolding(series, () => undo(valueIn(series, json))));
-    } catch (error) {
-      await undoing.abandon();
-      throw error;
-    }
+    const run = (): unknown => whileHolding(series, () => undo(valueIn(series, json)));
+    await orAbandon(undoing, () => asStep(releasing, `Undo ${quote(key)}`, run));
     await undoing.settle();
     return true;
   }
@@ -85,10 +74,9 @@ async function beginUse(store: Store, call: Call): Promise<Use> {
 /** Returns the claim on the undo, if this was the round's last use. One that comes meanwhile undoes in its turn. */
 async function endUse(store: Store, rounds: Series, use: Use): Promise<Claim | undefined> {
   try {
-    const earlier = await openBefore(store, rounds, use.number);
+    const earlier = await orAbandon(use, () => openBefore(store, rounds, use.number));
     await use.settle(earlier && { skipTo: earlier.number });
   } catch (error) {
-    await use.abandon();
     // The run's cleanup has ended the use already.
     if (error instanceof Removed) return undefined;
     throw error;

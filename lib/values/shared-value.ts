@@ -5,13 +5,12 @@ import { asStep, beginCall, type KeyCall, refuseDeadlock, refuseIfTestIsOver, wh
 import { mark } from '../attempts/claim.js';
 import { wallClock } from '../clock.js';
 import { lazy } from '../copies.js';
-import { debug, toFailure } from '../errors.js';
+import { debug } from '../errors.js';
 import { currentRun } from '../run/current-run.js';
 import { quote } from '../run/keys.js';
-import type { Maybe } from '../store/store.js';
 import { encode } from './codec.js';
-import { type Request, race } from './race.js';
-import { checkAttempt, type Form, type KeyRecord, type Outcome, valueIn } from './record.js';
+import { type Request, race, Thrown } from './race.js';
+import { checkAttempt, type Form, valueIn } from './record.js';
 
 const persist = lazy<typeof import('./persist.js')>(() => require('./persist.js'));
 
@@ -28,49 +27,41 @@ export async function firstToAsk(name: string): Promise<boolean> {
 export async function runOnce(name: string, action: () => unknown, options?: WaitOptions): Promise<boolean> {
   const call = beginCall('key', name, { action }, options);
   const create = async (): Promise<void> => void (await action());
-  return (await share(requestFor(call, 'once(key, action)', create))).made;
+  return Boolean((await share(requestFor(call, 'once(key, action)', create))).made);
 }
 
 export async function shareValue<T>(name: string, create: () => unknown, options: ValueOptions<T> = {}): Promise<T> {
   const call = beginCall('key', name, { create }, options, VALUE_RULES);
-  const request = requestFor(call, 'sharedValue', create, options);
-  return valueIn(call.series, (await share(options.persist ? persist().persisted(request, name) : request)).json);
+  const { valid, ttl = Number.POSITIVE_INFINITY } = options;
+  const request = requestFor(call, 'sharedValue', create);
+  request.accepts = ({ at, value }) => wallClock() - at <= ttl && (!valid || valid(valueIn(call.series, value)));
+  return valueIn(call.series, (await share(options.persist ? persist().persisted(request, name) : request)).value);
 }
 
-export function requestFor<T>(
-  call: KeyCall,
-  form: Form,
-  create: () => unknown,
-  options: ValueOptions<T> = {},
-): Request {
+export function requestFor(call: KeyCall, form: Form, create: () => unknown): Request {
   const { key, series } = call;
-  const { valid, ttl } = options;
   refuseDeadlock(series);
   return {
     series,
     call,
     fields: { key, form, project: call.test?.project },
     interpret: (attempt) => checkAttempt(attempt, form),
-    accepts(record: KeyRecord): Maybe<boolean> {
-      if (ttl !== undefined && wallClock() - record.at > ttl) return false;
-      return valid ? valid(valueIn(series, record.value)) : true;
-    },
-    async make(): Promise<Outcome> {
+    accepts: () => true,
+    async make() {
       refuseIfTestIsOver(call);
       try {
         const value = await asStep(call, `Set up ${quote(key)}`, () => whileHolding(series, create));
         return { value: encode(value, series.label), at: wallClock() };
-      } catch (thrown) {
-        return { thrown, error: toFailure(thrown), cutShort: call.test?.isOver() };
+      } catch (cause) {
+        throw new Thrown('', { cause });
       }
     },
   };
 }
 
-/** Resolves with the value as JSON has it, and with whether this caller made it. */
-export async function share(request: Request): Promise<{ made: boolean; json: unknown }> {
-  const got = await race(currentRun().store, request);
-  if ('found' in got) return { made: false, json: got.found.value };
-  if ('thrown' in got.made) throw got.made.thrown;
-  return { made: true, json: got.made.value };
+/** Runs the race in the current run. */
+export function share(request: Request): ReturnType<typeof race> {
+  return race(currentRun().store, request).catch((error) =>
+    Promise.reject(error instanceof Thrown ? error.cause : error),
+  );
 }

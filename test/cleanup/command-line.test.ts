@@ -142,7 +142,7 @@ slowTest('a key that a teardown uses after the cleanup gets a warning', async (t
   assert.match(await project.test(), /worker-once: some handlers were not called.*A key was used/s);
 });
 
-slowTest('a function that a hook timeout cuts short is named, whether it hangs or its request throws', async (t) => {
+slowTest('a function that throws, or that a hook timeout cuts short, is named', async (t) => {
   const project = new Project(new Lab(t), {
     'playwright.config.ts': onceConfig('timeout: 3000'),
     'a.spec.ts': `import http from 'node:http';
@@ -160,6 +160,10 @@ slowTest('a function that a hook timeout cuts short is named, whether it hangs o
       test('never runs', () => {});`,
   });
   const warnings = warningsIn(await project.test([], { code: 1 }));
-  assert.deepEqual(warnings.map((line) => line.match(/the key "(.*)" was cut short/)[1]).sort(), ['org', 'user']);
+  assert.deepEqual(warnings.map((line) => line.match(/the key "(.*)" was cut short/)[1]).sort(), [
+    'broken',
+    'org',
+    'user',
+  ]);
   assert.deepEqual(project.events, []);
 });
