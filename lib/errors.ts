@@ -1,5 +1,7 @@
 import { OnceError } from './api.js';
 
+export { OnceError };
+
 export function invalidArgument(message: string): OnceError {
   return new OnceError('ERR_ONCE_INVALID_ARGUMENT', message);
 }

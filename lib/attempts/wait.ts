@@ -1,8 +1,7 @@
 // A waiter looks at the attempt, checks its reasons to give up, sleeps, and looks again. The looks are the guarantee:
 // a hint from the store, a timeout or an abort only ends a sleep early.
-import { OnceError } from '../api.js';
 import { after, elapsed } from '../clock.js';
-import { debug, warn } from '../errors.js';
+import { debug, OnceError, warn } from '../errors.js';
 import { type Attempt, nameAttempt, type Store } from '../store/store.js';
 import { asStep, type Call, refuseIfTestIsOver } from './call.js';
 import { isOurs, nameOwner } from './claim.js';

@@ -1,9 +1,8 @@
 // Calling the handlers for what a run has made.
-import { OnceError } from '../api.js';
 import { mark } from '../attempts/claim.js';
 import { FIRST_NOTICE } from '../attempts/wait.js';
 import { after } from '../clock.js';
-import { debug, toFailure, warn } from '../errors.js';
+import { debug, OnceError, toFailure, warn } from '../errors.js';
 import { quote } from '../run/keys.js';
 import { type Store, seriesOf } from '../store/store.js';
 import { type Due, findDue, type Report } from './due.js';

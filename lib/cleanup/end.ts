@@ -1,7 +1,6 @@
 // The three ways in which a run ends.
-import { OnceError } from '../api.js';
 import { mark } from '../attempts/claim.js';
-import { debug, invalidArgument, warn } from '../errors.js';
+import { debug, invalidArgument, OnceError, warn } from '../errors.js';
 import type { Run } from '../run/current-run.js';
 import type { Key } from '../run/keys.js';
 import { isPlaywrightChild } from '../run/runner.js';

@@ -1,8 +1,7 @@
 // The current run and its stores. Variables are read on first use, since dotenv runs after imports.
 import fs from 'node:fs';
 import path from 'node:path';
-import { OnceError } from '../api.js';
-import { invalidArgument, warn } from '../errors.js';
+import { invalidArgument, OnceError, warn } from '../errors.js';
 import { namedFolder, openNamedRun, openRun, runFolder, runsFolder } from '../store/files/folders.js';
 import type { Identity } from '../store/files/liveness.js';
 import type { Series, Store } from '../store/store.js';

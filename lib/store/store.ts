@@ -1,9 +1,8 @@
 // The one primitive. A series is a list of attempts, numbered from 0 without gaps. An attempt is claimed atomically
 // together with its owner, and ends once. Taking over, retrying and refreshing all claim the next number. Deleting a
 // stale claim instead would be wrong: two processes see it stale, and the second deletes the first one's new claim.
-import { OnceError } from '../api.js';
 import { wallClock } from '../clock.js';
-import { warnOnce } from '../errors.js';
+import { OnceError, warnOnce } from '../errors.js';
 
 export const NAMED_RUN_LIFE = 24 * 60 * 60 * 1000;
 

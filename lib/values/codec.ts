@@ -139,14 +139,10 @@ function kindOf(value: object): string | undefined {
   return undefined;
 }
 
-function chainOf(prototype: object | null): string {
-  if (prototype === Object.prototype) return 'Object ';
-  if (prototype === Array.prototype) return 'Array Object ';
-  let chain = '';
-  for (let link = prototype; link; link = Object.getPrototypeOf(link)) {
-    chain += `${Object.hasOwn(link, 'constructor') ? link.constructor?.name : '?'} `;
-  }
-  return chain;
+function chainOf(link: object | null): string {
+  if (link === Object.prototype) return 'Object ';
+  if (!link) return '';
+  return `${Object.hasOwn(link, 'constructor') ? link.constructor?.name : '?'} ${chainOf(Object.getPrototypeOf(link))}`;
 }
 
 function step(name: string | number): string {

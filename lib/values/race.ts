@@ -1,10 +1,9 @@
 // The race for a key: look at its latest attempt, and then take the value, wait for it, or claim the next attempt.
-import { OnceError } from '../api.js';
 import type { Call } from '../attempts/call.js';
 import { claim, nameOwner, orAbandon } from '../attempts/claim.js';
 import { waitFor } from '../attempts/wait.js';
 import { wallClock } from '../clock.js';
-import { debug, type Failure, fromFailure, toFailure } from '../errors.js';
+import { debug, type Failure, fromFailure, OnceError, toFailure } from '../errors.js';
 import {
   type Attempt,
   type Claim,

@@ -13,23 +13,19 @@ export function uniqueName(): string {
 }
 
 /** On Windows, a virus scanner that has a file open makes calls fail for a moment. */
-function patiently<T>(call: () => T): T {
+function patiently<T>(call: () => T, willPass = isBusy): T {
   for (let tries = 1; ; tries++) {
     try {
       return call();
     } catch (error) {
-      if (!isBusy(error) || tries === 200) throw error;
-      pause(10);
+      if (!willPass(error) || tries === 200) throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
     }
   }
 }
 
 function isBusy(error: unknown): boolean {
   return ['EPERM', 'EBUSY', 'EACCES'].includes(codeOf(error));
-}
-
-function pause(ms: number): void {
-  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
 }
 
 export function ifPresent<T>(call: () => T): T | undefined {
@@ -66,17 +62,13 @@ export function renameFolder(from: string, to: string): boolean {
 /** By hand, since `fs.rmSync` in some versions of Node leaves Windows paths with accents in place. */
 export function deleteTree(entry: string, isFolder = ifPresent(() => fs.lstatSync(entry))?.isDirectory()): undefined {
   if (!isFolder) return void patiently(() => ifPresent(() => fs.unlinkSync(entry)));
-  // Another process may still be writing a draft.
-  for (let tries = 1; ; tries++) {
+  const emptyAndDelete = (): void => {
     const inside = patiently(() => ifPresent(() => fs.readdirSync(entry, { withFileTypes: true })));
     for (const one of inside ?? []) deleteTree(path.join(entry, one.name), one.isDirectory());
-    try {
-      return void patiently(() => ifPresent(() => fs.rmdirSync(entry)));
-    } catch (error) {
-      if (codeOf(error) !== 'ENOTEMPTY' || tries === 10) throw error;
-      pause(10 * tries);
-    }
-  }
+    patiently(() => ifPresent(() => fs.rmdirSync(entry)));
+  };
+  // Another process may still be writing a draft.
+  patiently(emptyAndDelete, (error) => codeOf(error) === 'ENOTEMPTY');
 }
 
 /**

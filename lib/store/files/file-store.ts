@@ -2,10 +2,9 @@
 // they are synchronous: the thread pool would cost more than it saves.
 import fs from 'node:fs';
 import path from 'node:path';
-import { OnceError } from '../../api.js';
 import { elapsed, machineClock } from '../../clock.js';
-import { codeOf, toFailure } from '../../errors.js';
-import type { Attempt, Claim, Fields, Series, Store } from '../store.js';
+import { codeOf, OnceError, toFailure } from '../../errors.js';
+import type { Attempt, Claim, Fields, Place, Series, Store } from '../store.js';
 import { damaged, isKind, isOld, Removed, storeError, THE_RUN, warnForgotten } from '../store.js';
 import { abandon, type Content, erase, look, OWNER, settle } from './attempt.js';
 import { deleteTree, discard, ifPresent, renameFolder, uniqueName, watchFolder } from './disk.js';
@@ -14,10 +13,11 @@ import { type Identity, isAlive, self } from './liveness.js';
 /** All that differs between the folder of a run and that of `persist` values. */
 export interface Home {
   folder: string;
-  /** Makes and checks the folder: before the first call, every minute in use, and after a removal. */
-  prepare(): void;
-  /** Where pids mean what they mean to us. An owner from another place cannot be judged. */
-  place(): string;
+  /**
+   * Makes and checks the folder: before the first call, every minute in use, and after a removal. Returns the place
+   * where pids mean what they mean to us. An owner from another place cannot be judged.
+   */
+  prepare(): string;
   /** A cache outlives reboots and gets copied, so what is damaged or foreign in it is made again. */
   isCache?: boolean;
 }
@@ -36,24 +36,20 @@ export class FileStore implements Store {
   count(series: Series): number {
     return this.#guard(series, () => {
       const exists = (number: number): boolean => fs.existsSync(this.#path(series, number));
-      let low = this.#cursors.get(series.id) ?? 0;
-      if (low > 0 && !exists(low - 1)) low = 0;
-      let high = low;
-      for (let stride = 0; exists(high); stride = stride * 2 || 1) {
-        low = high + 1;
-        high = low + stride;
+      let count = this.#cursors.get(series.id) ?? 0;
+      if (count > 0 && !exists(count - 1)) count = 0;
+      // The stride grows while it finds attempts, and shrinks once it is past the end.
+      for (let stride = 1; stride >= 1; ) {
+        const isThere = exists(count + stride - 1);
+        if (isThere) count += stride;
+        stride = isThere ? stride * 2 : stride / 2;
       }
-      while (low < high) {
-        const middle = (low + high) >> 1;
-        if (exists(middle)) low = middle + 1;
-        else high = middle;
-      }
-      if (low > 1) this.#cursors.set(series.id, low);
-      return low;
+      if (count > 1) this.#cursors.set(series.id, count);
+      return count;
     });
   }
 
-  claim(series: Series, wanted: number | 'next', fields: Fields): Claim | undefined {
+  claim(series: Series, wanted: Place, fields: Fields): Claim | undefined {
     return this.#guard(series, () => {
       if (wanted !== 'next' && fs.existsSync(this.#path(series, wanted))) return undefined;
       for (let tries = 1; ; tries++) {
@@ -68,7 +64,7 @@ export class FileStore implements Store {
     });
   }
 
-  #tryClaim(series: Series, wanted: number | 'next', fields: Fields): Claim | undefined {
+  #tryClaim(series: Series, wanted: Place, fields: Fields): Claim | undefined {
     const token = uniqueName();
     const owner = JSON.stringify({ ...fields, ...self, place: this.#place, token });
     const draft = `${this.#home.folder}${path.sep}draft-${token}`;
@@ -176,8 +172,8 @@ export class FileStore implements Store {
   #guard<T>(series: Series, action: () => T): T {
     try {
       if (elapsed() - this.#preparedAt > 60_000) {
-        this.#home.prepare();
-        this.#place ||= this.#home.place();
+        const place = this.#home.prepare();
+        this.#place ||= place;
         this.#preparedAt = elapsed();
         // Listing is slow, and only old runs get gaps.
         if (!this.#home.isCache && isOld(ifPresent(() => fs.statSync(this.#home.folder).birthtimeMs) ?? 0)) this.list();

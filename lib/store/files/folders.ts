@@ -1,13 +1,13 @@
-// The folders of runs and of `persist` values: their names, and opening them as stores.
+// The folders of runs and of `persist` values: naming, opening and sweeping them.
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { wallClock } from '../../clock.js';
-import { hash } from '../store.js';
-import { ownFolder, privateFolder } from './disk.js';
+import { debug } from '../../errors.js';
+import { hash, isOld } from '../store.js';
+import { deleteTree, discard, ownFolder, privateFolder, renameFolder } from './disk.js';
 import { FileStore } from './file-store.js';
-import { type Identity, pidSpace } from './liveness.js';
-import { sweep } from './sweep.js';
+import { type Identity, isAlive, pidSpace } from './liveness.js';
 
 export function runsFolder(parent: string): string {
   return path.join(parent, `worker-once-${userName().replace(/[^\w.-]/g, '_')}`);
@@ -30,36 +30,63 @@ export function namedFolder(runs: string, name: string): string {
 }
 
 export function openRun(folder: string): FileStore {
-  const prepare = (): void => prepareRun(folder, ['']);
   // A laptop's name can change with its network, and an unnamed run is on one machine anyway.
-  return new FileStore({ folder, prepare, place: () => ` ${pidSpace} ` });
+  return new FileStore({ folder, prepare: () => prepareRun(folder, [''], '') });
 }
 
 /** The roster lies beside the run, so that it outlasts a cleanup and expires with the run. */
 export function openNamedRun(folder: string): { store: FileStore; roster: FileStore } {
-  const prepare = (): void => {
-    prepareRun(folder, ['roster', 'run']);
+  const prepare = (): string => {
+    const place = prepareRun(folder, ['roster', 'run'], os.hostname());
     fs.utimesSync(folder, wallClock() / 1000, wallClock() / 1000);
+    return place;
   };
-  const open = (part: string): FileStore =>
-    new FileStore({ folder: path.join(folder, part), prepare, place: () => `${os.hostname()} ${pidSpace} ` });
+  const open = (part: string): FileStore => new FileStore({ folder: path.join(folder, part), prepare });
   return { store: open('run'), roster: open('roster') };
 }
 
-function prepareRun(folder: string, parts: string[]): void {
-  privateFolder(path.dirname(folder));
-  sweep(folder);
+function prepareRun(folder: string, parts: string[], host: string): string {
+  const runs = path.dirname(folder);
+  privateFolder(runs);
+  // Our own run is not over, unless it is a named one that has expired.
+  const others = fs.readdirSync(runs).filter((name) => name !== path.basename(folder) || name.startsWith('named-'));
+  for (const name of others) sweep(path.join(runs, name));
   // The folder above is private, and a check here could race with a cleanup.
   for (const part of parts) fs.mkdirSync(path.join(folder, part), { recursive: true, mode: 0o700 });
+  return `${host} ${pidSpace} `;
 }
 
 export function openPersisted(parent: string): FileStore {
   // The folder is named for the format.
   const folder = path.join(parent, 'v1');
-  const prepare = (): void => {
+  const prepare = (): string => {
     ownFolder(parent);
     privateFolder(folder);
+    return `${os.hostname()} ${pidSpace} ${fs.statSync(folder).ino}`;
   };
-  const place = (): string => `${os.hostname()} ${pidSpace} ${fs.statSync(folder).ino}`;
-  return new FileStore({ folder, prepare, place, isCache: true });
+  return new FileStore({ folder, prepare, isCache: true });
+}
+
+/** Removes a run that nobody cleaned up, once it is over. */
+function sweep(folder: string): void {
+  const [kind, pid, start = '', space] = path.basename(folder).split('-');
+  try {
+    const { mtimeMs, ctimeMs } = fs.lstatSync(folder);
+    const hasEnded = (): boolean => (space === pidSpace ? !isAlive({ pid: Number(pid), start }) : isOld(mtimeMs));
+    if (kind === 'trash') deleteTree(folder);
+    else if ((kind === 'run' && hasEnded()) || (kind === 'expired' && isOld(ctimeMs))) discard(folder);
+    else if (kind === 'named' && isOld(mtimeMs)) expire(folder, hash(path.basename(folder) + mtimeMs));
+  } catch (error) {
+    debug('could not sweep %s: %s', folder, error); // Another process is at it, or the next run will be.
+  }
+}
+
+/**
+ * Two processes may both find a named run expired, and the slower must not remove the run that the faster has begun
+ * since. So both rename it to one name, which the roster keeps taken for a day.
+ */
+function expire(folder: string, life: string): void {
+  const expired = path.join(path.dirname(folder), `expired-${life}`);
+  if (!renameFolder(folder, expired)) return;
+  for (const part of fs.readdirSync(expired)) if (part !== 'roster') deleteTree(path.join(expired, part));
 }

@@ -9,11 +9,10 @@ export interface Identity {
   start: string;
 }
 
+type Reader = (file: string, encoding: 'utf8') => string;
+
 /** Returns nothing where there is no such process, or no /proc. */
-export function readProc(
-  path: string,
-  read: (path: string, encoding: 'utf8') => string = fs.readFileSync,
-): string | undefined {
+export function readProc(path: string, read: Reader = fs.readFileSync): string | undefined {
   try {
     return read(`/proc/${path}`, 'utf8');
   } catch (error) {
@@ -65,7 +64,7 @@ function isKnownImpostor({ pid, start }: Identity): boolean {
     verdict.askAt = elapsed() + 60_000 * 2 ** verdict.asked++;
     const { askStartLater }: typeof import('./start-time.js') = require('./start-time.js');
     askStartLater(pid, (time) => {
-      verdict.impostor = time > Number(start.slice(1)) + 1000;
+      verdict.impostor ||= time > Number(start.slice(1)) + 1000;
     });
   }
   return verdict.impostor;

@@ -1,5 +1,5 @@
 // When a process started, on a system without /proc. A program must be asked, and PowerShell can take 20 s to start.
-import { spawn, spawnSync } from 'node:child_process';
+import { execFile, spawnSync } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { setTimeout } from 'node:timers';
 
@@ -11,20 +11,13 @@ export function askStart(pid: number): number | undefined {
   return parse(spawnSync(program, args, { ...options, encoding: 'utf8', timeout: PATIENCE }).stdout);
 }
 
-/** Neither blocks nor keeps the process alive. If the system does not say, `hear` is not called. */
+/** Neither blocks nor keeps the process alive. If the system does not say, `hear` gets 0, or nothing. */
 export function askStartLater(pid: number, hear: (time: number) => void): void {
   const [program, args, options] = question(pid);
-  let output = '';
   try {
-    const child = spawn(program, args, { ...options, stdio: ['ignore', 'pipe', 'ignore'] }).on('error', () => {});
-    child.unref();
-    (child.stdout as Socket).unref().on('data', (chunk) => {
-      output += chunk;
-    });
-    child.on('close', () => {
-      const time = parse(output);
-      if (time) hear(time);
-    });
+    const child = execFile(program, args, options, (_, output) => hear(parse(output) ?? 0));
+    child.stdin?.destroy();
+    for (const handle of [child, child.stdout as Socket, child.stderr as Socket]) handle.unref();
     setTimeout(() => child.kill(), PATIENCE).unref();
   } catch {
     // A policy may forbid the program.

@@ -4,25 +4,13 @@ import { randomUUID } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 import { isIP } from 'node:net';
 import { setInterval } from 'node:timers';
-import { OnceError } from '../../api.js';
 import { after } from '../../clock.js';
-import { codeOf, invalidArgument, toFailure } from '../../errors.js';
+import { codeOf, invalidArgument, OnceError, toFailure } from '../../errors.js';
 
-/** The part of the `redis` client that we use, which versions 5 and 6 share. */
-interface Client {
-  isOpen: boolean;
-  connect(): Promise<unknown>;
-  subscribe(channel: string, listener: (message: string) => void): Promise<void>;
-  sendCommand(command: string[]): Promise<unknown>;
-  on(event: 'error', listener: (error: unknown) => void): void;
-  unref(): void;
-  destroy(): void;
-}
-
-interface Redis {
-  createClient(options: object): Client;
-  ErrorReply: new () => Error;
-}
+/** The package is the user's, so only its types are imported. We use what versions 5 and 6 share. */
+type Redis = typeof import('redis');
+type Empty = Record<never, never>;
+type Client = import('redis').RedisClientType<Empty, Empty, Empty, 2>;
 
 /** Silence is counted in ticks, not by the clock: while the process is blocked, it cannot hear an answer. */
 const TICK = 100;
@@ -54,22 +42,19 @@ export class Connection {
     this.#url = new URL(url);
     this.#redis = loadRedis(project);
     this.#commands = Promise.all([this.#connect(), this.#subscribe()]).then(([client]) => client);
-    setInterval(() => this.#ping(), PING_INTERVAL).unref();
-  }
-
-  /** Only the traffic matters. A socket that is gone is found by the next command. */
-  #ping(): void {
-    for (const client of this.#clients) if (client.isOpen) client.sendCommand(['PING']).catch(() => {});
+    // Only the traffic matters. A socket that is gone is found by the next command.
+    const ping = (client: Client): unknown => client.isOpen && client.sendCommand(['PING']).catch(() => {});
+    setInterval(() => this.#clients.forEach(ping), PING_INTERVAL).unref();
   }
 
   /** Commands go out in the order of the calls. An error reply fails one command; anything else fails the connection. */
-  send(command: string[]): Promise<unknown> {
+  send<T>(command: string[]): Promise<T> {
     if (this.failure) return Promise.reject(this.failure);
     if (this.#pending.size === 0) this.#silence = 0;
     return new Promise((resolve, reject) => {
       this.#pending.add(reject);
       this.#tick();
-      this.#deliver(command)
+      this.#deliver<T>(command)
         .finally(() => {
           this.#pending.delete(reject);
           this.#silence = 0;
@@ -79,31 +64,29 @@ export class Connection {
   }
 
   /** The server closes a socket that was idle or whose process was blocked, even a new one. So we may send again. */
-  async #deliver(command: string[], triesLeft = 2): Promise<unknown> {
+  async #deliver<T>(command: string[], triesLeft = 2): Promise<T> {
     const connection = this.#commands;
     let client: Client | undefined;
     try {
       client = await connection;
-      return await client.sendCommand(command);
+      return await client.sendCommand<T>(command);
     } catch (error) {
       if (client && error instanceof this.#redis.ErrorReply) throw error;
-      if (!client || triesLeft === 0 || this.failure) {
-        this.fail(error);
-        throw error;
-      }
+      if (!client || triesLeft === 0 || this.failure) throw this.fail(error);
       if (connection === this.#commands) this.#commands = this.#connect();
       return this.#deliver(command, triesLeft - 1);
     }
   }
 
   /** Hangs up, which abandons all our claims. */
-  fail(cause: unknown): void {
-    if (this.failure) return;
+  fail(cause: unknown): Error {
+    if (this.failure) return this.failure;
     this.failure = this.#explain(cause);
     for (const reject of this.#pending) reject(this.failure);
     this.#pending.clear();
     for (const client of this.#clients) if (client.isOpen) client.destroy();
     for (const attempt of this.hints.eventNames()) this.hints.emit(attempt);
+    return this.failure;
   }
 
   async #connect(): Promise<Client> {
