@@ -18,9 +18,8 @@ export interface Call extends WaitOptions {
   since?: number;
 }
 
-const tests = lazy<typeof import('../run/playwright/current-test.js')>(() =>
-  require('../run/playwright/current-test.js'),
-);
+type Tests = typeof import('../run/playwright/current-test.js');
+const tests = lazy<Tests>(() => require('../run/playwright/current-test.js'));
 
 /** The Playwright test in which a call is made. Other processes never load that code. */
 export function currentTest(): CurrentTest | undefined {
@@ -48,13 +47,14 @@ export function beginCall(
 }
 
 /** A timed-out test's body goes on during `afterEach`, and is then killed in the middle of whatever it has begun. */
-export function refuseIfTestIsOver({ series, test }: Call, holders = 'another caller'): void {
-  if (!test?.isOver()) return;
-  const problem = `The test timed out or was interrupted while it waited for ${series.label}, held by ${holders}`;
-  throw new OnceError(
-    'ERR_ONCE_TIMEOUT',
-    `${problem}. Allow the test or hook more time, or see why that worker is slow.`,
-  );
+export function refuseIfTestIsOver(call: Call): void {
+  if (call.test?.isOver()) throw timedOut(call, 'another caller');
+}
+
+export function timedOut({ series, timeout, test }: Call, holders: string): OnceError {
+  const waited = test?.isOver() ? 'The test timed out or was interrupted while it waited' : `Waited ${timeout} ms`;
+  const fix = 'Allow more time, or see why that worker is slow.';
+  return new OnceError('ERR_ONCE_TIMEOUT', `${waited} for ${series.label}, held by ${holders}. ${fix}`);
 }
 
 export function asStep<R>({ test }: Call, title: string, body: () => R | Promise<R>): R | Promise<R> {

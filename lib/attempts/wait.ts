@@ -1,9 +1,9 @@
 // A waiter looks at the attempt, checks its reasons to give up, sleeps, and looks again. The looks are the guarantee:
 // a hint from the store, a timeout or an abort only ends a sleep early.
 import { after, elapsed } from '../clock.js';
-import { debug, OnceError, warn } from '../errors.js';
+import { debug, warn } from '../errors.js';
 import { type Attempt, nameAttempt, type Store } from '../store/store.js';
-import { asStep, type Call, refuseIfTestIsOver } from './call.js';
+import { asStep, type Call, timedOut } from './call.js';
 import { isOurs, nameOwner } from './claim.js';
 
 export const FIRST_NOTICE = 10_000;
@@ -17,7 +17,7 @@ export async function waitFor(store: Store, attempts: Attempt[], call: Call): Pr
 }
 
 async function wait(store: Store, attempts: Attempt[], call: Call): Promise<Attempt> {
-  const { series, signal, test, timeout = Number.POSITIVE_INFINITY } = call;
+  const { signal, test, timeout = Number.POSITIVE_INFINITY } = call;
   call.since ??= elapsed();
   let look: Look | undefined;
   let hasNews = true;
@@ -36,13 +36,9 @@ async function wait(store: Store, attempts: Attempt[], call: Call): Promise<Atte
       hasNews = false;
       const seen = await unlessAborted(look.seen, signal);
       const ended = seen.find(({ state }) => state !== 'open');
-      if (test?.isOver()) refuseIfTestIsOver(call, await nameHolders(call, seen));
+      if (test?.isOver() || (!ended && waited >= timeout)) throw timedOut(call, await nameHolders(call, seen));
       if (ended) return ended;
-      if (waited >= timeout) throw timedOut(call, await nameHolders(call, seen));
-      if (isNoticeDue(series.id, elapsed() - call.since)) {
-        const seconds = Math.floor((elapsed() - call.since) / 1000);
-        warn(`has waited ${seconds} s for ${series.label}, held by ${await nameHolders(call, seen)}`);
-      }
+      await noticeIfDue(call, elapsed() - call.since, seen);
     }
   } finally {
     // A sleep that nobody waits for would keep the process alive.
@@ -106,15 +102,11 @@ function unlessAborted<T>(promise: Promise<T>, signal?: AbortSignal): Promise<T>
 const noticedAt = new Map<string, number>();
 
 /** After 10 s, and then whenever the wait has doubled. One line serves all callers in the process. */
-function isNoticeDue(id: string, waited: number): boolean {
-  const isDue = waited >= FIRST_NOTICE && elapsed() - (noticedAt.get(id) ?? 0) >= waited / 2;
-  if (isDue) noticedAt.set(id, elapsed());
-  return isDue;
-}
-
-function timedOut({ series, timeout }: Call, holders: string): OnceError {
-  const problem = `Waited ${timeout} ms for ${series.label}, held by ${holders}`;
-  return new OnceError('ERR_ONCE_TIMEOUT', `${problem}. Allow a longer \`timeout\`, or see why that worker is slow.`);
+async function noticeIfDue(call: Call, waited: number, seen: Attempt[]): Promise<void> {
+  const { id, label } = call.series;
+  if (waited < FIRST_NOTICE || elapsed() - (noticedAt.get(id) ?? 0) < waited / 2) return;
+  noticedAt.set(id, elapsed());
+  warn(`has waited ${Math.floor(waited / 1000)} s for ${label}, held by ${await nameHolders(call, seen)}`);
 }
 
 async function nameHolders(call: Call, seen: Attempt[]): Promise<string> {

@@ -54,7 +54,7 @@ async function callOnce(store: Store, suite: Suite, due: Due): Promise<void> {
     const receipt = seriesOf('receipt', [id, due.valueId], label);
     if (await store.count(receipt)) return;
     debug('calling %s', label);
-    const [called] = await Promise.allSettled([suite.call(id, due.record, due.name)]);
+    const [called] = await Promise.allSettled([suite.call([id, due.record, due.name])]);
     const [marked] = await Promise.allSettled([mark(store, receipt)]);
     for (const result of [called, marked]) if (result.status === 'rejected') throw result.reason;
   } finally {

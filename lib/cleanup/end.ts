@@ -16,18 +16,13 @@ import { latestOfKeys, recordedHandlers } from './survey.js';
 export async function cleanup(suite: Suite, shard?: Shard | null): Promise<void> {
   if (isPlaywrightChild()) {
     const problem = 'cleanup() in a worker would remove what the other workers still use';
-    const fix =
-      'In afterAll, use `retain` and `release`. Or call onCleanup(key, handler) at the top level of the file.';
+    const fix = 'In afterAll, use `retain` and `release`. Or call onCleanup at the top level of the file.';
     throw new OnceError('ERR_ONCE_CLEANUP', `${problem}. ${fix}`);
   }
-  await endRun(suite, checkShard(shard));
-}
-
-function checkShard(shard?: Shard | null): Shard | undefined {
   // Jest passes its own config, whose `shard` has other fields.
-  if (shard?.total === undefined) return undefined;
+  if (shard?.total === undefined) return endRun(suite);
   const { current, total } = shard;
-  if (Number.isInteger(current) && Number.isInteger(total) && current >= 1 && current <= total) return shard;
+  if ([current, total].every(Number.isInteger) && current >= 1 && current <= total) return endRun(suite, shard);
   throw invalidArgument('For cleanup(), `shard` must have whole numbers, with `current` from 1 to `total`.');
 }
 
@@ -54,11 +49,10 @@ export function endOneOfManyRuns(suite: Suite, lasting: Set<string>): Promise<vo
   return cleanUpIfLast(suite, otherRunners, lasting);
 }
 
-async function cleanUpIfLast(
-  suite: Suite,
-  findOthers: (run: Run) => Promise<string[]>,
-  lasting?: Set<string>,
-): Promise<void> {
+/** Names the runners that the cleanup must be left to. */
+type FindOthers = (run: Run) => Promise<string[]>;
+
+async function cleanUpIfLast(suite: Suite, findOthers: FindOthers, lasting?: Set<string>): Promise<void> {
   cleanups.running++;
   try {
     await inTurn(async (run) => {
@@ -85,10 +79,8 @@ async function lacksHandlers(store: Store): Promise<boolean> {
 /** What goes between two runs. Locks hold nothing stale, and a handler stays known if a lasting key will need it. */
 async function spentSeries(store: Store, lasting: Set<string>): Promise<Series[]> {
   const all = await store.list();
-  const keys = await latestOfKeys(
-    store,
-    all.filter(({ id }) => lasting.has(id)),
-  );
+  const stillThere = all.filter(({ id }) => lasting.has(id));
+  const keys = await latestOfKeys(store, stillThere);
   for (const id of lasting) {
     const isThere = keys.some(({ series }) => series.id === id);
     if (!isThere && lasting.delete(id)) warnForgotten({ ...THE_RUN, id });

@@ -4,12 +4,15 @@ import type { KeyRecord } from '../values/record.js';
 import { areTwins, type Handler, localHandlers } from './handlers.js';
 import { thisConfig } from './origin.js';
 
+/** A handler's id, the value's record, and the key as the handler matched it. It can be sent to another process. */
+export type Task = [id: string, record: KeyRecord, name: string];
+
 /** What the cleanup needs from the test runner. */
 export interface Suite {
   /** Loads the suite elsewhere, and returns the ids that it has for this handler and its twins. Playwright only. */
   find(handler: Handler): Promise<string[] | undefined>;
-  /** Calls a handler that this process has, or that `find` has just found. `name` is the key as it matched. */
-  call(id: string, record: KeyRecord, name: string): Promise<void>;
+  /** Calls a handler that this process has, or that `find` has just found. */
+  call(task: Task): Promise<void>;
   /** Ends the processes that it has started. */
   close(): void;
 }
@@ -39,12 +42,11 @@ function isLoadable({ origin }: Handler): boolean {
   return origin.by !== 'test' && (!isNamedRun() || origin.config === thisConfig().config);
 }
 
-function refuse({ origin }: Handler): never {
-  const isForeign = origin.config && isNamedRun() && origin.config !== thisConfig().config;
-  throw new Error(
-    `it was not called, because it was declared ${isForeign ? `under another config (${origin.config})` : 'out of reach'}. ` +
-      'Call onCleanup at the top level of a spec or the config: not inside a hook or test, in a script, under a ' +
-      'condition, or through a copy of version 0.1.0. Commands that share a run id must all declare it. ' +
-      'Outside Playwright, declare it in the process that calls cleanup().',
-  );
+const RULES = `Call onCleanup at the top level of a spec or the config: not inside a hook or test, in a script, under \
+a condition, or through a copy of version 0.1.0. Commands that share a run id must all declare it. Outside Playwright, \
+declare it in the process that calls cleanup().`;
+
+function refuse({ origin: { config } }: Handler): never {
+  const where = config && isNamedRun() && config !== thisConfig().config && `under another config (${config})`;
+  throw new Error(`it was not called, because it was declared ${where || 'out of reach'}. ${RULES}`);
 }

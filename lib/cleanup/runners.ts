@@ -46,9 +46,7 @@ export async function signIn(shard?: Shard | null): Promise<void> {
   await inTurn(async ({ store, roster }) => {
     // Its values may name things that are deleted, and we cannot finish it: the app may not be up yet.
     if (await store.count(CLEANING)) {
-      warn(
-        'the last cleanup of this run was cut short. The run starts afresh. Data that was not deleted then is left behind.',
-      );
+      warn('the last cleanup of this run was cut short. The run starts afresh. Test data may be left behind.');
       await store.remove();
     }
     signedIn = roster && { ...((await claim(roster, RUNNERS, 'next')) as Claim), roster };

@@ -57,12 +57,9 @@ function checkVersion(): void {
 }
 
 function installedVersion(): string | undefined {
-  for (const name of ['@playwright/test', 'playwright']) {
-    try {
-      return require(require.resolve(`${name}/package.json`, { paths: [process.cwd(), __dirname] })).version;
-    } catch {
-      // Either package can be the runner.
-    }
+  try {
+    return require(require.resolve('@playwright/test/package.json', { paths: [process.cwd()] })).version;
+  } catch {
+    return undefined; // Playwright would refuse the config itself.
   }
-  return undefined;
 }

@@ -1,44 +1,26 @@
 // A handler's third argument. Each call of a handler gets its own, so cookies never pass from one to the next.
-import type {
-  APIRequestContext,
-  Browser,
-  BrowserContextOptions,
-  FullConfig,
-  FullProject,
-  Page,
-} from '@playwright/test';
+import type { APIRequestContext, Browser, BrowserContextOptions, FullConfig, Page } from '@playwright/test';
 import { OnceError } from '../api.js';
 import { type LocalHandler, localHandlers } from '../cleanup/handlers.js';
+import type { Task } from '../cleanup/reach.js';
 import { seriesFor } from '../run/keys.js';
 import { loadPlaywright } from '../run/playwright/current-test.js';
-import { definedIn } from '../run/playwright/project.js';
-import { type KeyRecord, valueIn } from '../values/record.js';
-import type { CleanupContext } from './api.js';
-import { type AskAgain, type Settings, settingsFor } from './settings.js';
+import { definedIn, type Use } from '../run/playwright/project.js';
+import { valueIn } from '../values/record.js';
+import { type AskAgain, settingsFor } from './settings.js';
 
 /** Calls a handler that this process has. */
-export async function callWithContext(
-  id: string,
-  record: KeyRecord,
-  name: string,
-  config?: FullConfig,
-  askAgain?: AskAgain,
-): Promise<void> {
+export async function callWithContext([id, record, name]: Task, config?: FullConfig, ask?: AskAgain): Promise<void> {
   const handler = localHandlers.get(id) as LocalHandler;
   const value = valueIn(seriesFor('key', record.key), record.value);
-  const settings = settingsFor(record, config, askAgain);
+  const settings = settingsFor(record, config, ask);
   if (handler.takesContext) await Promise.allSettled([settings.refresh()]);
-  await withContext(settings, (context) => handler.call(value, name, context));
-}
-
-async function withContext(settings: Settings, action: (context: CleanupContext) => unknown): Promise<void> {
   let request: Promise<APIRequestContext> | undefined;
   let browser: Promise<Browser> | undefined;
   let ended = false;
 
   function refuseIfEnded(): void {
-    if (ended)
-      throw new OnceError('ERR_ONCE_CLEANUP', 'The handler has ended, and its context with it. Add an `await`.');
+    if (ended) throw new OnceError('ERR_ONCE_CLEANUP', 'The handler has ended, and its context too. Add an `await`.');
   }
 
   function openRequest(): Promise<APIRequestContext> {
@@ -65,14 +47,14 @@ async function withContext(settings: Settings, action: (context: CleanupContext)
     get: () => settings.baseURL(),
   });
   try {
-    await action(context as CleanupContext);
+    await handler.call(value, name, context);
   } finally {
     ended = true;
     await Promise.allSettled([request?.then((one) => one.dispose()), browser?.then((one) => one.close())]);
   }
 }
 
-function openBrowser(use: FullProject['use']): Promise<Browser> {
+function openBrowser(use: Use): Promise<Browser> {
   const { headless, channel, launchOptions, connectOptions } = use;
   const type = loadPlaywright()[use.browserName ?? use.defaultBrowserType ?? 'chromium'];
   if (connectOptions) return type.connect(connectOptions.wsEndpoint, connectOptions);

@@ -40,7 +40,7 @@ export function handlerProcess(files: string[]): HandlerProcess {
   }
   return {
     find: (handler) => ask('find', handler),
-    call: (...args) => ask('call', ...args),
+    call: (task) => ask('call', task),
     access: (maker) => ask('access', maker),
     close: () => child?.connected && child.disconnect(),
   };

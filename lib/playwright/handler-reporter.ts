@@ -20,11 +20,10 @@ const questions: Questions = {
   async find(handler) {
     // Only after the suite: a helper with `test.beforeEach` loads only inside a spec. Never a script's: it would run.
     if (!localHandlers.has(handler.id) && handler.origin.by === 'worker') await loadFileOf(handler);
-    return [...localHandlers.values()]
-      .filter((one) => one.id === handler.id || areTwins(one, handler))
-      .map(({ id }) => id);
+    const found = [...localHandlers.values()].filter((one) => one.id === handler.id || areTwins(one, handler));
+    return found.map(({ id }) => id);
   },
-  call: (id, record, name) => callWithContext(id, record, name, config),
+  call: (task) => callWithContext(task, config),
   async access(maker) {
     const project = findProject(config?.projects ?? [], maker);
     return project && accessOf(project);
@@ -43,12 +42,9 @@ class HandlerReporter implements Reporter {
   async onEnd(): Promise<void> {
     await recordHandlersOfOwnValues();
     if (!process.connected) return;
-    process.on('message', ([name, ...args]: [keyof Questions, ...unknown[]]) => {
+    process.on('message', async ([name, ...args]: [keyof Questions, ...unknown[]]) => {
       const answer: Promise<unknown> = Reflect.apply(questions[name], questions, args);
-      answer.then(
-        (result) => reply({ result }),
-        (error) => reply({ error: toFailure(error) }),
-      );
+      reply(await answer.then((result) => ({ result })).catch((error) => ({ error: toFailure(error) })));
     });
     reply({});
     await once(process, 'disconnect');

@@ -1,7 +1,6 @@
 // No teardown runs between the runs of UI mode, watch mode or an editor, but a reporter hears of each one's end.
 import type { FullConfig, Reporter, Suite } from '@playwright/test/reporter';
 import { toFailure, warn } from '../errors.js';
-import { setLoadingToRun } from '../run/mode.js';
 import { beginRun } from './session.js';
 import { allowSigterm } from './signals.js';
 
@@ -12,8 +11,8 @@ class OnceReporter implements Reporter {
 
   constructor({ alone = false } = {}) {
     this.#alone = alone;
-    // Reporters are made for a run, not for a listing, and before the spec files are loaded.
-    setLoadingToRun(true);
+    // For the loaders that start from now on. Reporters are made for a run, not for a listing, and before any loader.
+    process.env.WORKER_ONCE_LOADING_TO_RUN = '1';
   }
 
   /** If no reporter prints, Playwright adds one that does, which `reporter: []` did not ask for. */
@@ -26,7 +25,7 @@ class OnceReporter implements Reporter {
   }
 
   async onEnd(): Promise<{ status: 'failed' } | undefined> {
-    setLoadingToRun(false);
+    delete process.env.WORKER_ONCE_LOADING_TO_RUN;
     if (!this.#run) return undefined;
     const [config, suite] = this.#run;
     const files = suite.suites.flatMap((project) => project.suites.flatMap((file) => file.location?.file ?? []));

@@ -65,31 +65,22 @@ export function settingsFor(maker: Maker, config?: FullConfig, askAgain?: AskAga
     if (typeof storageState === 'string' && !fs.existsSync(storageState)) {
       refuse(`has lost its storageState file, ${storageState}`);
     }
-    return { ...options, clientCertificates: besideConfig(own.clientCertificates, config), ...overrides };
+    const clientCertificates = own.clientCertificates?.map((one) => besideConfig(one, config?.configFile));
+    return { ...own, clientCertificates, ...overrides };
   }
 
   function refuse(problem: string): never {
-    const name = JSON.stringify(id?.name ?? project?.name);
+    const cause = `the project ${JSON.stringify(id?.name ?? project?.name)} ${problem}`;
     const fix = 'Use `retain` instead: its undo runs in a worker, with the fixtures of `afterAll`.';
-    throw new OnceError(
-      'ERR_ONCE_CLEANUP',
-      `The handler's context cannot be used: the project ${name} ${problem}. ${fix}`,
-    );
+    throw new OnceError('ERR_ONCE_CLEANUP', `The handler's context cannot be used: ${cause}. ${fix}`);
   }
 
   return { refresh, contextOptions, use: () => checked().use, baseURL: () => checked().access.baseURL };
 }
 
-type Certificates = BrowserContextOptions['clientCertificates'];
-
 /** As Playwright does. The path of a `storageState` counts from the working folder instead. */
-function besideConfig(certificates: Certificates, config?: FullConfig): Certificates {
-  const resolve = (file?: string): string | undefined =>
-    file && path.resolve(path.dirname(config?.configFile ?? '.'), file);
-  return certificates?.map((one) => ({
-    ...one,
-    certPath: resolve(one.certPath),
-    keyPath: resolve(one.keyPath),
-    pfxPath: resolve(one.pfxPath),
-  }));
+function besideConfig<T extends object>(certificate: T, configFile = '.'): T {
+  const files = Object.entries(certificate).filter(([name, file]) => name.endsWith('Path') && file);
+  const resolved = files.map(([name, file]) => [name, path.resolve(path.dirname(configFile), file)]);
+  return { ...certificate, ...Object.fromEntries(resolved) };
 }

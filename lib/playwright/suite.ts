@@ -14,6 +14,7 @@ export function suiteOf(given?: object, files: string[] = []): Suite {
   const whole = handlerProcess([]);
   const configOnly = handlerProcess(['a filter that matches no file']);
   const canFork = role === 'playwright-runner';
+  const askAgain = canFork ? configOnly.access : undefined;
   let finder = whole;
   return {
     async find(handler) {
@@ -23,10 +24,7 @@ export function suiteOf(given?: object, files: string[] = []): Suite {
       finder = ids.length > 0 ? selected : whole;
       return ids.length > 0 ? ids : whole.find(handler);
     },
-    call(id, record, name) {
-      if (!localHandlers.has(id)) return finder.call(id, record, name);
-      return callWithContext(id, record, name, config, canFork ? configOnly.access : undefined);
-    },
+    call: (task) => (localHandlers.has(task[0]) ? callWithContext(task, config, askAgain) : finder.call(task)),
     close() {
       for (const child of [selected, whole, configOnly]) child.close();
     },

@@ -18,12 +18,6 @@ export function onlyLists(): boolean {
   return role === 'handler-process' || (isRunner() && process.argv.includes('--list'));
 }
 
-/** Tells the loaders that this runner starts from now on whether they load for a run. */
-export function setLoadingToRun(toRun: boolean): void {
-  if (toRun) process.env.WORKER_ONCE_LOADING_TO_RUN = '1';
-  else delete process.env.WORKER_ONCE_LOADING_TO_RUN;
-}
-
 let variablesOfConfig = variablesAtImport && usersVariables(variablesAtImport);
 
 /** Until this is called, we take the library's import for that moment. */

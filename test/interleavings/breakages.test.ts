@@ -12,8 +12,8 @@ for (const [problem, scenario, ...breakage] of [
     'without a last look',
     'all get one value',
     'attempts/wait.js',
-    'if (ended)',
-    'if (ended && clock_js_1.elapsed() < timeout)',
+    '!ended && waited >= timeout',
+    'clock_js_1.elapsed() >= timeout',
   ],
   ['it got the old value', 'a kept value is judged by `ttl`', 'values/race.js', '!fresh.persist', 'true'],
   [

@@ -49,24 +49,19 @@ export function findTest(): CurrentTest | undefined {
   // Taken now, while the caller is on the stack. Its text is only made if there is a step.
   const trace: { stack?: string } = {};
   Error.captureStackTrace(trace);
-  return { project, isOver: watchForEnd(info), step: (title, body) => step(info, title, body, trace) };
-}
 
-async function step<R>(
-  info: TestInfo,
-  title: string,
-  body: () => R | Promise<R>,
-  trace: { stack?: string },
-): Promise<R> {
-  if (testInfo() !== info) return body();
-  let result: Promise<R> | undefined;
-  const run = (): Promise<R> => {
-    result ??= new Promise((resolve) => resolve(body()));
-    return result;
-  };
-  // The body's own result goes to the caller, whatever Playwright makes of it.
-  await Promise.allSettled([loadPlaywright().test.step(title, run, { location: callerIn(trace) })]);
-  return run();
+  async function step<R>(title: string, body: () => R | Promise<R>): Promise<R> {
+    let result: Promise<R> | undefined;
+    const run = (): Promise<R> => {
+      result ??= new Promise((resolve) => resolve(body()));
+      return result;
+    };
+    // The body's own result goes to the caller, whatever Playwright makes of it.
+    const { test } = loadPlaywright();
+    if (testInfo() === info) await Promise.allSettled([test.step(title, run, { location: callerIn(trace) })]);
+    return run();
+  }
+  return { project, isOver: watchForEnd(info), step };
 }
 
 /** The first frame outside the library. We read the text, since only there has Playwright applied the source maps. */
@@ -74,9 +69,8 @@ function callerIn({ stack = '' }: { stack?: string }): Location | undefined {
   const frames = stack.split('\n').flatMap((text): Location[] => {
     const pattern = text.endsWith(')') ? /^ +at .*? \((.+):(\d+):(\d+)\)$/ : /^ +at (?:async )?(.+):(\d+):(\d+)$/;
     const [, name, line, column] = pattern.exec(text) ?? [];
-    return name
-      ? [{ file: name.startsWith('file:') ? fileURLToPath(name) : name, line: Number(line), column: Number(column) }]
-      : [];
+    const file = name?.startsWith('file:') ? fileURLToPath(name) : name;
+    return file ? [{ file, line: Number(line), column: Number(column) }] : [];
   });
   const library = path.join(frames[0]?.file ?? '', '..', '..', '..', path.sep);
   return frames.find(({ file }) => !file.startsWith(library));
@@ -87,9 +81,7 @@ const TIMEOUT = /^((Test|Worker teardown|"\w+" (hook|modifier)|Fixture ".*") tim
 function watchForEnd(info: TestInfo): () => boolean {
   const before = { status: info.status, errors: info.errors.length, duration: info.duration };
   return () => {
-    if (info.status === 'timedOut' || info.status === 'interrupted') {
-      if (info.status !== before.status) return true;
-    }
+    if ((info.status === 'timedOut' || info.status === 'interrupted') && info.status !== before.status) return true;
     // After a failed soft assertion the status stays. A timeout then shows among the errors, and an interruption only
     // in `duration`, which is set when Playwright stops waiting for the test's body.
     const newErrors = info.errors.slice(before.errors);

@@ -16,7 +16,7 @@ export interface Maker {
   project?: ProjectId;
 }
 
-type Use = FullProject['use'];
+export type Use = FullProject['use'];
 export type Access = Pick<Use, 'baseURL' | 'extraHTTPHeaders' | 'httpCredentials' | 'proxy' | 'storageState'>;
 
 export function identifyProject(project: FullProject, all: FullProject[]): ProjectId {
