@@ -1,5 +1,6 @@
 // `retain` keeps one more series, of rounds: any number of uses and then one undo, with a value for each round. A use is
 // claimed after seeing no open undo, an undo after seeing no open use, and both ask for the same number, so one wins.
+import { writeSync } from 'node:fs';
 import type { Retained, WaitOptions } from '../api.js';
 import { asStep, beginCall, type Call, whileHolding } from '../attempts/call.js';
 import { claim, orAbandon } from '../attempts/claim.js';
@@ -10,6 +11,17 @@ import { quote } from '../run/keys.js';
 import { type Attempt, type Claim, latestOf, numberAfter, Removed, type Series, type Store } from '../store/store.js';
 import { checkAttempt, valueIn } from './record.js';
 import { requestFor, share } from './shared-value.js';
+
+/** The uses that this process has yet to release, with their keys. */
+const unreleased = new Map<Claim, Series>();
+
+/** Without a cleanup, nobody else would tell. At exit, Playwright no longer forwards a worker's `process.stderr`. */
+function warnOfUnreleased(): void {
+  for (const label of new Set([...unreleased.values()].map(({ label }) => label))) {
+    const problem = `this process retained ${label} more often than it released it, so its undo may not have run`;
+    writeSync(2, `worker-once: ${problem}. Pair beforeAll with afterAll, or beforeEach with afterEach.\n`);
+  }
+}
 
 export async function retain<T>(name: string, create: () => unknown, options?: WaitOptions): Promise<Retained<T>> {
   const call = beginCall('key', name, { create }, options);
@@ -24,12 +36,12 @@ export async function retain<T>(name: string, create: () => unknown, options?: W
   };
   const { value: json } = await orAbandon(use, () => share(request));
   const value = await orAbandon(use, () => valueIn<T>(series, json));
+  unreleased.set(use, series);
+  process.off('exit', warnOfUnreleased).on('exit', warnOfUnreleased);
 
-  let released = false;
   async function release(undo: (value: T) => unknown): Promise<boolean> {
     const releasing = beginCall('key', name, { undo });
-    if (released) return false;
-    released = true;
+    if (!unreleased.delete(use)) return false;
     const undoing = await endUse(store, roundsOf(series), use);
     if (!undoing) return false;
     const run = (): unknown => whileHolding(series, () => undo(valueIn(series, json)));
@@ -88,6 +100,7 @@ async function endUse(store: Store, rounds: Series, use: Use): Promise<Claim | u
 
 /** For the run's cleanup: takes the last round out of its users' hands, and returns those whose undo has finished. */
 export async function endRounds(store: Store, series: Series): Promise<Set<unknown>> {
+  for (const [use, { id }] of unreleased) if (id === series.id) unreleased.delete(use);
   let attempt = await latestOf(store, roundsOf(series));
   while (attempt && !isUndo(attempt)) {
     await (await claimUndo(store, attempt))?.abandon();

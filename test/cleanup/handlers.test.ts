@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
 import { Lab, onBothStores } from '../support/lab.js';
+import { warningsIn } from '../support/project.js';
 import { slowTest } from '../support/slow.js';
 
 /** The peer that cleans up is the runner of its run, or of a named one. */
@@ -112,6 +113,21 @@ onBothStores('cleanup', (open) => {
     await cleaner.run(cleanUp);
     assert.deepEqual(cleaner.said, ['a']);
     await cleaner.printed(/worker-once: the function for the key "b" was cut short/);
+  });
+
+  test('a function that throws is named, since it may have made data, unless no handler would get its value', async (t) => {
+    const peer = await runner(open, t);
+    await peer.run(async ({ onCleanup, sharedValue, retain, cleanup }) => {
+      onCleanup('rows', () => {});
+      const fail = () => Promise.reject('after two rows');
+      await Promise.allSettled([sharedValue('rows', fail), retain('kept rows', fail), sharedValue('no handler', fail)]);
+      await sharedValue('rows', () => 'at the second try');
+      await cleanup();
+    });
+    const named = warningsIn((await peer.leave()).output).map(
+      (line) => line.match(/"(.*)" was cut short by an error/)[1],
+    );
+    assert.deepEqual(named.sort(), ['kept rows', 'rows']);
   });
 
   test('a call that outlives its run gets an error, and cannot touch the next run', async (t) => {

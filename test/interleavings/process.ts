@@ -62,7 +62,7 @@ export class Process {
       'store/files/folders.js': { openPersisted: () => cache },
     };
     const stderr = { write: (text) => tell('warns', text) };
-    const ownProcess = { pid, env: {}, argv: [], stderr, on() {}, once() {} };
+    const ownProcess = { pid, env: {}, argv: [], stderr, on() {}, once() {}, off: () => ownProcess };
     const ownGlobal = { [Symbol.for('worker-once.id')]: name, [Symbol.for('worker-once.holds')]: holds };
     function load(file) {
       if (modules[file]) return modules[file];

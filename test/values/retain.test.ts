@@ -171,10 +171,9 @@ test('under Playwright with no config, overlapping workers have one setup and on
         log('retried');
       });`),
   });
-  assert.match(
-    await project.test(['--fully-parallel', '--workers=3', '--retries=1', '--timeout=0']),
-    /1 flaky.*2 passed/s,
-  );
+  const output = await project.test(['--fully-parallel', '--workers=3', '--retries=1', '--timeout=0']);
+  assert.match(output, /1 flaky.*2 passed/s);
+  assert.deepEqual(warningsIn(output), []);
   const events = project.events.filter((event) => !event.startsWith('began'));
   assert.deepEqual(events, ['made', 'retried', 'ended', 'ended', 'undone p in the db']);
 });
@@ -184,4 +183,15 @@ slowTest('with one worker, the next file finds it undone', async (t) => {
   const project = new Project(new Lab(t), { 'a.spec.ts': file, 'b.spec.ts': file });
   await project.test(['--workers=1']);
   assert.deepEqual(project.events, Array(2).fill(['made', 'used', 'undone p in the db']).flat());
+});
+
+test('a worker that retains more often than it releases says so, with no config', async (t) => {
+  const project = new Project(new Lab(t), {
+    'a.spec.ts': spec(`for (const n of [1, 2]) it('uses it ' + n, () => {});`).replace('beforeAll', 'beforeEach'),
+  });
+  assert.match(
+    warningsIn(await project.test()).join('\n'),
+    /^.* retained the key "product" more often than it released.*$/,
+  );
+  assert.deepEqual(project.events, ['made']);
 });
