@@ -65,3 +65,28 @@ for (const [title, source] of [
 test('the lock file records no download addresses', () => {
   assert.doesNotMatch(fs.readFileSync(path.join(checkout, 'package-lock.json'), 'utf8'), /"resolved"/);
 });
+
+test('it installs beside redis 4 and a prerelease of Playwright, and names the old client when that is needed', async (t) => {
+  const lab = new Lab(t, { NODE_V8_COVERAGE: '' });
+  const peers = { redis: '4.7.1', '@playwright/test': '1.67.0-alpha-2026-12-01' };
+  const files = Object.entries(peers).map(([name, version]) => [
+    `peers/${name}/package.json`,
+    JSON.stringify({ name, version }),
+  ]);
+  const project = new Project(lab, Object.fromEntries(files), { link: false });
+  npm(
+    project.folder,
+    'install',
+    '--offline',
+    '--install-links',
+    ...Object.keys(peers).map((name) => `./peers/${name}`),
+  );
+  npm(project.folder, 'install', '--offline', '--install-links', pack(lab.folder));
+  const script = ['-e', `require('worker-once').once('k')`, '--input-type=commonjs'];
+  await expectExit(project.node(script));
+  const env = { WORKER_ONCE_RUN_ID: 'run', WORKER_ONCE_REDIS_URL: 'redis://127.0.0.1:1' };
+  assert.match(
+    await expectExit(project.node(script, { env }), 1),
+    /`redis` package has version 4\.7\.1.*5 or 6.*ERR_ONCE_STORE/s,
+  );
+});

@@ -134,12 +134,15 @@ export class Connection {
 }
 
 function loadRedis(project: string): Redis {
-  let file: string;
+  let problem = 'is missing';
   try {
-    file = require.resolve('redis', { paths: [project, __dirname] });
-  } catch {
-    const problem = 'WORKER_ONCE_REDIS_URL is set, but the `redis` package is missing';
-    throw new OnceError('ERR_ONCE_STORE', `${problem}. Install version 5 or 6: npm install --save-dev redis`);
+    const find = (name: string): string => require.resolve(name, { paths: [project, __dirname] });
+    const { version } = require(find('redis/package.json'));
+    if (Number.parseInt(version, 10) >= 5) return require(find('redis'));
+    problem = `has version ${version}, which is too old`;
+  } catch (error) {
+    if (codeOf(error) !== 'MODULE_NOT_FOUND') throw error;
   }
-  return require(file);
+  const fix = 'Install version 5 or 6: npm install --save-dev redis@6';
+  throw new OnceError('ERR_ONCE_STORE', `WORKER_ONCE_REDIS_URL is set, but the \`redis\` package ${problem}. ${fix}`);
 }
