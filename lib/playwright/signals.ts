@@ -12,6 +12,12 @@ export function treatSigtermAsCtrlC(): void {
   state.listening = true;
   // First and only once, so that a package such as signal-exit, which counts the listeners, does not see ours.
   process.on('SIGTERM', onSigterm).prependOnceListener('SIGINT', onCtrlC);
+  process.on('newListener', (event, listener) => {
+    // A browser that the runner launches adds these, and they exit before the teardown. It still closes at exit. If
+    // Playwright renames them, they stay, and we warn of the missed cleanup.
+    const isOfBrowser = /^sig(int|term)Handler$/.test(listener.name) && String(listener).includes('gracefullyClose');
+    if (isOfBrowser) process.nextTick(() => process.off(event, listener));
+  });
 }
 
 function onSigterm(): void {

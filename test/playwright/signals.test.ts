@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { setTimeout } from 'node:timers/promises';
 import { Lab } from '../support/lab.js';
-import { posixOnly } from '../support/programs.js';
+import { chromiumOptions, needs, posixOnly } from '../support/programs.js';
 import { expectExit, mergedConfig, onceConfig, Project, warningsIn } from '../support/project.js';
 import { servedProject } from '../support/served-project.js';
 import { quickIf, slowTest } from '../support/slow.js';
@@ -50,6 +50,39 @@ for (const [title, signal, files, extra = ''] of [
     await survivesSigterm(project, runner, 130);
   });
 }
+
+for (const signal of ['SIGINT', 'SIGTERM']) {
+  const options = { skip: posixOnly.skip || needs('chromium').skip };
+  slowTest(`${signal} runs the handlers after a global setup that signed in with a browser`, options, async (t) => {
+    const project = await servedProject(new Lab(t), {
+      'a.spec.ts': test(SLOW_HANDLER),
+      'setup.ts': `export default async () => {
+        await (await (await import('@playwright/test')).chromium.launch(${JSON.stringify(chromiumOptions())})).close();
+        return () => log('setup stopped');
+      };`,
+    });
+    const runner = project.start(['test'], { detached: true });
+    await project.logged('hanging', runner);
+    runner.process.kill(signal);
+    await survivesSigterm(project, runner, 130);
+  });
+}
+
+slowTest(
+  "a listener that is not a browser's stays, and if it exits, the missed cleanup is told",
+  posixOnly,
+  async (t) => {
+    const listener = `process.on('SIGINT', function sigintHandler() { process.exit(7); });`;
+    const project = new Project(new Lab(t), {
+      'playwright.config.ts': onceConfig() + listener,
+      'a.spec.ts': test(`onCleanup('user', () => {});`),
+    });
+    const runner = project.start(['test']);
+    await project.logged('hanging', runner);
+    runner.process.kill('SIGINT');
+    assert.match(await expectExit(runner, 7), /worker-once: the handlers in a\.spec\.ts were not called/);
+  },
+);
 
 slowTest('a first SIGTERM during the cleanup does not interrupt it', posixOnly, async (t) => {
   const project = await servedProject(new Lab(t), { 'a.spec.ts': test(SLOW_HANDLER) });
