@@ -35,7 +35,7 @@ export async function callHandlers(store: Store, suite: Suite, lasting: Set<stri
       tried.add(idOf(one));
       try {
         if (round === MAX_ROUNDS) throw new Error('handlers keep making values. Let each use the value it is given.');
-        await callOnce(store, suite, one);
+        await callOnce(store, suite, one, report);
       } catch (error) {
         problems.set(idOf(one), { line: `${nameCall(one)}: ${toFailure(error).message}`, error });
       }
@@ -45,11 +45,11 @@ export async function callHandlers(store: Store, suite: Suite, lasting: Set<stri
   return problems.size > 0 ? cleanupError([...problems.values()]) : undefined;
 }
 
-async function callOnce(store: Store, suite: Suite, due: Due): Promise<void> {
+async function callOnce(store: Store, suite: Suite, due: Due, { warnings }: Report): Promise<void> {
   const label = nameCall(due);
   const stopNotices = noticeWhileRunning(label);
   try {
-    const id = await reach(due.handler, suite);
+    const id = await reach(due.handler, suite, warnings);
     // Claimed when the call is over, so that a cleanup that follows a killed one does not repeat it.
     const receipt = seriesOf('receipt', [id, due.valueId], label);
     if (await store.count(receipt)) return;

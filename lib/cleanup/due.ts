@@ -28,7 +28,7 @@ export async function findDue(store: Store, lasting: Set<string>, report: Report
   const all = await store.list();
   const ids = new Set(all.map(({ id }) => id));
   const recorded = await recordedHandlers(store, all, report.onError);
-  const handlers = distinct([...localHandlers.values()], [...recorded.values()]);
+  const handlers = distinct([...localHandlers.values()], [...recorded.values()], report.warnings);
   const due: Due[] = [];
   for (const series of all.filter((one) => isKind(one, 'key') && !lasting.has(one.id))) {
     try {

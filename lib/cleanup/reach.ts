@@ -1,7 +1,7 @@
 // Reaching a handler: in this process if it was declared here, and otherwise in one that loads the user's suite.
 import { isNamedRun } from '../run/current-run.js';
 import type { KeyRecord } from '../values/record.js';
-import { areTwins, type Handler, localHandlers } from './handlers.js';
+import { areTwins, type Handler, localHandlers, nameHandler } from './handlers.js';
 import { thisConfig } from './origin.js';
 
 /** A handler's id, the value's record, and the key as the handler matched it. It can be sent to another process. */
@@ -9,8 +9,8 @@ export type Task = [id: string, record: KeyRecord, name: string];
 
 /** What the cleanup needs from the test runner. */
 export interface Suite {
-  /** Loads the suite elsewhere, and returns the ids that it has for this handler and its twins. Playwright only. */
-  find(handler: Handler): Promise<string[] | undefined>;
+  /** Loads the suite elsewhere, and returns what it has of this handler and its twins. Playwright only. */
+  find(handler: Handler): Promise<Handler[] | undefined>;
   /** Calls a handler that this process has, or that `find` has just found. */
   call(task: Task): Promise<void>;
   /** Ends the processes that it has started. */
@@ -18,23 +18,43 @@ export interface Suite {
 }
 
 /** Many processes record one handler. For each, this keeps the record that is the likeliest to be reached. */
-export function distinct(local: Handler[], recorded: Handler[]): Handler[] {
+export function distinct(local: Handler[], recorded: Handler[], warnings: Set<string>): Handler[] {
   const rank = (one: Handler): number => (isLoadable(one) ? ['runner', 'worker'].indexOf(one.origin.by) : -2);
   const handlers = new Map<string, Handler>();
   for (const handler of [...local, ...recorded.sort((a, b) => rank(b) - rank(a))]) {
-    if (!handlers.has(handler.id)) handlers.set(handler.id, handler);
+    const known = handlers.get(handler.id) ?? handler;
+    handlers.set(handler.id, known);
+    // Packages that share a run id can each have a file of one name, and so handlers with one id.
+    const differs = isNamedRun() && known.origin.code !== handler.origin.code;
+    const id = handler.id + handler.origin.config;
+    if (differs && !isLoadable(handler)) handlers.set(id, { ...handler, id });
+    else if (differs || areOfTwoPackages(known, handler)) warnings.add(takenForOne(handler, known));
   }
   return [...handlers.values()];
 }
 
-/** Returns the id to call, which is another if two ids have proved to be one handler. Throws if it is out of reach. */
-export async function reach(handler: Handler, suite: Suite): Promise<string> {
+function areOfTwoPackages(one: Handler, other: Handler): boolean {
+  const [first, second] = [one, other].map(({ origin }) => origin.base === '' && origin.config?.split(' package ')[1]);
+  return Boolean(first && second) && first !== second && !/^\.\.|node_modules/.test(one.file);
+}
+
+/** Returns the id to call, which is another if two ids are taken for one handler. Throws if it is out of reach. */
+export async function reach(handler: Handler, suite: Suite, warnings: Set<string>): Promise<string> {
   if (localHandlers.has(handler.id)) return handler.id;
-  const ids = isLoadable(handler) ? await suite.find(handler) : undefined;
-  if (!ids || ids.length > 1) return ids?.includes(handler.id) ? handler.id : refuse(handler);
-  // A helper that declares its handler on first use gets its id from whichever file each process loaded first. Since
-  // no process has two of them, they are one handler.
-  return [...localHandlers.values()].find((other) => areTwins(other, handler))?.id ?? ids[0] ?? refuse(handler);
+  const found = (isLoadable(handler) && (await suite.find(handler))) || refuse(handler);
+  if (found.length > 1) return found.find(({ id }) => id === handler.id)?.id ?? refuse(handler);
+  // A helper that declares its handler on first use gets its id from whichever file each process loaded first. That
+  // is proved if one process has loaded both files and has one handler. Otherwise it is a guess.
+  const twin = [...localHandlers.values()].find((other) => areTwins(other, handler)) ?? found[0] ?? refuse(handler);
+  const isProved = twin.id === found[0]?.id && handler.origin.by === 'worker';
+  if (twin.id !== handler.id && !isProved) warnings.add(takenForOne(handler, twin));
+  return twin.id;
+}
+
+function takenForOne(dropped: Handler, called: Handler): string {
+  const under = dropped.origin.config === called.origin.config ? '' : ` under ${dropped.origin.config}`;
+  const problem = `${nameHandler(dropped)}${under} was taken for the one in ${called.file}, and only that is called`;
+  return `${problem}. If they differ, give each its own function and its own call of onCleanup.`;
 }
 
 function isLoadable({ origin }: Handler): boolean {

@@ -12,7 +12,7 @@ import type { AskAgain } from './settings.js';
 
 /** What the child can be asked. A message to it is a name from here and the arguments. */
 export interface Questions {
-  find(handler: Handler): Promise<string[]>;
+  find(handler: Handler): Promise<Handler[]>;
   call: Suite['call'];
   access: AskAgain;
 }
@@ -48,15 +48,15 @@ export function handlerProcess(files: string[]): HandlerProcess {
 
 function start(files: string[]): ChildProcess {
   const filters = files.map((file) => `${file.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')}$`);
-  const tsconfig = flagIn(process.argv, '--tsconfig');
+  const passedOn = (['tsconfig', 'browser'] as const).filter((name) => flagIn(process.argv, name));
   const args = [
     ...['test', '--list', '--no-deps', '--pass-with-no-tests'],
     // Past what Windows allows on a command line, all files are loaded.
     ...(filters.join(' ').length < 30_000 ? filters : []),
     ...['--project=*', `--config=${runner.config}`],
-    ...(tsconfig ? [`--tsconfig=${tsconfig}`] : []),
-    // Last, which is how the child knows its role.
-    `--reporter=${path.join(__dirname, 'handler-reporter.js')}`,
+    ...passedOn.map((name) => `--${name}=${flagIn(process.argv, name)}`),
+    // Last, which is how the child knows its role. Relative, since Playwright splits the value at commas.
+    `--reporter=${path.relative('', path.join(__dirname, 'handler-reporter.js'))}`,
   ];
   const child = fork(process.argv[1] as string, args, {
     env: { ...process.env, PWTEST_WATCH: undefined },

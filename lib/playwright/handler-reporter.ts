@@ -20,8 +20,7 @@ const questions: Questions = {
   async find(handler) {
     // Only after the suite: a helper with `test.beforeEach` loads only inside a spec. Never a script's: it would run.
     if (!localHandlers.has(handler.id) && handler.origin.by === 'worker') await loadFileOf(handler);
-    const found = [...localHandlers.values()].filter((one) => one.id === handler.id || areTwins(one, handler));
-    return found.map(({ id }) => id);
+    return [...localHandlers.values()].filter((one) => one.id === handler.id || areTwins(one, handler));
   },
   call: (task) => callWithContext(task, config),
   async access(maker) {

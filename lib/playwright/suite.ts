@@ -19,10 +19,10 @@ export function suiteOf(given?: object, files: string[] = []): Suite {
   return {
     async find(handler) {
       if (!canFork) return undefined;
-      const ids = files.length > 0 ? await selected.find(handler).catch(() => []) : [];
+      const found = files.length > 0 ? await selected.find(handler).catch(() => []) : [];
       // A reporter is not told of a file that was loaded but has no selected test.
-      finder = ids.length > 0 ? selected : whole;
-      return ids.length > 0 ? ids : whole.find(handler);
+      finder = found.length > 0 ? selected : whole;
+      return found.length > 0 ? found : whole.find(handler);
     },
     call: (task) => (localHandlers.has(task[0]) ? callWithContext(task, config, askAgain) : finder.call(task)),
     close() {

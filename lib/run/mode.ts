@@ -1,20 +1,24 @@
 // How Playwright is being run, as plain questions for the cleanup.
 import { isRunner, role, variablesAtImport } from './runner.js';
 
+const [, , command = '', ...flags] = process.argv;
+const isServer = ['test-server', 'run-test-mcp-server'].includes(command);
+
 /** Whether this runner stays up between runs: UI mode, watch mode, an editor or Playwright's agents. */
 export function servesManyRuns(): boolean {
-  const [, , command, ...flags] = process.argv;
-  if (role !== 'playwright-runner') return false;
-  return command !== 'test' || isWatchMode() || flags.some((flag) => /^--ui\b/.test(flag));
+  const staysUp = isServer || isWatchMode() || flags.some((flag) => /^--ui\b/.test(flag));
+  return role === 'playwright-runner' && staysUp && !onlyLists();
 }
 
 export function isWatchMode(): boolean {
   return Boolean(process.env.PWTEST_WATCH);
 }
 
-/** Whether this process only looks at the tests. It calls no handler, and tells nobody of those that it declares. */
+/** Whether this process only looks at the tests or the config. It calls no handler, and tells nobody of those that it declares. */
 export function onlyLists(): boolean {
   if (role === 'playwright-loader') return !process.env.WORKER_ONCE_LOADING_TO_RUN;
+  // Such as `merge-reports`, which loads the config and calls its reporters.
+  if (role === 'playwright-runner' && command !== 'test' && !isServer) return true;
   return role === 'handler-process' || (isRunner() && process.argv.includes('--list'));
 }
 

@@ -1,5 +1,6 @@
 // What a process is, by its command line. Children inherit the runners' variables, so those alone prove nothing.
 import fs from 'node:fs';
+import { parseArgs } from 'node:util';
 
 export type Role =
   | 'playwright-runner'
@@ -60,14 +61,14 @@ export function playwrightBehind(script: string): PlaywrightScript | undefined {
   }
 }
 
+/** The flags of `playwright test` that we read, and those whose value may look like a flag. */
+const FLAGS = { config: 'c', grep: 'g', 'grep-invert': 'G', workers: 'j', tsconfig: '', browser: '' };
+
 /** The value of a flag on Playwright's command line, in any of its forms. */
-export function flagIn(argv: string[], long: string, short?: string): string | undefined {
-  let value: string | undefined;
-  for (const [index, word] of argv.entries()) {
-    if (word === '--') break;
-    if (word === long || word === short) value = argv[index + 1] ?? '';
-    else if (word.startsWith(`${long}=`)) value = word.slice(long.length + 1);
-    else if (short && word.startsWith(short)) value = word.slice(short.length);
-  }
-  return value;
+export function flagIn(argv: string[], name: keyof typeof FLAGS): string | undefined {
+  const specs = Object.entries(FLAGS).map(([long, short]) => [long, { type: 'string', ...(short && { short }) }]);
+  // The value of `-u` is optional, which this parser cannot be told.
+  const args = argv.map((word) => (word.startsWith('-u') ? '-u' : word));
+  const { values } = parseArgs({ args, options: Object.fromEntries(specs), strict: false });
+  return Reflect.get(values, name)?.toString();
 }

@@ -59,7 +59,7 @@ function findRunner(role: Role, inherited?: RunnerNote): RunnerNote {
   // A note about any other process belongs to an outer run.
   if (inherited?.pid === pid && (!start || start === inherited.start)) return inherited;
   const argv = playwrightCommand(role);
-  const config = argv && path.resolve(flagIn(argv, '--config', '-c') ?? '');
+  const config = argv && path.resolve(flagIn(argv, 'config') ?? '');
   return { pid, start, cwd: process.cwd(), tmp: os.tmpdir(), config };
 }
 
@@ -101,5 +101,7 @@ export const LOADER = 'loader';
 /** How records and messages name this process, besides its pid. */
 export function workerName(): string | undefined {
   if (role === 'playwright-loader' || role === 'handler-process') return LOADER;
+  // A runner that a worker has started inherits its index.
+  if (role === 'playwright-runner') return undefined;
   return process.env.TEST_WORKER_INDEX ?? process.env.JEST_WORKER_ID ?? process.env.VITEST_WORKER_ID;
 }

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { Lab } from '../support/lab.js';
 import { needs } from '../support/programs.js';
-import { expectExit, mergedConfig, onceConfig, Project } from '../support/project.js';
+import { expectExit, mergedConfig, onceConfig, Project, warningsIn } from '../support/project.js';
 import { slowTest } from '../support/slow.js';
 
 const files = (tests) => ({
@@ -124,6 +124,38 @@ describe('commands that share a run id, on files', () => {
     assert.deepEqual(undone(project), ['a undid a']);
   });
 
+  for (const [title, text, name, code, told] of [
+    ['is an error', 'b', 'other', 1, /"k" in a\.spec\.ts: .* under another config \(.* of the package "other"\)/],
+    [
+      'with the same text gets a warning',
+      'a',
+      'other',
+      0,
+      /a\.spec\.ts under .* "other" was taken for the one in a\.spec/,
+    ],
+    ['of the same name gets a warning', 'b', 'a-project', 0, /a\.spec\.ts was taken for the one in a\.spec/],
+  ]) {
+    slowTest(`a handler that another package has in a file of the same name ${title}`, async (t) => {
+      const project = open(t);
+      const spec = files(1)['a.spec.ts'];
+      const others = { 'package.json': JSON.stringify({ name, type: 'module' }) };
+      others['a.spec.ts'] = text === 'a' ? spec : spec.replace(' undid ', ' undid another way ');
+      const other = new Project(project.lab, { ...files(1), ...others }, { name: 'other' });
+      const last = await hold(project, 'a', 'a');
+      await other.test([], { env: { ME: 'b' } });
+      project.log('end a');
+      assert.match(await expectExit(last, code), told);
+      assert.deepEqual(undone(project), ['a undid a']);
+    });
+  }
+
+  slowTest('two configs that load one handler have it called once, without a word', async (t) => {
+    const project = open(t);
+    project.write({ 'other.config.ts': files(1)['playwright.config.ts'] });
+    assert.doesNotMatch(await outlast(project, ['-c', 'other.config.ts']), /worker-once/);
+    assert.deepEqual(undone(project), ['a undid a']);
+  });
+
   slowTest('a runner whose global setup a merge has replaced does not clean up under another', async (t) => {
     const project = open(t);
     project.write({ 'merged.config.ts': mergedConfig(`globalSetup: [], outputDir: 'merged'`) });
@@ -159,6 +191,17 @@ describe('shards with only Redis in common', needs('redis-server'), () => {
     const again = [await hold(1, 'e', 'e'), await hold(3, 'f', 'e')];
     for (const shard of again) await shard.finish();
     assert.deepEqual(project.events.slice(8), ['first', 'e got e', 'f got e', 'end e', 'end f', 'f undid e']);
+  });
+
+  slowTest('merge-reports touches nothing', async (t) => {
+    const { project, run } = await machines(t, 3);
+    project.write({ 'merge.config.ts': `${onceConfig()} onCleanup('k', () => log('the merge undid it'));` });
+    await project.test(['--shard=1/3', '--reporter=blob'], { env: { ME: 'a' } });
+    const merge = project.start(['merge-reports', '-c', 'merge.config.ts', 'blob-report']);
+    assert.deepEqual(warningsIn(await expectExit(merge)), []);
+    await run(2, 'b');
+    await run(3, 'c');
+    assert.deepEqual(project.events, ['first', 'a got a', 'b got a', 'c got a', 'c undid a']);
   });
 
   test('all at once', async (t) => {

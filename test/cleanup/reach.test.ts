@@ -113,3 +113,59 @@ slowTest("what an unselected spec's top level makes in the child is cleaned too"
   await project.test(['a.spec']);
   assert.deepEqual(project.events, ['child', 'made b', 'undone ann', 'undone b']);
 });
+
+const EMPTIES = `export const emptyAtEnd = (table) => onCleanup('user', () => log('emptied ' + table));`;
+const emptying = (table) => `import { emptyAtEnd } from './helper'; emptyAtEnd('${table}');`;
+const IN_SETUP = {
+  'playwright.config.ts': onceConfig(`globalSetup: './setup.ts'`),
+  'helper.ts': EMPTIES,
+  'setup.ts': `import { emptyAtEnd } from './helper'; export default () => emptyAtEnd('one');`,
+};
+const takenForOne = (one, other) =>
+  new RegExp(`^the handler for "user" in ${one} was taken for the one in ${other},.*$`);
+
+slowTest('two handlers that differ only in a variable are not taken for one in silence', async (t) => {
+  const steps = { 'steps.ts': emptying('two'), 'a.spec.ts': `test.beforeAll(() => import('./steps')); ${TEST}` };
+  const project = open(t, { ...IN_SETUP, ...steps });
+  assert.match(warningsIn(await project.test()).join('\n'), takenForOne('steps.ts', 'setup.ts'));
+  assert.deepEqual(project.events, ['emptied one']);
+});
+
+for (const [title, files, warning] of [
+  ['the global setup', { ...IN_SETUP, 'a.spec.ts': emptying('two') + TEST }, takenForOne('a.spec.ts', 'setup.ts')],
+  [
+    'a spec with no selected test',
+    {
+      'helper.ts': EMPTIES,
+      'a.spec.ts': emptying('one') + TEST,
+      'b.spec.ts': `${emptying('two')} test('b', () => {});`,
+    },
+    takenForOne('b.spec.ts', 'a.spec.ts'),
+  ],
+]) {
+  slowTest(`nor in an editor, where one is in ${title}`, async (t) => {
+    const server = await startTestServer(open(t, files));
+    await server.call('runGlobalSetup');
+    assert.equal(await server.call('runTests', { grep: 'uses it' }), 'passed');
+    assert.match(warningsIn((await server.close()).output).join('\n'), warning);
+  });
+}
+
+for (const [title, args, name] of [
+  ['a comma in its path', [], 'OneDrive - Acme, Inc'],
+  ['a pattern that looks like a flag', ['-g', '-cart']],
+  ['flags in one word', ['-xc', 'other.config.ts']],
+  ['--browser', ['--browser=firefox']],
+]) {
+  slowTest(`the child calls a handler in a project with ${title}`, async (t) => {
+    const config = onceConfig(`use: { baseURL: 'http://127.0.0.1:1' }`);
+    const files = {
+      'playwright.config.ts': args[0] === '-xc' ? `throw new Error('the wrong config');` : config,
+      'other.config.ts': config,
+      'steps.ts': `onCleanup('user', (user, _, { baseURL }) => log(user + ' at ' + baseURL));`,
+      'a.spec.ts': `test.beforeAll(() => import('./steps')); ${TEST.replace('uses it', 'add-to-cart')}`,
+    };
+    const project = open(t, files, { name }).unlinkLibrary();
+    assert.deepEqual([warningsIn(await project.test(args)), project.events], [[], ['ann at http://127.0.0.1:1']]);
+  });
+}

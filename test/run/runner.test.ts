@@ -67,10 +67,10 @@ test('the command line tells a runner from a worker', () => {
 });
 
 test('the config is found in every form of its flag', () => {
-  for (const words of ['-c a', '-ca', '--config a', '--config=a', '-c b x --config=a', '-c a -- -c b']) {
-    assert.equal(flagIn(['test', ...words.split(' ')], '--config', '-c'), 'a', words);
-  }
-  assert.equal(flagIn(['test', '--configure'], '--config', '-c'), undefined);
+  const plain = ['-c a', '-ca', '--config a', '--config=a', '-c b x --config=a', '-c a -- -c b', '-xc a', '-xca'];
+  const beside = ['-c a -g -cart', '-c a --grep-invert -cart', '-c a -g-cart', '-c a -uchanged', '-u -c a', '-j2 -c a'];
+  for (const words of [...plain, ...beside]) assert.equal(flagIn(['test', ...words.split(' ')], 'config'), 'a', words);
+  assert.equal(flagIn(['test', '--configure'], 'config'), undefined);
 });
 
 const SCRIPT = `require('worker-once').sharedValue('k', () => process.pid).then((pid) => console.log('value', pid + ''));`;

@@ -46,6 +46,13 @@ export class Project {
     }
   }
 
+  /** Puts the library inside the project, as a real install does. */
+  unlinkLibrary() {
+    fs.unlinkSync(this.path('node_modules/worker-once'));
+    fs.cpSync(staged, this.path('node_modules/worker-once'), { recursive: true });
+    return this;
+  }
+
   /** Installs the library a second time, under another name. */
   addSecondCopy() {
     fs.cpSync(staged, this.path('node_modules/second-copy'), { recursive: true });
