@@ -12,10 +12,15 @@ export interface Failure {
   stack?: string;
 }
 
+/** Playwright lists a failed request's headers there. In a stack, the frames follow it. */
+const CALL_LOG = /\s*Call log:.*?(?=\n {4}at |$)/gs;
+
+/** It is stored and printed, so it leaves out what may hold credentials. */
 export function toFailure(thrown: unknown): Failure {
   try {
     const { message, stack } = Object(thrown);
-    return { message: String(message ?? thrown), stack: typeof stack === 'string' ? stack : undefined };
+    const clean = (text: unknown): string => String(text).replace(CALL_LOG, '');
+    return { message: clean(message ?? thrown), stack: typeof stack === 'string' ? clean(stack) : undefined };
   } catch {
     return { message: 'a value that has no text' };
   }

@@ -25,7 +25,9 @@ export async function callWithContext([id, record, name]: Task, config?: FullCon
 
   function openRequest(): Promise<APIRequestContext> {
     refuseIfEnded();
-    request ??= settings.contextOptions().then((options) => loadPlaywright().request.newContext(options));
+    const open = (options: object): Promise<APIRequestContext> =>
+      loadPlaywright().request.newContext({ ...options, timeout: settings.use().actionTimeout || undefined });
+    request ??= settings.contextOptions().then(open);
     return request;
   }
 
@@ -54,16 +56,28 @@ export async function callWithContext([id, record, name]: Task, config?: FullCon
   }
 }
 
+/** As the `browser` fixture does. */
 function openBrowser(use: Use): Promise<Browser> {
-  const { headless, channel, launchOptions, connectOptions } = use;
+  const { PW_TEST_CONNECT_WS_ENDPOINT: url, PW_TEST_CONNECT_HEADERS, PW_TEST_CONNECT_EXPOSE_NETWORK } = process.env;
   const type = loadPlaywright()[use.browserName ?? use.defaultBrowserType ?? 'chromium'];
-  if (connectOptions) return type.connect(connectOptions.wsEndpoint, connectOptions);
+  const launch = { ...use.launchOptions, ...definedIn({ headless: use.headless, channel: use.channel }) };
+  const remote =
+    use.connectOptions ??
+    (url && {
+      wsEndpoint: url,
+      headers: JSON.parse(PW_TEST_CONNECT_HEADERS || '{}'),
+      exposeNetwork: PW_TEST_CONNECT_EXPOSE_NETWORK,
+    });
   // A signal must not close the browser under the handler.
-  return type.launch({
-    ...launchOptions,
-    ...definedIn({ headless, channel }),
-    handleSIGINT: false,
-    handleSIGTERM: false,
+  if (!remote) return type.launch({ ...launch, handleSIGINT: false, handleSIGTERM: false });
+  // A header holds only ASCII.
+  const json = JSON.stringify(launch).replace(
+    /[^ -~]/g,
+    (one) => `\\u${one.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+  return type.connect(remote.wsEndpoint, {
+    ...remote,
+    headers: { 'x-playwright-launch-options': json, ...remote.headers },
   });
 }
 

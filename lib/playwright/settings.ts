@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { BrowserContextOptions, FullConfig, FullProject } from '@playwright/test';
-import { OnceError } from '../api.js';
+import { OnceError, warnOnce } from '../errors.js';
 import { variablesChangedSinceConfig } from '../run/mode.js';
 import { type Access, accessOf, checksums, definedIn, findProject, type Maker } from '../run/playwright/project.js';
 
@@ -11,10 +11,13 @@ export type AskAgain = (maker: Maker) => Promise<Access | undefined>;
 
 /** The options of `use` that Playwright passes to a new context, besides those of `Access`. */
 const CONTEXT_OPTIONS = [
-  ...['acceptDownloads', 'bypassCSP', 'clientCertificates', 'colorScheme', 'contrast', 'deviceScaleFactor'],
-  ...['forcedColors', 'geolocation', 'hasTouch', 'ignoreHTTPSErrors', 'isMobile', 'javaScriptEnabled', 'locale'],
-  ...['offline', 'permissions', 'reducedMotion', 'screen', 'serviceWorkers', 'timezoneId', 'userAgent', 'viewport'],
+  ...['acceptDownloads', 'bypassCSP', 'clientCertificates', 'colorScheme', 'contrast', 'deviceScaleFactor', 'locale'],
+  ...['forcedColors', 'geolocation', 'hasTouch', 'ignoreHTTPSErrors', 'isMobile', 'javaScriptEnabled', 'offline'],
+  ...['locateOnlyVisible', 'permissions', 'reducedMotion', 'screen', 'serviceWorkers', 'timezoneId', 'userAgent'],
+  'viewport',
 ];
+
+const UNKNOWN = 'is unknown, as the value was not made in a test, and the projects may reach different apps';
 
 /** These throw only when they are used, since most handlers never do. */
 export interface Settings {
@@ -28,6 +31,7 @@ export interface Settings {
 export function settingsFor(maker: Maker, config?: FullConfig, askAgain?: AskAgain): Settings {
   const id = maker.project;
   const project = findProject(config?.projects ?? [], maker);
+  const title = id || project ? `the project ${JSON.stringify((id ?? project)?.name)}` : 'the project';
   let access = project && accessOf(project);
   // A value from outside a test has no checksums to go by.
   const isStale = access && (id ? checksums(access).access !== id.access : variablesChangedSinceConfig());
@@ -37,7 +41,7 @@ export function settingsFor(maker: Maker, config?: FullConfig, askAgain?: AskAga
     refreshed ??= (async () => {
       if (!isStale || !askAgain) return;
       access = undefined; // It stays unknown if the other process fails.
-      access = await askAgain({ project: id });
+      access = await askAgain({ project: id, worker: maker.worker });
     })();
     return refreshed;
   }
@@ -48,7 +52,7 @@ export function settingsFor(maker: Maker, config?: FullConfig, askAgain?: AskAga
       const fix = "Use withOnce or 'worker-once/teardown', or pass the config on: cleanup(config).";
       throw new OnceError('ERR_ONCE_CLEANUP', `The handler's context needs a Playwright config, and has none. ${fix}`);
     }
-    if (!project || !access) refuse('is not in the config of this runner');
+    if (!project || !access) refuse(id ? 'is not in the config of this runner' : UNKNOWN);
     if (id && checksums(access).url !== id.url) refuse('had another baseURL in its worker than here');
     return { use: project.use, access };
   }
@@ -56,8 +60,13 @@ export function settingsFor(maker: Maker, config?: FullConfig, askAgain?: AskAga
   async function contextOptions(overrides?: BrowserContextOptions): Promise<BrowserContextOptions> {
     await refresh();
     const { use, access } = checked();
+    // Only a warning, since a header such as a random trace id may differ without harm.
+    if (id && checksums(access).access !== id.access) {
+      const problem = `${title} had other headers or credentials in its worker than a handler's context gets`;
+      warnOnce(`${problem}. If a setup project signs in, use a storageState file, or \`retain\`.`);
+    }
     const chosen = Object.fromEntries(CONTEXT_OPTIONS.map((name) => [name, Reflect.get(use, name)]));
-    const own = { ...use.contextOptions, ...definedIn(chosen), ...access };
+    const own = { locale: 'en-US', ...definedIn(use.contextOptions ?? {}), ...definedIn(chosen), ...access };
     const options = { ...own, ...overrides };
     const fixture = Object.entries(options).find(([, value]) => typeof value === 'function');
     if (fixture) refuse(`makes its \`${fixture[0]}\` with a fixture`);
@@ -70,7 +79,7 @@ export function settingsFor(maker: Maker, config?: FullConfig, askAgain?: AskAga
   }
 
   function refuse(problem: string): never {
-    const cause = `the project ${JSON.stringify(id?.name ?? project?.name)} ${problem}`;
+    const cause = `${title} ${problem}`;
     const fix = 'Use `retain` instead: its undo runs in a worker, with the fixtures of `afterAll`.';
     throw new OnceError('ERR_ONCE_CLEANUP', `The handler's context cannot be used: ${cause}. ${fix}`);
   }

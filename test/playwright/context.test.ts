@@ -208,3 +208,63 @@ test('without a Playwright config, only using the context fails', async (t) => {
     [true, true, true],
   );
 });
+
+slowTest('credentials that only a setup project has set get one warning, which holds no secret', async (t) => {
+  const shop = await shopFor(t);
+  const use = `{ baseURL: '${shop.url}', extraHTTPHeaders: { authorization: String(process.env.TOKEN) } }`;
+  const projects = `[{ name: 'setup', testMatch: 'sign-in.ts' }, { name: 'main', dependencies: ['setup'] }]`;
+  const project = new Project(new Lab(t), {
+    'playwright.config.ts': onceConfig(`use: ${use}, projects: ${projects}`),
+    'sign-in.ts': `test('signs in', () => { process.env.TOKEN = '${shop.headers.authorization}'; });`,
+    'a.spec.ts': `for (const n of [1, 2]) onCleanup(/product/, async (id, _, { request }) => log((await request.delete('/products/' + id)).status()));
+      ${MAKE}`,
+  });
+  const output = await project.test();
+  assert.match(
+    warningsIn(output).join('\n'),
+    /^the project "main" had other headers or credentials.*storageState.*retain.*$/,
+  );
+  assert.deepEqual([project.events, output.includes(shop.headers.authorization)], [['401', '401'], false]);
+});
+
+for (const [title, second, code, said] of [
+  ['is refused if the projects reach different apps', 'http://127.0.0.1:2', 1, []],
+  ['works if they reach one', 'http://127.0.0.1:1', 0, ['http://127.0.0.1:1']],
+]) {
+  slowTest(`for a value that a test's script has made, the context ${title}`, async (t) => {
+    const projects = ['http://127.0.0.1:1', second].map((baseURL, index) => ({ name: `p${index}`, use: { baseURL } }));
+    const project = new Project(new Lab(t), {
+      'playwright.config.ts': onceConfig(`projects: ${JSON.stringify(projects)}`),
+      'seed.cjs': `require('worker-once').sharedValue('k', () => 1);`,
+      'a.spec.ts': `import { execFileSync } from 'node:child_process';
+        onCleanup('k', (_, __, { baseURL }) => log(baseURL));
+        test('seeds', () => void execFileSync(process.execPath, ['seed.cjs']));`,
+    });
+    const output = await project.test(['--project=p1'], { code });
+    assert.deepEqual(
+      [project.events, /the project is unknown.*different apps.*retain/.test(output)],
+      [said, code === 1],
+    );
+  });
+}
+
+test("a stored error leaves out Playwright's call log, and the maker's own keeps it", async (t) => {
+  const shop = await shopFor(t, { failOnce: ['POST /products', 'POST /catalog'] });
+  const headers = { ...shop.headers, cookie: 'session=hunter2' };
+  const project = new Project(new Lab(t), {
+    'playwright.config.ts': `export default defineConfig({ use: ${JSON.stringify({ baseURL: shop.url, extraHTTPHeaders: headers })} });`,
+    'a.spec.ts': `test('fails twice', async ({ request }) => {
+      const failures = [() => request.post('/products', { failOnStatusCode: true }), async () => expect(await request.post('/catalog')).toBeOK()];
+      for (const [index, create] of failures.entries()) {
+        const get = () => sharedValue('k' + index, create, { persist: true }).catch((error) => error);
+        const [own, told] = await Promise.all([get(), get()]);
+        expect(own.message).toContain('hunter2');
+        expect(told.code + told.message + told.cause.stack).toMatch(/^ERR_ONCE_FAILED.*(500|toBeOK).*at .*a\\.spec\\.ts/s);
+      }
+    });`,
+  });
+  await project.test();
+  const stored = textIn(project.lab.path('tmp')) + textIn(project.lab.path('cache'));
+  assert.equal(stored.match(/"error":/g).length, 4);
+  assert.doesNotMatch(stored, /hunter2|Bearer/);
+});

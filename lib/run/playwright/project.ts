@@ -1,6 +1,7 @@
 // Telling Playwright's projects apart in another process, without storing their options.
 import type { FullProject } from '@playwright/test';
 import { hash } from '../../store/store.js';
+import { LOADER } from '../runner.js';
 
 export interface ProjectId {
   name: string;
@@ -14,6 +15,8 @@ export interface ProjectId {
 /** Who made a value, as its record has it. */
 export interface Maker {
   project?: ProjectId;
+  /** A worker's index, which the scripts that it starts inherit. */
+  worker?: unknown;
 }
 
 export type Use = FullProject['use'];
@@ -24,9 +27,11 @@ export function identifyProject(project: FullProject, all: FullProject[]): Proje
   return { name, nth: named(all, name).indexOf(project), ...checksums(accessOf(project)) };
 }
 
-/** With no id, the first project that is not a setup or teardown project. */
-export function findProject(all: FullProject[], { project: id }: Maker = {}): FullProject | undefined {
+/** With no id, the first project that is not a setup or teardown project, unless that could be the wrong app. */
+export function findProject(all: FullProject[], { project: id, worker }: Maker): FullProject | undefined {
   if (id) return named(all, id.name)[id.nth];
+  const apps = new Set(all.flatMap((project) => accessOf(project).baseURL ?? []));
+  if (worker !== undefined && worker !== LOADER && apps.size > 1) return undefined;
   const helpers = all.flatMap(({ dependencies, teardown }) => [teardown, ...(dependencies ?? [])]);
   return all.find(({ name }) => !helpers.includes(name)) ?? all[0];
 }
