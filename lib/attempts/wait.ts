@@ -2,7 +2,7 @@
 // a hint from the store, a timeout or an abort only ends a sleep early.
 import { after, elapsed } from '../clock.js';
 import { debug, warn } from '../errors.js';
-import { type Attempt, nameAttempt, type Store } from '../store/store.js';
+import { type Attempt, isKind, nameAttempt, type Store } from '../store/store.js';
 import { asStep, type Call, timedOut } from './call.js';
 import { isOurs, nameOwner } from './claim.js';
 
@@ -99,6 +99,7 @@ function unlessAborted<T>(promise: Promise<T>, signal?: AbortSignal): Promise<T>
   });
 }
 
+const TIP = '\n  To wait less, see "Will my suite get faster?" in the README of worker-once.';
 const noticedAt = new Map<string, number>();
 
 /** After 10 s, and then whenever the wait has doubled. One line serves all callers in the process. */
@@ -106,7 +107,8 @@ async function noticeIfDue(call: Call, waited: number, seen: Attempt[]): Promise
   const { id, label } = call.series;
   if (waited < FIRST_NOTICE || elapsed() - (noticedAt.get(id) ?? 0) < waited / 2) return;
   noticedAt.set(id, elapsed());
-  warn(`has waited ${Math.floor(waited / 1000)} s for ${label}, held by ${await nameHolders(call, seen)}`);
+  const tip = seen.some(({ series }) => isKind(series, 'key')) ? TIP : '';
+  warn(`has waited ${Math.floor(waited / 1000)} s for ${label}, held by ${await nameHolders(call, seen)}${tip}`);
 }
 
 async function nameHolders(call: Call, seen: Attempt[]): Promise<string> {

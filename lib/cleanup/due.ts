@@ -1,5 +1,5 @@
 // What a run has left behind, and which handlers are due for it.
-import { quote, seriesFor } from '../run/keys.js';
+import { quote } from '../run/keys.js';
 import { damaged, isKind, type Series, type Store } from '../store/store.js';
 import type { KeyRecord } from '../values/record.js';
 import { endRounds, roundsOf } from '../values/retain.js';
@@ -30,62 +30,51 @@ export async function findDue(store: Store, lasting: Set<string>, report: Report
   const recorded = await recordedHandlers(store, all, report.onError);
   const handlers = distinct([...localHandlers.values()], [...recorded.values()], report.warnings);
   const due: Due[] = [];
-  for (const series of all.filter((one) => isKind(one, 'key') && !lasting.has(one.id))) {
-    try {
-      const undone = ids.has(roundsOf(series).id) ? await endRounds(store, series) : undefined;
-      if (handlers.length === 0 && !undone) continue;
-      for await (const one of dueAtKey(store, series, handlers, report, undone)) due.push(one);
-    } catch (error) {
-      report.onError(series, error);
+
+  async function examine(series: Series): Promise<void> {
+    // The rounds of `retain` that need no handler.
+    const undone = ids.has(roundsOf(series).id) ? await endRounds(store, series) : undefined;
+    if (handlers.length === 0 && !undone) return;
+    for (let number = (await store.count(series)) - 1; number >= 0; number--) {
+      const record = (await store.read(series, number)).record as KeyRecord;
+      if (record.forgotten || ('value' in record && undone?.has(record.round))) continue;
+      if (!record.key) throw damaged(series);
+      // A `once` key is due once, however its attempts ended.
+      const isOnce = record.form.startsWith('once');
+      const matches = matching(handlers, record, isOnce ? series.id : `${series.id}.${number}`);
+      if (matches.length === 0 && record.form !== 'retain') return;
+      if (isOnce || ('value' in record && !record.persist)) due.push(...matches);
+      if (isOnce) return;
+      for (const warning of whatNoHandlerGets(record, matches)) report.warnings.add(warning);
     }
+  }
+
+  for (const series of all.filter((one) => isKind(one, 'key') && !lasting.has(one.id))) {
+    await examine(series).catch((error) => report.onError(series, error));
   }
   return due.sort((a, b) => b.record.order - a.record.order);
 }
 
-/** `undone` has the rounds of `retain` that need no handler. */
-async function* dueAtKey(
-  store: Store,
-  series: Series,
-  handlers: Handler[],
-  { warnings }: Report,
-  undone?: Set<unknown>,
-): AsyncGenerator<Due> {
-  for (let number = (await store.count(series)) - 1; number >= 0; number--) {
-    const record = (await store.read(series, number)).record as KeyRecord;
-    if (record.forgotten) continue;
-    if (!record.key) throw damaged(series);
-    const { label } = seriesFor('key', record.key);
-    const matches = handlers.flatMap((handler) => {
-      const name = matchedName(handler, record.key);
-      return name === undefined ? [] : [{ handler, name, record }];
-    });
-    if (matches.length === 0 && record.form !== 'retain') return;
+function matching(handlers: Handler[], record: KeyRecord, valueId: string): Due[] {
+  return handlers.flatMap((handler) => {
+    const name = matchedName(handler, record.key);
+    return name === undefined ? [] : [{ handler, name, record, valueId }];
+  });
+}
 
-    // A `once` key is due once, however its attempts ended.
-    if (record.form.startsWith('once')) return yield* matches.map((match) => ({ ...match, valueId: series.id }));
-    if (!('value' in record)) {
-      // No handler would have got a `persist` value anyway.
-      if (!record.persist) warnings.add(cutShort(label));
-    } else if (record.persist) {
-      // A RegExp is not meant for that key alone, so it passes over the value silently.
-      for (const { handler } of matches) if (!('source' in handler.match)) warnings.add(persisted(handler));
-    } else if (!undone?.has(record.round)) {
-      yield* matches.map((match) => ({ ...match, valueId: `${series.id}.${number}` }));
-      if (matches.length === 0) warnings.add(neverUndone(label, quote(record.key)));
-    }
+function whatNoHandlerGets(record: KeyRecord, matches: Due[]): string[] {
+  const key = quote(record.key);
+  if (record.persist) {
+    // A RegExp is not meant for that key alone, so it passes over the value silently.
+    const meant = matches.filter(({ handler }) => 'value' in record && !('source' in handler.match));
+    const reason = 'the value is kept with `persist`, and another run may be using it';
+    return meant.map(({ handler }) => `${nameHandler(handler)} was not called: ${reason}.`);
   }
-}
-
-function persisted(handler: Handler): string {
-  return `${nameHandler(handler)} was not called: the value is kept with \`persist\`, and another run may be using it.`;
-}
-
-function cutShort(label: string): string {
-  const problem = `the function for ${label} was cut short by an error, a timeout, Ctrl-C or a crash`;
-  return `${problem}. It may have created data, which no handler gets.`;
-}
-
-function neverUndone(label: string, key: string): string {
+  if (!('value' in record)) {
+    const problem = `the function for the key ${key} was cut short by an error, a timeout, Ctrl-C or a crash`;
+    return [`${problem}. It may have created data, which no handler gets.`];
+  }
+  if (matches.length > 0) return [];
   const causes = 'its last user crashed, gave up or did not release it, or its undo failed';
-  return `a value of ${label} was not undone: ${causes}. Add onCleanup(${key}, handler) for such cases.`;
+  return [`a value of the key ${key} was not undone: ${causes}. Add onCleanup(${key}, handler) for such cases.`];
 }

@@ -2,6 +2,7 @@
 
 import { refuseDeadlock } from '../attempts/call.js';
 import { claim, isOurs, mark, nameOwner } from '../attempts/claim.js';
+import { allOpen } from '../attempts/queue.js';
 import { warn, warnOnce } from '../errors.js';
 import { holdWhile, takeTurn } from '../locks/lock.js';
 import { currentRun, hasUsedRun, isNamedRun, type Run } from '../run/current-run.js';
@@ -92,9 +93,8 @@ export async function otherRunners({ store, roster }: Run): Promise<string[]> {
   if (!roster) return [];
   for (const handler of localHandlers.values()) await recordHandler(store, handler);
   const others: string[] = [];
-  for (let number = (await roster.count(RUNNERS)) - 1; number >= 0; number--) {
-    const { state, record } = await roster.read(RUNNERS, number);
-    const isThere = state === 'open' && !isOurs(record) && !(await roster.count(departure(number)));
+  for (const { number, record } of await allOpen(roster, RUNNERS)) {
+    const isThere = !isOurs(record) && !(await roster.count(departure(number)));
     if (isThere) others.push(`the runner with ${nameOwner(record)}`);
   }
   return others;

@@ -44,10 +44,9 @@ export async function callWithContext([id, record, name]: Task, config?: FullCon
     return context.newPage();
   }
 
+  const context = { request: onDemand(openRequest), newPage };
   // Not enumerable, so that a handler which only logs its arguments does not meet an error.
-  const context = Object.defineProperty({ request: onDemand(openRequest), newPage }, 'baseURL', {
-    get: () => settings.baseURL(),
-  });
+  Object.defineProperty(context, 'baseURL', { get: settings.baseURL });
   try {
     await handler.call(value, name, context);
   } finally {
@@ -57,28 +56,22 @@ export async function callWithContext([id, record, name]: Task, config?: FullCon
 }
 
 /** As the `browser` fixture does. */
-function openBrowser(use: Use): Promise<Browser> {
-  const { PW_TEST_CONNECT_WS_ENDPOINT: url, PW_TEST_CONNECT_HEADERS, PW_TEST_CONNECT_EXPOSE_NETWORK } = process.env;
-  const type = loadPlaywright()[use.browserName ?? use.defaultBrowserType ?? 'chromium'];
-  const launch = { ...use.launchOptions, ...definedIn({ headless: use.headless, channel: use.channel }) };
-  const remote =
-    use.connectOptions ??
-    (url && {
-      wsEndpoint: url,
-      headers: JSON.parse(PW_TEST_CONNECT_HEADERS || '{}'),
-      exposeNetwork: PW_TEST_CONNECT_EXPOSE_NETWORK,
-    });
+function openBrowser({ browserName, defaultBrowserType, headless, channel, ...use }: Use): Promise<Browser> {
+  const type = loadPlaywright()[browserName ?? defaultBrowserType ?? 'chromium'];
+  const launch = { ...use.launchOptions, ...definedIn({ headless, channel }) };
+  const remote = use.connectOptions ?? remoteInVariables();
   // A signal must not close the browser under the handler.
   if (!remote) return type.launch({ ...launch, handleSIGINT: false, handleSIGTERM: false });
   // A header holds only ASCII.
-  const json = JSON.stringify(launch).replace(
-    /[^ -~]/g,
-    (one) => `\\u${one.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
-  return type.connect(remote.wsEndpoint, {
-    ...remote,
-    headers: { 'x-playwright-launch-options': json, ...remote.headers },
-  });
+  const toAscii = (letter: string): string => `\\u${letter.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  const headers = { 'x-playwright-launch-options': JSON.stringify(launch).replace(/[^ -~]/g, toAscii) };
+  return type.connect(remote.wsEndpoint, { ...remote, headers: { ...headers, ...remote.headers } });
+}
+
+function remoteInVariables(): Use['connectOptions'] {
+  const read = (name: string): string | undefined => process.env[`PW_TEST_CONNECT_${name}`];
+  const [wsEndpoint, headers, exposeNetwork] = ['WS_ENDPOINT', 'HEADERS', 'EXPOSE_NETWORK'].map(read);
+  return wsEndpoint ? { wsEndpoint, headers: JSON.parse(headers || '{}'), exposeNetwork } : undefined;
 }
 
 /** Stands for an object whose methods are all asynchronous, and opens it at the first call of one. */
@@ -87,8 +80,7 @@ function onDemand<T extends object>(open: () => Promise<T>): T {
     get(target, name) {
       if (name === 'tracing') return onDemand(async () => Reflect.get(await open(), name) as object);
       // `await`, JSON and inspection look for these, and must not take them for methods.
-      const isProbe =
-        name === 'then' || name === 'toJSON' || (typeof name === 'symbol' && name !== Symbol.asyncDispose);
+      const isProbe = typeof name === 'symbol' ? name !== Symbol.asyncDispose : ['then', 'toJSON'].includes(name);
       if (isProbe || name in target) return Reflect.get(target, name);
       return async (...args: unknown[]) => {
         const real = await open();

@@ -70,18 +70,15 @@ export function settingsFor(maker: Maker, config?: FullConfig, askAgain?: AskAga
     const options = { ...own, ...overrides };
     const fixture = Object.entries(options).find(([, value]) => typeof value === 'function');
     if (fixture) refuse(`makes its \`${fixture[0]}\` with a fixture`);
-    const { storageState } = options;
-    if (typeof storageState === 'string' && !fs.existsSync(storageState)) {
-      refuse(`has lost its storageState file, ${storageState}`);
-    }
+    const state = options.storageState;
+    if (typeof state === 'string' && !fs.existsSync(state)) refuse(`has lost its storageState file, ${state}`);
     const clientCertificates = own.clientCertificates?.map((one) => besideConfig(one, config?.configFile));
     return { ...own, clientCertificates, ...overrides };
   }
 
   function refuse(problem: string): never {
-    const cause = `${title} ${problem}`;
     const fix = 'Use `retain` instead: its undo runs in a worker, with the fixtures of `afterAll`.';
-    throw new OnceError('ERR_ONCE_CLEANUP', `The handler's context cannot be used: ${cause}. ${fix}`);
+    throw new OnceError('ERR_ONCE_CLEANUP', `The handler's context cannot be used: ${title} ${problem}. ${fix}`);
   }
 
   return { refresh, contextOptions, use: () => checked().use, baseURL: () => checked().access.baseURL };

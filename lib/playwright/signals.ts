@@ -39,6 +39,6 @@ function onCtrlC(): void {
 /** A run and its cleanup are over. A test server that was signalled has its teardown still to come. */
 export function allowSigterm(): void {
   // After Ctrl-C, watch mode would go back to watching.
-  if (isWatchMode() && state.terminated) process.exit(130);
-  if (isWatchMode() || !servesManyRuns()) state.stopping = false;
+  if (isWatchMode && state.terminated) process.exit(130);
+  if (isWatchMode || !servesManyRuns()) state.stopping = false;
 }

@@ -77,7 +77,6 @@ function identifyRunner(runs: string): Identity {
   const asked = { pid, start: `t${time}` };
   if (start) return fs.existsSync(runFolder(runs, asked)) ? asked : { pid, start };
   if (time) return asked;
-  const fix =
-    "Use withOnce in the config, or add `import 'worker-once'` to it. Or set WORKER_ONCE_RUN_ID anew for each run.";
+  const fix = "Use withOnce or `import 'worker-once'` in the config, or set WORKER_ONCE_RUN_ID anew for each run.";
   throw new OnceError('ERR_ONCE_STORE', `Cannot find the run: the system did not say when pid ${pid} started. ${fix}`);
 }

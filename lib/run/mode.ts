@@ -2,16 +2,13 @@
 import { isRunner, role, variablesAtImport } from './runner.js';
 
 const [, , command = '', ...flags] = process.argv;
+export const isWatchMode = Boolean(process.env.PWTEST_WATCH);
 const isServer = ['test-server', 'run-test-mcp-server'].includes(command);
 
 /** Whether this runner stays up between runs: UI mode, watch mode, an editor or Playwright's agents. */
 export function servesManyRuns(): boolean {
-  const staysUp = isServer || isWatchMode() || flags.some((flag) => /^--ui\b/.test(flag));
+  const staysUp = isServer || isWatchMode || flags.some((flag) => /^--ui\b/.test(flag));
   return role === 'playwright-runner' && staysUp && !onlyLists();
-}
-
-export function isWatchMode(): boolean {
-  return Boolean(process.env.PWTEST_WATCH);
 }
 
 /** Whether this process only looks at the tests or the config. It calls no handler, and tells nobody of those that it declares. */

@@ -58,15 +58,11 @@ function findRunner(role: Role, inherited?: RunnerNote): RunnerNote {
   const start = inspect(pid)?.start ?? (pid === process.pid && isMainThread() ? self.start : undefined);
   // A note about any other process belongs to an outer run.
   if (inherited?.pid === pid && (!start || start === inherited.start)) return inherited;
-  const argv = playwrightCommand(role);
+  // An editor's runner may never import the library, and then its children have no note.
+  const parentArgv = isPlaywrightChild(role) ? readProc(`${process.ppid}/cmdline`)?.split('\0') : undefined;
+  const argv = role === 'playwright-runner' ? process.argv : parentArgv;
   const config = argv && path.resolve(flagIn(argv, 'config') ?? '');
   return { pid, start, cwd: process.cwd(), tmp: os.tmpdir(), config };
-}
-
-/** An editor's runner may never import the library, and then its children have no note. */
-function playwrightCommand(role: Role): string[] | undefined {
-  if (role === 'playwright-runner') return process.argv;
-  return isPlaywrightChild(role) ? readProc(`${process.ppid}/cmdline`)?.split('\0') : undefined;
 }
 
 const inherited = readNote();

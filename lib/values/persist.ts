@@ -11,7 +11,6 @@ import { type Attempt, hash } from '../store/store.js';
 import { type Request, race } from './race.js';
 import type { KeyRecord, Value } from './record.js';
 
-const stores = new Map<string, FileStore>();
 let chosen: string | undefined;
 
 /** By default, values live in the config's package and count their paths from it. */
@@ -22,9 +21,7 @@ function findPlace(name: string): { store: FileStore; key: Key } {
     warnOnce(`keeps \`persist\` values in ${root}, as it cannot find the config. Import worker-once in the config.`);
   }
   const folder = path.resolve(runner.cwd, chosen || path.join(root, 'node_modules', '.cache', 'worker-once'));
-  const store = stores.get(folder) ?? openPersisted(folder);
-  stores.set(folder, store);
-  return { store, key: toKey(name, root) };
+  return { store: openPersisted(folder), key: toKey(name, root) };
 }
 
 /** `name` is the key as the user gave it. */
@@ -35,9 +32,9 @@ export function persisted(request: Request, name: string): Request {
   // The second store usually holds the very value that was just refused in the run. That one is not judged twice.
   async function accepts(record: KeyRecord): Promise<boolean> {
     if (refused && refused.at === record.at && refused.sum === record.sum) return false;
-    if (await request.accepts(record)) return true;
-    refused = record;
-    return false;
+    const accepted = await request.accepts(record);
+    if (!accepted) refused = record;
+    return accepted;
   }
 
   async function make(): Promise<Value> {

@@ -91,11 +91,8 @@ export class FileStore implements Store {
   }
 
   read(series: Series, number: number): Attempt {
-    return {
-      series,
-      number,
-      ...this.#guard(series, () => this.#look(series, number) ?? this.#missing(series, number)),
-    };
+    const content = this.#guard(series, () => this.#look(series, number) ?? this.#missing(series, number));
+    return { series, number, ...content };
   }
 
   #look(series: Series, number: number): Content | undefined {
