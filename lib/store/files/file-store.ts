@@ -42,7 +42,7 @@ export class FileStore implements Store {
       for (let stride = 1; stride >= 1; ) {
         const isThere = exists(count + stride - 1);
         if (isThere) count += stride;
-        stride = isThere ? stride * 2 : stride / 2;
+        stride = isThere ? Math.min(stride * 2, count) : stride >> 1;
       }
       if (count > 1) this.#cursors.set(series.id, count);
       return count;
