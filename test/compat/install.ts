@@ -3,12 +3,13 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { after } from 'node:test';
-import { npm, onlineEnv, pack } from '../support/install.js';
+import { npm, onlineEnv, pack, packRelease } from '../support/install.js';
 import { Lab } from '../support/lab.js';
 import { expectExit, Project } from '../support/project.js';
 
 const tools = fs.mkdtempSync(path.join(os.tmpdir(), 'once-compat-'));
 export const tarball = pack(tools);
+export const releasedTarball = packRelease(tools);
 after(() => fs.rmSync(tools, { recursive: true, force: true }));
 
 /** Installs a package on its own, once, and returns the path of its program. */

@@ -1,4 +1,5 @@
 // npm run test:compat: the packed tarball with other packages, runtimes and systems.
+import './releases.js';
 import './versions.js';
 import './runners.js';
 import './launchers.js';

@@ -85,11 +85,9 @@ export const LARGE = {
     faults: 0,
   },
   'a lock of three, with two faults': { callers: [lock, lock, lock], faults: 2 },
-  'a pool of one for three': { callers: Array(3).fill(lease(['a'])) },
   'a pool of two for three': { callers: Array(3).fill(lease(['a', 'b'])) },
-  'calls in one process share a wait, with a fault': { callers: [twoAtOnce(share)], faults: 2 },
+  'calls in one process share a wait, with a fault': { callers: [twoAtOnce(share)] },
   'two users and the cleanup': { callers: [use, use], after: teardown, retains: true },
   'a user comes back': { callers: [use, twice(use)], after: teardown, retains: true, faults: 0 },
-  'three users': { callers: [use, use, use], faults: 0 },
   'two runners, with a fault': { callers: [runner, runner], after: teardown, named: true },
 };

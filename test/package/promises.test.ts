@@ -120,6 +120,44 @@ test('0.1.0: a program that uses all of its types compiles', async (t) => {
   await compiles(t, { 'a.cts': TYPES, 'b.mts': TYPES.replace(/declare module .*\n.*\n\}/, '') });
 });
 
+test('0.2.0: every entry point has its exports, for require and for import', async () => {
+  for (const [entry, name] of [
+    ['worker-once', 'retain'],
+    ['worker-once/playwright', 'onCleanup'],
+  ]) {
+    for (const loaded of [require(entry), await import(entry)]) assert.equal(typeof loaded[name], 'function', name);
+  }
+});
+
+const TYPES_OF_0_2 = `import type { APIRequestContext, Page } from '@playwright/test';
+import { type Retained, retain } from 'worker-once';
+import { type CleanupContext, onCleanup } from 'worker-once/playwright';
+
+declare module 'worker-once' {
+  interface SharedValues { count: number }
+}
+
+export async function check() {
+  const count: Retained<number> = await retain('count', async () => 1, { timeout: 1 });
+  const last: boolean = await count.release((value) => value.toFixed());
+  (await retain('other', () => new Date())).value.getTime();
+  // @ts-expect-error
+  retain('count', () => 'one');
+  // @ts-expect-error
+  retain('other', () => 1, { persist: true });
+  onCleanup('count', async (value, key, context: CleanupContext) => {
+    const parts: [APIRequestContext, Page, string | undefined] = [context.request, await context.newPage({}), context.baseURL];
+    return [value.toFixed(), key.length, parts, last];
+  });
+  onCleanup<Date>(/other/, (date, _, { request }) => request.delete(date.toISOString()));
+  // @ts-expect-error
+  onCleanup('count', (value: string) => value);
+}`;
+
+test('0.2.0: a program that uses all of its new types compiles', async (t) => {
+  for (const name of ['a.mts', 'a.cts']) await compiles(t, { [name]: TYPES_OF_0_2 }, { lib: ['esnext', 'dom'] });
+});
+
 // Every later release must pass this test with test/kept-v1 as it is.
 test('values kept in format 1 open whole', async (t) => {
   const lab = new Lab(t);

@@ -1,5 +1,6 @@
 // The package as a user gets it.
 import { execFileSync, execSync } from 'node:child_process';
+import fs from 'node:fs';
 import path from 'node:path';
 import { checkout, cleanEnv } from './paths.js';
 
@@ -14,6 +15,15 @@ export function npm(cwd, ...args) {
   return execSync(`npm ${all.map((arg) => `"${arg}"`).join(' ')}`, options);
 }
 
-export function pack(folder) {
-  return path.join(folder, npm(checkout, 'pack', '--pack-destination', folder).trim().split('\n').at(-1));
+export function pack(folder, from = checkout) {
+  return path.join(folder, npm(from, 'pack', '--pack-destination', folder).trim().split('\n').at(-1));
+}
+
+/** Builds release 0.2.0 from the repository's history. */
+export function packRelease(folder) {
+  const source = path.join(folder, 'release');
+  execFileSync('git', ['clone', '--quiet', '--no-checkout', checkout, source]);
+  execFileSync('git', ['checkout', '--quiet', '364d9be'], { cwd: source });
+  fs.symlinkSync(path.join(checkout, 'node_modules'), path.join(source, 'node_modules'), 'junction');
+  return pack(source, source);
 }

@@ -1,0 +1,72 @@
+// A copy of 0.2.0, installed as `released`, beside the current code.
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { test } from 'node:test';
+import { needs } from '../support/programs.js';
+import { expectExit, warningsIn } from '../support/project.js';
+import { startTestServer } from '../support/test-server.js';
+import { install, releasedTarball } from './install.js';
+
+const packages = [`released@file:${releasedTarball}`, '@playwright/test@latest', 'redis@6'];
+
+/** Two workers ask through different copies. Each copy makes one value, and gets and cleans the other's. */
+const SPEC = `import * as released from 'released';
+  const copies = [{ once, onCleanup, sharedValue }, released];
+  for (const n of [0, 1]) {
+    copies[n].onCleanup('made by ' + (1 - n), (value, _, { baseURL }) => log('undone ' + [...value] + ' at ' + baseURL));
+    test('copy ' + n, async () => {
+      const { once, sharedValue } = copies[n];
+      await sharedValue('made by ' + n, () => new Set([n]));
+      log('here ' + n);
+      await logged('here ' + (1 - n));
+      expect(await sharedValue('made by ' + (1 - n), () => 0)).toEqual(new Set([1 - n]));
+      if (await once('short')) log('first');
+      await once('seed', () => new Promise((resolve) => setTimeout(resolve, 300)).then(() => log('seeded')));
+    });
+  }`;
+const ONE_RUN = ['first', 'here 0', 'here 1', 'seeded', 'undone 0 at app:', 'undone 1 at app:'];
+
+/** One copy holds a lock, the other gives up on it, and the first must still not get in again. */
+const LOCKS = `const copies = [require('worker-once'), require('released')];
+  (async () => {
+    for (const [holder, other] of [copies, copies.toReversed()]) {
+      let end;
+      await new Promise((began) => void holder.withLock('k', () => new Promise((resolve) => began(end = resolve))));
+      for (const copy of [other, holder, other]) console.log(await copy.withLock('k', () => 'in', { timeout: 20 }).catch(() => 'out'));
+      end();
+      console.log(await other.withLock('k', () => 'in'));
+      const keep = (copy, value) => copy.sharedValue('kept ' + copies.indexOf(holder), () => value, { persist: true });
+      await keep(holder, 'kept');
+      await holder.cleanup();
+      console.log(await keep(other, 'made again'));
+    }
+  })();`;
+
+for (const store of ['files', 'Redis']) {
+  for (const cleaner of ['worker-once', 'released']) {
+    const options = store === 'Redis' ? needs('redis-server') : {};
+    test(
+      `0.2.0 shares values, locks and handlers on ${store}, under the withOnce of ${cleaner}`,
+      options,
+      async (t) => {
+        const config = `import { withOnce } from '${cleaner}/playwright';
+        export default withOnce({ fullyParallel: true, workers: 2, use: { baseURL: 'app:' } });`;
+        const project = await install(
+          t,
+          { packages },
+          { 'playwright.config.js': config, 'a.spec.ts': SPEC, 'locks.cjs': LOCKS },
+        );
+        if (store === 'Redis') await project.lab.useRedis();
+        assert.deepEqual([warningsIn(await project.test()), project.events.sort()], [[], ONE_RUN]);
+
+        fs.writeFileSync(project.lab.path('events'), '');
+        const server = await startTestServer(project);
+        for (const method of ['runGlobalSetup', 'runTests'])
+          assert.equal(await server.call(method), 'passed', server.output);
+        assert.deepEqual([project.events.sort(), warningsIn((await server.close()).output)], [ONE_RUN, []]);
+
+        assert.equal(await expectExit(project.node(['locks.cjs'])), 'out\nout\nout\nin\nkept\n'.repeat(2));
+      },
+    );
+  }
+}
