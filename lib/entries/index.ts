@@ -20,7 +20,7 @@ export function once(key: string): Promise<boolean>;
 /**
  * Runs `action` once in the run, and returns to nobody before it has finished. True for the caller that ran it.
  *
- * If it throws, its caller gets that error, those waiting get `ERR_ONCE_FAILED`, and a later call tries again. If its
+ * If it throws, its caller gets that error, those waiting get `ERR_ONCE_FAILED`, and the next call runs it again. If its
  * process dies, one waiter runs it again. Asking for the key inside its own action is `ERR_ONCE_DEADLOCK`.
  */
 export function once(key: string, action: () => unknown, options?: WaitOptions): Promise<boolean>;
@@ -28,7 +28,7 @@ export function once(key: string, ...rest: [(() => unknown)?, WaitOptions?]): Pr
   return rest.length === 0 ? firstToAsk(key) : runOnce(key, rest[0] as () => unknown, rest[1]);
 }
 
-/** As for any other key, with the type that `SharedValues` gives this one. */
+/** Runs `create` once in the run, and gives every caller its own copy of the value, typed by `SharedValues`. */
 export function sharedValue<K extends keyof SharedValues>(
   key: K,
   create: () => SharedValues[K] | Promise<SharedValues[K]>,
@@ -47,16 +47,16 @@ export function sharedValue<T>(key: string, create: () => unknown, options?: Val
   return shareValue(key, create, options);
 }
 
-/** As for any other key, with the type that `SharedValues` gives this one. */
+/** Shares a value, typed by `SharedValues`. Each `retain` needs its own `release`. The last one undoes the value. */
 export function retain<K extends keyof SharedValues>(
   key: K,
   create: () => SharedValues[K] | Promise<SharedValues[K]>,
   options?: WaitOptions,
 ): Promise<Retained<SharedValues[K]>>;
 /**
- * Shares, waits and fails as `sharedValue` does, and counts the caller as a user of the value until it calls `release`
- * or its process dies. The last user's `undo` never runs while a living process uses the value, and never overlaps
- * `create`. A caller that comes during or after it makes a new value.
+ * Shares, waits and fails as `sharedValue` does. Each `retain` needs its own `release`, unless its process dies. The
+ * last one calls `undo`, which never runs while a living process uses the value, and never overlaps `create`. A caller
+ * that comes during or after it makes a new value.
  */
 export function retain<T, K extends AnyKey = AnyKey>(
   key: KeyArgument<K>,

@@ -6,8 +6,8 @@ import http from 'node:http';
 import { text } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
 
-/** Each route in `failOnce`, such as `POST /products`, answers its first request with a 500. */
-export async function openShop({ failOnce = [], needsSignIn = true, catalogTime = 0 } = {}) {
+/** Each route in `failOnce`, such as `POST /products`, answers one request with a 500: the first, or `failAfter` more. */
+export async function openShop({ failOnce = [], failAfter = 0, needsSignIn = true, catalogTime = 0 } = {}) {
   const failing = new Set(failOnce);
   const sessions = new Map();
   const shop = {
@@ -79,7 +79,8 @@ export async function openShop({ failOnce = [], needsSignIn = true, catalogTime 
     const user = sessions.get(session);
     const who = [token === shop.headers.authorization && 'token', user].filter(Boolean).join(' and ');
     const input = { id, token, session, user, who, form: new URLSearchParams(await text(request)) };
-    if (failing.delete(route)) return { ...json({ error: 'Try again' }), status: 500 };
+    if (failing.has(route) && failAfter-- <= 0 && failing.delete(route))
+      return { ...json({ error: 'Try again' }), status: 500 };
     if (route in guarded && needsSignIn && !who) return { status: 401 };
     return (open[route] ?? guarded[route])?.(input) ?? found(false);
   }

@@ -5,8 +5,9 @@ import { onCleanup } from 'worker-once/playwright';
 
 test.beforeAll(({ baseURL }) => once(`drafts:${baseURL}`));
 
-onCleanup(/^drafts:/, async (_value, _key, { newPage }) => {
-  const page = await newPage();
+onCleanup(/^drafts:/, async (_value, key, { newPage }) => {
+  // From the key, since a handler does not see `test.use({ baseURL })`.
+  const page = await newPage({ baseURL: key.replace('drafts:', '') });
   expect((await page.goto('/admin'))?.status()).toBe(200);
   await page.getByRole('button', { name: 'Delete all' }).click();
   await expect(page.getByText('Deleted')).toBeVisible();

@@ -5,7 +5,11 @@ import { sharedValue } from 'worker-once';
 
 type Product = { id: string; madeAt: number };
 
-export async function getLastingProduct(request: APIRequestContext, maxAge = 86_400_000): Promise<string> {
+export async function getLastingProduct(
+  request: APIRequestContext,
+  baseURL: string | undefined,
+  maxAge = 86_400_000,
+): Promise<string> {
   // Age counts up to one moment for the whole run, so that the product does not expire under a running test.
   const now = await sharedValue('first asked at', Date.now);
   let expired: Product | undefined;
@@ -19,5 +23,5 @@ export async function getLastingProduct(request: APIRequestContext, maxAge = 86_
     const response = await request.post('/products', { failOnStatusCode: true });
     return { id: (await response.json()).id, madeAt: Date.now() };
   };
-  return (await sharedValue('lasting product', replace, { valid, persist: true })).id;
+  return (await sharedValue(`lasting product:${baseURL}`, replace, { valid, persist: true })).id;
 }

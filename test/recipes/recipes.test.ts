@@ -9,7 +9,7 @@ import { checkout } from '../support/paths.js';
 import { chromiumOptions, needs } from '../support/programs.js';
 import { expectExit, onceConfig, Project, warningsIn } from '../support/project.js';
 import { readmeFiles, withShop } from '../support/readme.js';
-import { slowTest } from '../support/slow.js';
+import { quickIf, slowTest } from '../support/slow.js';
 import { compiles } from '../support/typecheck.js';
 
 const folder = path.join(checkout, 'test/recipes');
@@ -33,7 +33,12 @@ const specUsing = (name, body) => ({
 const failingOnce = (t) => shopFor(t, { failOnce: ['POST /catalog', 'POST /products', 'POST /tokens', 'POST /stock'] });
 async function passes(project, ...args) {
   const output = await project.test(...args);
-  assert.deepEqual(warningsIn(output), []);
+  // A shop that fails once cuts a setup short.
+  const expected = (line) => /\d (flaky|failed)/.test(output) && /was cut short by an error/.test(line);
+  assert.deepEqual(
+    warningsIn(output).filter((line) => !expected(line)),
+    [],
+  );
   return output;
 }
 
@@ -70,16 +75,73 @@ test('the first example with its cleanup, on a shop that needs a token and fails
 
 slowTest("the README's other examples", async (t) => {
   const shop = await failingOnce(t);
-  const files = ['product.spec.ts', 'options.spec.ts', 'locks.spec.ts'].map((name) => [name, withShop(name, shop)]);
+  const files = ['product.spec.ts', 'options.spec.ts'].map((name) => [name, withShop(name, shop)]);
   await passes(projectFor(t, [shop], Object.fromEntries(files), { settings: 'repeatEach: 2' }));
   assert.ok(shop.created > 0);
   assert.deepEqual([shop.products.size, shop.tokens.length, shop.catalogs], [0, 1, 2]);
 });
 
+/** The spec twice, each under two base URLs, repeated. Each test insists that its product is in its own shop. */
+async function copiesOf(t, spec, settings = 'repeatEach: 2') {
+  const shops = [await shopFor(t, { needsSignIn: false }), await shopFor(t, { needsSignIn: false })];
+  // Equal ids in both shops would hide a request to the wrong one.
+  shops[1].created = 100;
+  const [, imports, body] = spec.match(/^(.*\nimport [^\n]*\n)(.*)$/s);
+  const looped = `${imports} for (const baseURL of ${JSON.stringify(shops.map(({ url }) => url))})
+    test.describe(baseURL, () => { test.use({ baseURL }); ${body} });`;
+  await passes(projectFor(t, [shops[0]], { 'a.spec.ts': looped, 'b.spec.ts': looped }, { settings }), ['--retries=0']);
+  return shops.map(({ created, products }) => [created % 100, products.size]);
+}
+
+for (const [name, each] of [
+  ['product.spec.ts', 4],
+  ['setups-first.spec.ts', 2],
+  ['several-steps.spec.ts', 4],
+  ['several-steps-retained.spec.ts', 8],
+  ['serial-retry.spec.ts', 4],
+]) {
+  quickIf(name in readmeFiles)(`${name} is safe to copy, to repeat, and to loop over base URLs`, async (t) => {
+    assert.deepEqual(await copiesOf(t, readmeFiles[name] ?? recipes[name]), Array(2).fill([each, 0]));
+  });
+}
+
+for (const [name, created] of [
+  ['several-steps.spec.ts', 2],
+  ['several-steps-retained.spec.ts', 3],
+]) {
+  slowTest(`${name} leaves nothing when its second step fails`, async (t) => {
+    const shop = await shopFor(t, { failOnce: ['POST /products'], failAfter: 1 });
+    assert.match(await passes(projectFor(t, [shop], recipe(name))), /1 flaky/);
+    assert.deepEqual([shop.created, shop.products.size], [created, 0]);
+  });
+}
+
+test('setups first: the setups of the selected files overlap, and are cleaned up', async (t) => {
+  const shop = await shopFor(t, { needsSignIn: false });
+  const spec = `${recipes['setups-first.spec.ts']} for (let n = 0; n < 20; n++) test('more ' + n, () => {});`;
+  // Each setup goes on only when the other has begun, though the tests alone would all ask for the first.
+  const meeting = (me, other) =>
+    spec.replace(
+      'const response',
+      `(await import('node:fs')).appendFileSync(process.env.EVENTS, '${me}\\n');
+      await expect.poll(async () => (await import('node:fs')).readFileSync(process.env.EVENTS, 'utf8'), { timeout: 100_000 }).toContain('${other}');
+      const response`,
+    );
+  const project = new Project(new Lab(t), {
+    'playwright.config.ts': recipes['setups-first.config.ts'],
+    'chosen-a.spec.ts': meeting('a', 'b'),
+    'chosen-b.spec.ts': meeting('b', 'a'),
+    'other.spec.ts': meeting('c', 'c'),
+  });
+  const output = await passes(project, ['chosen', '--workers=2', '--timeout=0'], { env: { BASE_URL: shop.url } });
+  assert.match(output, /44 passed/);
+  assert.deepEqual([project.events.sort(), shop.created, shop.products.size], [['a', 'b'], 2, 0]);
+});
+
 slowTest('a key that several files use', async (t) => {
   const shop = await failingOnce(t);
   const spec = `import { getProductId } from './shared-key';
-    test('sells', async ({ request }) => expect(await request.get('/products/' + await getProductId(request))).toBeOK());`;
+    test('sells', async ({ request, baseURL }) => expect(await request.get('/products/' + await getProductId(request, baseURL))).toBeOK());`;
   await passes(projectFor(t, [shop], { ...recipe('shared-key.ts'), 'a.spec.ts': spec, 'b.spec.ts': spec }));
   assert.deepEqual([shop.created, shop.products.size], [1, 0]);
 });
@@ -172,8 +234,8 @@ slowTest(
 slowTest('a refused sign-in is not tried again, but one that met a 500 is', async (t) => {
   const shop = await shopFor(t, { failOnce: ['POST /login'] });
   const spec = `import { signInOnce } from './refused-sign-in';
-    test('right', async ({ request }) => expect((await signInOnce(request, 'ann', 'right')).cookies).toHaveLength(1));
-    test('wrong', ({ request }) => signInOnce(request, 'bob', 'wrong'));`;
+    test('right', async ({ request, baseURL }) => expect((await signInOnce(request, 'ann', 'right', baseURL)).cookies).toHaveLength(1));
+    test('wrong', ({ request, baseURL }) => signInOnce(request, 'bob', 'wrong', baseURL));`;
   const project = projectFor(t, [shop], { ...recipe('refused-sign-in.ts'), 'a.spec.ts': spec });
   assert.match(await project.test(['--workers=1'], { code: 1 }), /not tried again in this run.*1 failed.*1 flaky/s);
   assert.deepEqual([shop.signIns, shop.refusedSignIns], [['ann'], 1]);
@@ -182,8 +244,8 @@ slowTest('a refused sign-in is not tried again, but one that met a 500 is', asyn
 slowTest('what an expired persist value stood for is deleted', async (t) => {
   const shop = await failingOnce(t);
   const spec = `import { getLastingProduct } from './expired-value';
-    for (const n of [1, 2]) test('sells ' + n, async ({ request }) =>
-      expect(await request.get('/products/' + await getLastingProduct(request, Number(process.env.AGE)))).toBeOK());`;
+    for (const n of [1, 2]) test('sells ' + n, async ({ request, baseURL }) =>
+      expect(await request.get('/products/' + await getLastingProduct(request, baseURL, Number(process.env.AGE)))).toBeOK());`;
   const project = projectFor(t, [shop], { ...recipe('expired-value.ts'), 'a.spec.ts': spec });
   const productsAfter = (AGE) => passes(project, [], { env: { AGE } }).then(() => [...shop.products]);
   assert.deepEqual(

@@ -3,8 +3,13 @@
 import { type APIRequestContext, expect } from '@playwright/test';
 import { sharedValue } from 'worker-once';
 
-export async function signInOnce(request: APIRequestContext, name: string, password: string) {
-  const state = await sharedValue(`sign-in:${name}`, async () => {
+export async function signInOnce(
+  request: APIRequestContext,
+  name: string,
+  password: string,
+  baseURL: string | undefined,
+) {
+  const state = await sharedValue(`sign-in:${baseURL}:${name}`, async () => {
     const response = await request.post('/login', { form: { name, password } });
     if (response.status() === 401) return 'refused' as const;
     // Any other failure is worth another try.

@@ -6,25 +6,25 @@ import { onCleanup } from 'worker-once/playwright';
 
 test.describe.configure({ mode: 'serial' });
 
-let id: string;
+let url: string;
 
-test.beforeAll(async ({ request }, { project, repeatEachIndex, retry }) => {
-  id = await sharedValue(`sale:${project.name}:${repeatEachIndex}:${retry}`, async () => {
+test.beforeAll(async ({ request, baseURL }, { file, project, repeatEachIndex, retry }) => {
+  url = await sharedValue(`${file}#sale:${project.name}:${repeatEachIndex}:${retry}:${baseURL}`, async () => {
     const response = await request.post('/products', { failOnStatusCode: true });
-    return (await response.json()).id;
+    return `${response.url()}/${(await response.json()).id}`;
   });
 });
 
-onCleanup(/^sale:/, async (made: string, _key, { request }) => {
-  const response = await request.delete(`/products/${made}`);
+onCleanup(/#sale:/, async (made: string, _key, { request }) => {
+  const response = await request.delete(made);
   // The tests may have deleted it already.
   expect([200, 404]).toContain(response.status());
 });
 
 test('the product is taken off sale', async ({ request }) => {
-  await expect(await request.delete(`/products/${id}`)).toBeOK();
+  await expect(await request.delete(url)).toBeOK();
 });
 
 test('it is gone', async ({ request }) => {
-  expect((await request.get(`/products/${id}`)).status()).toBe(404);
+  expect((await request.get(url)).status()).toBe(404);
 });

@@ -4,13 +4,16 @@ import type { APIRequestContext } from '@playwright/test';
 import { sharedValue } from 'worker-once';
 import { onCleanup } from 'worker-once/playwright';
 
-export function getProductId(request: APIRequestContext): Promise<string> {
-  return sharedValue('productId', async () => {
+/** Pass the `request` and `baseURL` fixtures. */
+export async function getProductId(request: APIRequestContext, baseURL: string | undefined): Promise<string> {
+  const product = await sharedValue(`shared product:${baseURL}`, async () => {
     const response = await request.post('/products', { failOnStatusCode: true });
-    return (await response.json()).id;
+    const { id } = await response.json();
+    return { id, url: `${response.url()}/${id}` };
   });
+  return product.id;
 }
 
-onCleanup('productId', (id: string, _key, { request }) =>
-  request.delete(`/products/${id}`, { failOnStatusCode: true }),
+onCleanup(/^shared product:/, ({ url }: { url: string }, _key, { request }) =>
+  request.delete(url, { failOnStatusCode: true }),
 );

@@ -3,10 +3,10 @@
 import { expect, test } from '@playwright/test';
 import { once } from 'worker-once';
 
-test.beforeAll(async ({ request }) => {
+test.beforeAll(async ({ request, baseURL }) => {
   // Call `test.setTimeout` and `test.skip` out here: only one worker runs what is inside `once`.
   test.setTimeout(240_000);
-  await once('stock', () => request.post('/stock', { timeout: 120_000, failOnStatusCode: true }));
+  await once(`stock:${baseURL}`, () => request.post('/stock', { timeout: 120_000, failOnStatusCode: true }));
 });
 
 test('the stock is in', async ({ request }) => {
