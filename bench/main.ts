@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import { npm } from '../test/support/install.js';
+import { npm, pack, packRelease } from '../test/support/install.js';
 import { entriesIn, Lab } from '../test/support/lab.js';
 import { checkout } from '../test/support/paths.js';
 import { findProgram } from '../test/support/programs.js';
@@ -10,6 +10,7 @@ import { command, startRedis } from '../test/support/redis-server.js';
 import { chart } from './chart.js';
 import {
   call,
+  earlyTakeover,
   makeAndRead,
   median,
   newKey,
@@ -20,10 +21,14 @@ import {
   waiterCpu,
   wake,
 } from './measures.js';
-import { SETTINGS, SHAPES, timeSuite } from './suite.js';
+import { isSkipped, SETTINGS, SHAPES, timeSuite } from './suite.js';
 
 const patience = 3_600_000;
-const NAMES = { files: 'worker-once', lockfile: 'proper-lockfile', http: 'HTTP', floor: 'Floor', redis: 'Redis' };
+const NAMES = {
+  ...{ files: 'worker-once', oldFiles: '0.2.0', lockfile: 'proper-lockfile', http: 'HTTP', floor: 'Floor' },
+  ...{ redis: 'Redis', oldRedis: '0.2.0 on Redis' },
+};
+const onRedis = (lab) => (lab.redisUrl ? ['redis', 'oldRedis'] : []);
 const show = (number) => (number === undefined ? '' : String(Number(number.toPrecision(number < 1 ? 2 : 3))));
 
 const middle = (list, field) => median(list.map((sample) => sample[field]));
@@ -34,8 +39,14 @@ function table(head, rows) {
 }
 
 async function openPool(lab, subject, size, moreEnv = {}) {
-  const redis = subject === 'redis' && { WORKER_ONCE_REDIS_URL: lab.redisUrl, WORKER_ONCE_RUN_ID: 'bench' };
-  const env = { BENCH_SUBJECT: subject, NODE_DEBUG: '', ...redis, ...moreEnv };
+  const redis = /redis/i.test(subject) && { WORKER_ONCE_REDIS_URL: lab.redisUrl, WORKER_ONCE_RUN_ID: subject };
+  const env = {
+    BENCH_SUBJECT: subject,
+    NODE_DEBUG: '',
+    WORKER_ONCE_DIR: lab.path('runs', subject),
+    ...redis,
+    ...moreEnv,
+  };
   const start = async () => {
     const worker = lab.peer({ main: require.resolve('./worker.js'), env, patience, serialization: 'json' });
     await call(worker, 'status');
@@ -82,27 +93,28 @@ const withTakeover = (pools) => withLocks(pools).filter(({ subject }) => subject
 const longestWait = async (pool) => [Math.max(...(await takeTurns(pool, 25)).times)];
 const lockTurn = async (pool) => [(await takeTurns(pool, Math.ceil(400 / pool.workers.length))).perTurn];
 
-const withRetain = (pools) => pools.filter(({ subject }) => subject === 'files' || subject === 'redis');
+const withRetain = (pools) => pools.filter(({ subject }) => /files|redis/i.test(subject));
 const cycles = ({ workers }, count = 100) => call(workers[0], 'retainEach', { key: 'retained', count });
 
 const sections = {
   async suite(lab) {
-    const runs = Object.keys(SETTINGS).map(() => Object.keys(SHAPES).map(() => []));
-    for (let round = 0; round < 3; round++) {
-      for (const [row, setting] of Object.values(SETTINGS).entries()) {
-        for (const [column, key] of Object.values(SHAPES).entries())
-          runs[row][column].push(await timeSuite(lab, key, setting));
+    const rows = [];
+    for (const [title, shape] of Object.entries(SHAPES)) {
+      const runs = Object.values(SETTINGS).map(() => []);
+      for (let round = 0; round < 3; round++) {
+        for (const [column, setting] of Object.values(SETTINGS).entries()) {
+          if (!isSkipped(shape, setting)) runs[column].push(await timeSuite(lab, shape, setting));
+        }
       }
+      const cell = (list) =>
+        list.length ? `${middle(list, 'seconds').toFixed(1)} (${middle(list, 'setups')})` : 'not run';
+      rows.push([title, ...runs.map(cell)]);
     }
-    const cell = (list) => `${show(middle(list, 'seconds'))} s, setups: ${middle(list, 'setups')}`;
-    table(
-      ['Setting', ...Object.keys(SHAPES)],
-      Object.keys(SETTINGS).map((title, row) => [title, ...runs[row].map(cell)]),
-    );
+    table(['Seconds (setups)', ...Object.keys(SETTINGS)], rows);
   },
 
   peers: (lab) =>
-    withPools(lab, ['files', 'lockfile', 'http', 'floor', ...(lab.redisUrl ? ['redis'] : [])], 16, async (pools) => {
+    withPools(lab, ['files', 'oldFiles', 'lockfile', 'http', 'floor', ...onRedis(lab)], 16, async (pools) => {
       const measures = [
         ['All ask for a new key, until the last has it', pools, 101, race],
         ["From the maker's finish until the last waiter has the value", pools, 101, wake],
@@ -111,6 +123,7 @@ const sections = {
         ['Contended lock, per turn', withLocks(pools), 15, lockTurn],
         ['Contended lock, longest wait', withLocks(pools), 7, longestWait],
         ["From the maker's SIGKILL until the heir has the value", withTakeover(pools), 15, takeover],
+        ['The same for one waiter, 0.2 s into its wait', withRetain(pools), 15, earlyTakeover],
         ['CPU of one waiter during 2 s', pools, 7, waiterCpu],
         ['`retain` and `release`, with `create` and `undo`', withRetain(pools), 15, cycles],
       ];
@@ -146,14 +159,14 @@ const sections = {
   async growth(lab) {
     const pools = [];
     const turnsOf = async (worker, count) => (await takeTurns({ lab, workers: [worker] }, count, 'lock')).times;
-    for (const size of [2000, 20_000]) {
-      const folder = lab.path(`growth-${size}`);
-      const pool = await openPool(lab, 'files', 2, { WORKER_ONCE_DIR: folder });
+    for (const [subject, size] of [2000, 20_000].flatMap((one) => ['files', 'oldFiles'].map((name) => [name, one]))) {
+      const folder = lab.path(`growth-${subject}-${size}`);
+      const pool = await openPool(lab, subject, 2, { WORKER_ONCE_DIR: folder });
       await turnsOf(pool.workers[0], size);
       const bytes = entriesIn(folder).reduce((sum, entry) => sum + fs.statSync(entry).blocks * 512, 0);
       await makeAndRead(pool.workers, size);
       await cycles(pool, size);
-      pools.push({ ...pool, subject: size, disk: `${show(bytes / size / 1024)} KiB` });
+      pools.push({ ...pool, subject: `${size}, ${NAMES[subject]}`, disk: `${show(bytes / size / 1024)} KiB` });
     }
     const late = (measure) => async (pool) => {
       const joiner = await pool.start();
@@ -178,7 +191,7 @@ const sections = {
   },
 
   async startup(lab) {
-    const subjects = ['idle', 'files', 'lockfile', 'http', ...(lab.redisUrl ? ['redis'] : [])];
+    const subjects = ['idle', 'files', 'oldFiles', 'lockfile', 'http', ...onRedis(lab)];
     const samples = Object.fromEntries(subjects.map((subject) => [subject, []]));
     const start = async (subject, env) => {
       const { workers, close } = await openPool(lab, subject, 1, env);
@@ -206,14 +219,20 @@ const sections = {
   },
 
   async large(lab) {
-    const samples = [];
+    const samples = { files: [], oldFiles: [] };
     for (let round = 0; round < 7; round++) {
-      const { workers, close } = await openPool(lab, 'files', 1);
-      samples.push(await call(workers[0], 'storeLists', { key: newKey() }));
-      await close();
+      for (const [subject, list] of Object.entries(samples)) {
+        const { workers, close } = await openPool(lab, subject, 1);
+        list.push(await call(workers[0], 'storeLists', { key: newKey() }));
+        await close();
+      }
     }
     const head = ['Store 70,000 objects, ms', 'Plain JSON round trip, ms', 'Refuse 1,000,000, ms', 'Peak memory, MiB'];
-    table(head, [['store', 'plain', 'refuse', 'peak'].map((field) => show(middle(samples, field)))]);
+    const cells = (list) => ['store', 'plain', 'refuse', 'peak'].map((field) => show(middle(list, field)));
+    table(
+      ['', ...head],
+      Object.entries(samples).map(([subject, list]) => [NAMES[subject], ...cells(list)]),
+    );
   },
 
   async longWait(lab) {
@@ -235,7 +254,8 @@ if (!chosen.every((name) => name in sections)) throw new Error(`Choose from: ${O
 
 Lab.use({}, async (lab) => {
   fs.writeFileSync(lab.path('package.json'), '{}');
-  npm(lab.folder, 'install', 'proper-lockfile@4');
+  npm(lab.folder, 'install', 'proper-lockfile@4', pack(lab.folder), `released@file:${packRelease(lab.folder)}`);
+  fs.symlinkSync(path.join(checkout, 'node_modules/redis'), lab.path('node_modules/redis'), 'junction');
   for (const name of ['values', 'floor']) fs.mkdirSync(lab.path(name));
   const [, port] = await lab.node([require.resolve('./coordinator.js')], { patience }).printed(/port (\d+)\./);
   Object.assign(lab.env, { BENCH_FOLDER: lab.folder, BENCH_PORT: port });

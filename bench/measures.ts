@@ -62,12 +62,12 @@ export async function takeTurns({ lab, workers }, count, key = newKey()) {
   return { perTurn: (last(answers) - at) / (count * workers.length), times: answers.flatMap(({ times }) => times) };
 }
 
-export async function takeover({ workers, start }) {
+export async function takeover({ workers, start }, after = 100 + Math.random() * 1000) {
   const key = newKey();
   const maker = await start();
   await startMaker(maker, key, 60_000);
   const answers = Promise.all(workers.slice(1).map((worker) => call(worker, 'ask', { key, linger: 10 })));
-  await setTimeout(100 + Math.random() * 1000);
+  await setTimeout(after);
   const killed = now();
   await maker.kill();
   return [exactlyOnce(await answers).find(({ made }) => made).ended - killed];
@@ -77,6 +77,11 @@ export async function waiterCpu({ workers: [maker, waiter] }) {
   const key = newKey();
   const { making } = await startMaker(maker, key, 2000);
   return [exactlyOnce(await Promise.all([call(waiter, 'ask', { key }), making]))[0].cpu];
+}
+
+/** One waiter, and a kill about 0.2 s into its wait. */
+export function earlyTakeover({ workers, start }) {
+  return takeover({ workers: workers.slice(0, 2), start }, 180 + Math.random() * 40);
 }
 
 /** `looks` asks the server how many it has answered. */

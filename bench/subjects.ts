@@ -1,14 +1,16 @@
 // What is measured. Each subject has `value(key, create)`, and may have `lock(key, action)`.
 import fs from 'node:fs';
 import http from 'node:http';
+import { createRequire } from 'node:module';
 import path from 'node:path';
 
 const { BENCH_FOLDER: folder = '', BENCH_PORT: port } = process.env;
 
-function library() {
-  const { retain, sharedValue, withLock } = require('worker-once');
+/** Each release is installed from its tarball, as users have it. */
+const library = (name) => () => {
+  const { retain, sharedValue, withLock } = createRequire(path.join(folder, 'index.js'))(name);
   return { value: sharedValue, lock: withLock, retain };
-}
+};
 
 function lockfile() {
   const { lock: acquire } = require(path.join(folder, 'node_modules/proper-lockfile'));
@@ -113,4 +115,6 @@ function tryRename(from, to) {
   }
 }
 
-export const subjects = { files: library, redis: library, lockfile, http: coordinator, floor, idle: () => ({}) };
+const [current, released] = ['worker-once', 'released'].map(library);
+const libraries = { files: current, redis: current, oldFiles: released, oldRedis: released };
+export const subjects = { ...libraries, lockfile, http: coordinator, floor, idle: () => ({}) };
