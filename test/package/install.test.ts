@@ -5,7 +5,7 @@ import path from 'node:path';
 import { test } from 'node:test';
 import { pathToFileURL } from 'node:url';
 import { npm, pack } from '../support/install.js';
-import { Lab } from '../support/lab.js';
+import { entriesIn, Lab } from '../support/lab.js';
 import { checkout } from '../support/paths.js';
 import { expectExit, Project } from '../support/project.js';
 import { quickIf } from '../support/slow.js';
@@ -89,4 +89,32 @@ test('it installs beside redis 4 and a prerelease of Playwright, and names the o
     await expectExit(project.node(script, { env }), 1),
     /`redis` package has version 4\.7\.1.*5 or 6.*ERR_ONCE_STORE/s,
   );
+});
+
+test('every link of the installed pages opens there, and no test is installed', async (t) => {
+  const lab = new Lab(t);
+  const project = new Project(lab, {}, { link: false });
+  npm(project.folder, 'install', '--offline', pack(lab.folder));
+  const files = entriesIn(project.path('node_modules/worker-once'));
+  const anchorsIn = (file) =>
+    fs
+      .readFileSync(file, 'utf8')
+      .match(/(?<=^#+ ).*/gm)
+      .map((title) =>
+        title
+          .toLowerCase()
+          .replace(/[^\w -]/g, '')
+          .replaceAll(' ', '-'),
+      );
+  let links = 0;
+  for (const page of files.filter((file) => file.endsWith('.md'))) {
+    for (const [, name, anchor] of fs.readFileSync(page, 'utf8').matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)) {
+      const target = name ? path.join(page, '..', name) : page;
+      assert.ok(files.includes(target), `${page} links to ${name}`);
+      if (anchor) assert.ok(anchorsIn(target).includes(anchor), `${page} links to ${name}#${anchor}`);
+      links++;
+    }
+  }
+  assert.ok(links > 25);
+  assert.doesNotMatch(files.join(), /\.test\.ts/);
 });
