@@ -32,7 +32,7 @@ async function wait(store: Store, attempts: Attempt[], call: Call): Promise<Atte
     for (;;) {
       // Taken before the look, so that nobody gives up on a holder that was gone in time.
       const waited = elapsed() - call.since;
-      look = nextLook(store, attempts, hasNews || waited >= timeout ? 0 : sleepAfter(waited));
+      look = nextLook(store, attempts, hasNews ? 0 : Math.min(sleepAfter(waited), Math.max(0, timeout - waited)));
       hasNews = false;
       const seen = await unlessAborted(look.seen, signal);
       const ended = seen.find(({ state }) => state !== 'open');

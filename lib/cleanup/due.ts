@@ -1,8 +1,8 @@
 // What a run has left behind, and which handlers are due for it.
 import { quote } from '../run/keys.js';
-import { damaged, isKind, type Series, type Store } from '../store/store.js';
+import { damaged, isKind, latestOf, type Series, type Store } from '../store/store.js';
 import type { KeyRecord } from '../values/record.js';
-import { endRounds, roundsOf } from '../values/retain.js';
+import { endRounds, receiptOf, roundsOf } from '../values/retain.js';
 import { type Handler, localHandlers, matchedName, nameHandler } from './handlers.js';
 import { distinct } from './reach.js';
 import { type OnError, recordedHandlers } from './survey.js';
@@ -32,12 +32,13 @@ export async function findDue(store: Store, lasting: Set<string>, report: Report
   const due: Due[] = [];
 
   async function examine(series: Series): Promise<void> {
-    // The rounds of `retain` that need no handler.
-    const undone = ids.has(roundsOf(series).id) ? await endRounds(store, series) : undefined;
-    if (handlers.length === 0 && !undone) return;
+    if (ids.has(roundsOf(series).id)) await endRounds(store, series);
+    else if (handlers.length === 0) return;
     for (let number = (await store.count(series)) - 1; number >= 0; number--) {
       const record = (await store.read(series, number)).record as KeyRecord;
-      if (record.forgotten || ('value' in record && undone?.has(record.round))) continue;
+      // A copy of 0.2.0 spends an attempt on each release.
+      if (record.forgotten || 'releases' in record) continue;
+      if (record.form === 'retain' && (await latestOf(store, receiptOf(series, number)))?.state === 'settled') continue;
       if (!record.key) throw damaged(series);
       // A `once` key is due once, however its attempts ended.
       const isOnce = record.form.startsWith('once');

@@ -5,12 +5,11 @@ import type { Run } from '../run/current-run.js';
 import type { Key } from '../run/keys.js';
 import { isPlaywrightChild } from '../run/runner.js';
 import { isKind, type Series, type Store, THE_RUN, warnForgotten } from '../store/store.js';
-import { roundsOf } from '../values/retain.js';
 import { callHandlers } from './call-handlers.js';
 import { cleanups, noteRunEnded } from './exit-warning.js';
 import { allowReplacements, localHandlers, matchedName } from './handlers.js';
 import type { Suite } from './reach.js';
-import { CLEANING, inTurn, leave, otherRunners, type Shard } from './runners.js';
+import { CLEANING, inTurn, leave, otherRunners, type Shard, TURNS } from './runners.js';
 import { latestOfKeys, recordedHandlers } from './survey.js';
 
 export async function cleanup(suite: Suite, shard?: Shard | null): Promise<void> {
@@ -85,9 +84,10 @@ async function spentSeries(store: Store, lasting: Set<string>): Promise<Series[]
     const isThere = keys.some(({ series }) => series.id === id);
     if (!isThere && lasting.delete(id)) warnForgotten({ ...THE_RUN, id });
   }
-  const needed = new Set(keys.flatMap(({ series }) => [series.id, roundsOf(series).id]));
+  // What belongs to a key has the same digits in its id.
+  const needed = new Set(all.map(({ id }) => id).filter((id) => lasting.has(`key-${id.split('-')[1]}`)));
   for (const [{ id }, handler] of await recordedHandlers(store, all, () => {})) {
     if (keys.some(({ record }) => matchedName(handler, record.key as Key) !== undefined)) needed.add(id);
   }
-  return [...all.filter((one) => isKind(one, 'key', 'users', 'receipt', 'handler') && !needed.has(one.id)), CLEANING];
+  return all.filter((one) => !isKind(one, 'lock', 'pool') && one.id !== TURNS.id && !needed.has(one.id));
 }

@@ -44,9 +44,9 @@ export async function reach(handler: Handler, suite: Suite, warnings: Set<string
   const found = (isLoadable(handler) && (await suite.find(handler))) || refuse(handler);
   if (found.length > 1) return found.find(({ id }) => id === handler.id)?.id ?? refuse(handler);
   // A helper that declares its handler on first use gets its id from whichever file each process loaded first. That
-  // is proved if one process has loaded both files and has one handler. Otherwise it is a guess.
+  // is proved if loading a worker's file in the child did not declare it again. Otherwise it is a guess.
   const twin = [...localHandlers.values()].find((other) => areTwins(other, handler)) ?? found[0] ?? refuse(handler);
-  const isProved = twin.id === found[0]?.id && handler.origin.by === 'worker';
+  const isProved = handler.origin.by === 'worker' && found[0] && found[0].id !== handler.id;
   if (twin.id !== handler.id && !isProved) warnings.add(takenForOne(handler, twin));
   return twin.id;
 }

@@ -14,7 +14,7 @@ export interface Shard {
   total: number;
 }
 
-const TURNS: Series = { id: 'turns', label: "the run's cleanup lock" };
+export const TURNS: Series = { id: 'turns', label: "the run's cleanup lock" };
 /** Marked while a named run is being cleaned, so that the next runner knows if that was cut short. */
 export const CLEANING: Series = { id: 'cleaning', label: "the run's cleanup" };
 const RUNNERS: Series = { id: 'runners', label: "the run's list of runners" };

@@ -35,15 +35,12 @@ export function settingsFor(maker: Maker, config?: FullConfig, askAgain?: AskAga
   let access = project && accessOf(project);
   // A value from outside a test has no checksums to go by.
   const isStale = access && (id ? checksums(access).access !== id.access : variablesChangedSinceConfig());
-  let refreshed: Promise<void> | undefined;
+  let fresh: Promise<Access | undefined> | undefined;
 
-  function refresh(): Promise<void> {
-    refreshed ??= (async () => {
-      if (!isStale || !askAgain) return;
-      access = undefined; // It stays unknown if the other process fails.
-      access = await askAgain({ project: id, worker: maker.worker });
-    })();
-    return refreshed;
+  async function refresh(): Promise<void> {
+    if (!isStale || !askAgain) return;
+    fresh ??= askAgain({ project: id, worker: maker.worker });
+    access = await fresh;
   }
 
   /** Deleting from the wrong app is worse than a leak that we report. */

@@ -31,8 +31,8 @@ export interface Request {
   make(number: number): Promise<Value>;
 }
 
-/** Resolves with the value, and with whether this caller made it. */
-export async function race(store: Store, request: Request): Promise<Value & { made?: true }> {
+/** Resolves with the value, its attempt's number, and whether this caller made it. */
+export async function race(store: Store, request: Request): Promise<Value & { number: number; made?: true }> {
   const { series, call, interpret } = request;
   const began = wallClock();
   const look = async (): Promise<Attempt | undefined> => {
@@ -51,7 +51,8 @@ export async function race(store: Store, request: Request): Promise<Value & { ma
       const claimed = await claim(store, series, numberAfter(latest), fields);
       if (claimed) {
         if (latest?.state === 'abandoned') debug('took over %s from %s', series.label, nameOwner(latest.record));
-        return { ...(await orAbandon(claimed, () => make(store, request, claimed))), made: true };
+        const value = await orAbandon(claimed, () => make(store, request, claimed));
+        return { ...value, number: claimed.number, made: true };
       }
       latest = await look();
     }
@@ -63,8 +64,8 @@ export async function race(store: Store, request: Request): Promise<Value & { ma
   }
 }
 
-function resultOf(attempt?: Attempt): KeyRecord | undefined {
-  return attempt?.state === 'settled' ? (attempt.record as KeyRecord) : undefined;
+function resultOf(attempt?: Attempt): (KeyRecord & { number: number }) | undefined {
+  return attempt?.state === 'settled' ? { ...(attempt.record as KeyRecord), number: attempt.number } : undefined;
 }
 
 async function make(store: Store, { make, series }: Request, claimed: Claim): Promise<Value> {

@@ -34,7 +34,7 @@ export async function retain<T>(name: string, create: () => unknown, options?: W
     const { state, record } = checkAttempt(attempt, 'retain');
     return state === 'open' || record.round === use.round ? attempt : { ...attempt, state: 'abandoned' };
   };
-  const { value: json } = await orAbandon(use, () => share(request));
+  const { value: json, number } = await orAbandon(use, () => share(request));
   const value = await orAbandon(use, () => valueIn<T>(series, json));
   unreleased.set(use, series);
   process.off('exit', warnOfUnreleased).on('exit', warnOfUnreleased);
@@ -45,9 +45,16 @@ export async function retain<T>(name: string, create: () => unknown, options?: W
     const undoing = await endUse(store, roundsOf(series), use);
     if (!undoing) return false;
     const run = (): unknown => whileHolding(series, () => undo(valueIn(series, json)));
-    await orAbandon(undoing, () => asStep(releasing, `Undo ${quote(key)}`, run));
-    await undoing.settle();
-    return true;
+    try {
+      // Claimed first, so that it cannot land in a later run.
+      const receipt = await claim(store, receiptOf(series, number), 0);
+      if (!receipt) return false;
+      await orAbandon(receipt, () => asStep(releasing, `Undo ${quote(key)}`, run));
+      await receipt.settle();
+      return true;
+    } finally {
+      await undoing.abandon();
+    }
   }
   return { value, release };
 }
@@ -58,26 +65,23 @@ export function roundsOf(series: Series): Series {
   return { ...series, id: series.id.replace('key', 'users') };
 }
 
-/** The round that a use would now belong to. A round goes by the number of its first use. */
-function roundAfter(latest?: Attempt): number {
-  return (latest?.record.round as number | undefined) ?? numberAfter(latest);
-}
-
-function isUndo(attempt?: Attempt): attempt is Attempt & { record: { undoes: number } } {
-  return attempt?.record.undoes !== undefined;
+/** Settled once the value of this attempt is undone. The cleanup of a copy of 0.2.0 reads it too. */
+export function receiptOf(series: Series, number: number): Series {
+  return { ...series, id: `${series.id.replace('key', 'undo')}-${number}` };
 }
 
 /** Fails if any attempt has come since `latest`. No use before an undo counts any more. */
 function claimUndo(store: Store, latest: Attempt): Promise<Claim | undefined> {
-  return claim(store, latest.series, numberAfter(latest), { undoes: roundAfter(latest), skipTo: -1 });
+  return claim(store, latest.series, numberAfter(latest), { isUndo: true, skipTo: -1 });
 }
 
 async function beginUse(store: Store, call: Call): Promise<Use> {
   const rounds = roundsOf(call.series);
   for (;;) {
     const latest = await latestOf(store, rounds);
-    if (isUndo(latest) && latest.state === 'open') await waitFor(store, [latest], call);
-    const round = roundAfter(latest);
+    if (latest?.record.isUndo && latest.state === 'open') await waitFor(store, [latest], call);
+    // A round goes by the number of its first use.
+    const round = (latest?.record.round as number | undefined) ?? numberAfter(latest);
     const claimed = await claim(store, rounds, numberAfter(latest), { round });
     if (claimed) return { ...claimed, round };
   }
@@ -98,21 +102,13 @@ async function endUse(store: Store, rounds: Series, use: Use): Promise<Claim | u
   return claimUndo(store, latest);
 }
 
-/** For the run's cleanup: takes the last round out of its users' hands, and returns those whose undo has finished. */
-export async function endRounds(store: Store, series: Series): Promise<Set<unknown>> {
+/** For the run's cleanup: waits for an undo under way, or takes the last round out of its users' hands. */
+export async function endRounds(store: Store, series: Series): Promise<void> {
   for (const [use, { id }] of unreleased) if (id === series.id) unreleased.delete(use);
-  let attempt = await latestOf(store, roundsOf(series));
-  while (attempt && !isUndo(attempt)) {
-    await (await claimUndo(store, attempt))?.abandon();
-    attempt = await latestOf(store, attempt.series);
+  let latest = await latestOf(store, roundsOf(series));
+  while (latest && !latest.record.isUndo) {
+    await (await claimUndo(store, latest))?.abandon();
+    latest = await latestOf(store, latest.series);
   }
-  if (attempt?.state === 'open') attempt = await waitFor(store, [attempt], { series });
-  const undone = new Set<unknown>();
-  // Each undo names its round's first use, and the undo before lies just behind that.
-  while (attempt) {
-    if (isUndo(attempt) && attempt.state === 'settled') undone.add(attempt.record.undoes);
-    const first = isUndo(attempt) ? attempt.record.undoes : attempt.number;
-    attempt = first > 0 ? await store.read(attempt.series, first - 1) : undefined;
-  }
-  return undone;
+  if (latest?.state === 'open') await waitFor(store, [latest], { series });
 }

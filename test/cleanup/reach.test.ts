@@ -60,8 +60,9 @@ slowTest('a helper that declares its handler on first use has it called once, in
     'helper.ts': `let done; export function track() { if (!done) ${HANDLER} done = true; }`,
     'a.spec.ts': spec,
     'b.spec.ts': spec,
+    '0.spec.ts': spec,
   });
-  assert.deepEqual([warningsIn(await project.test()), project.events], [[], ['undone ann']]);
+  assert.deepEqual([warningsIn(await project.test(['a.spec', 'b.spec'])), project.events], [[], ['undone ann']]);
   const server = await startTestServer(project);
   assert.deepEqual([await server.call('runTests'), project.count('undone')], ['passed', 2]);
   await server.close();

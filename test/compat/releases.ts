@@ -37,6 +37,8 @@ const LOCKS = `const copies = [require('worker-once'), require('released')];
       console.log(await other.withLock('k', () => 'in'));
       const keep = (copy, value) => copy.sharedValue('kept ' + copies.indexOf(holder), () => value, { persist: true });
       await keep(holder, 'kept');
+      await (await other.retain('r', () => 1)).release(() => console.log('undone'));
+      holder.onCleanup('r', () => console.log('undone twice'));
       await holder.cleanup();
       console.log(await keep(other, 'made again'));
     }
@@ -65,7 +67,7 @@ for (const store of ['files', 'Redis']) {
           assert.equal(await server.call(method), 'passed', server.output);
         assert.deepEqual([project.events.sort(), warningsIn((await server.close()).output)], [ONE_RUN, []]);
 
-        assert.equal(await expectExit(project.node(['locks.cjs'])), 'out\nout\nout\nin\nkept\n'.repeat(2));
+        assert.equal(await expectExit(project.node(['locks.cjs'])), 'out\nout\nout\nin\nundone\nkept\n'.repeat(2));
       },
     );
   }

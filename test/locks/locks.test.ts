@@ -212,3 +212,18 @@ test('a try that gives up makes as many calls the 400th time as the 40th', async
   });
   for (const [early, late] of counts) assert.ok(early > 0 && late === early, `${early} and ${late}`);
 });
+
+test('turns within a process follow each other with no timer, even where watching fails', async (t) => {
+  const peer = new Lab(t).peer(faulty('watch-throws'));
+  const turnsBeforeTimer = await peer.run(async ({ withLock, withLease }) => {
+    const rows = [];
+    for (const ask of [(action) => withLock('k', action), (action) => withLease('k', [1], action)]) {
+      let turns = 0;
+      const all = [ask(() => new Promise(setImmediate).then(() => setImmediate(() => rows.push(turns))))];
+      while (all.length <= 20) all.push(ask(() => turns++));
+      await Promise.all(all).then(() => new Promise(setImmediate));
+    }
+    return rows;
+  });
+  assert.deepEqual(turnsBeforeTimer, [20, 20]);
+});

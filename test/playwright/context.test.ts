@@ -268,3 +268,16 @@ test("a stored error leaves out Playwright's call log, and the maker's own keeps
   assert.equal(stored.match(/"error":/g).length, 4);
   assert.doesNotMatch(stored, /hunter2|Bearer/);
 });
+
+slowTest('a handler behind a wrapper can read the base URL while its request gets fresh options', async (t) => {
+  const shop = await shopFor(t);
+  const use = `{ baseURL: '${shop.url}', extraHTTPHeaders: { authorization: String(process.env.TOKEN) } }`;
+  const project = new Project(new Lab(t), {
+    'playwright.config.ts': onceConfig(`globalSetup: './setup.ts', use: ${use}`),
+    'setup.ts': `export default () => { process.env.TOKEN = '${shop.headers.authorization}'; };`,
+    'a.spec.ts': `onCleanup(/product/, (...[id, , context]) =>
+        Promise.all(['get', 'delete'].map((verb) => context.request[verb](context.baseURL + '/products/' + id))));
+      ${MAKE}`,
+  });
+  assert.deepEqual([warningsIn(await project.test()), shop.deletedBy], [[], ['token']]);
+});

@@ -1,4 +1,5 @@
 // File-system steps that need more than one call to be safe.
+import { EventEmitter } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 import { codeOf } from '../../errors.js';
@@ -41,8 +42,12 @@ export function readFile(file: string): string | undefined {
   return patiently(() => ifPresent(() => fs.readFileSync(file, UTF8)));
 }
 
+/** Hints of this process's own changes, by folder. Callers that take turns within it then need no `fs.watch`. */
+const ownChanges = new EventEmitter().setMaxListeners(0);
+
 export function renameFile(from: string, to: string): void {
   patiently(() => fs.renameSync(from, to));
+  ownChanges.emit(path.dirname(to));
 }
 
 /** Returns false if the name is taken. An empty folder does not take a name: it is silently replaced. */
@@ -103,12 +108,14 @@ export function privateFolder(folder: string): void {
 
 /** On macOS a hint takes 50 ms, and in some containers it never comes. Returns a function that stops it. */
 export function watchFolder(folder: string, hint: () => void): () => void {
+  let watcher: fs.FSWatcher | undefined;
+  ownChanges.on(folder, hint);
   try {
     // On Windows, watching a short name such as RUNNER~1 can abort the process inside libuv.
     const longName = folder.includes('~') ? fs.realpathSync.native(folder) : folder;
-    const watcher = fs.watch(longName, { persistent: false }, hint).on('error', hint);
-    return () => watcher.close();
+    watcher = fs.watch(longName, { persistent: false }, hint).on('error', hint);
   } catch {
-    return () => {}; // Out of inotify watches, perhaps.
+    // Out of inotify watches, perhaps.
   }
+  return () => ownChanges.off(folder, hint) && watcher?.close();
 }
