@@ -1,4 +1,4 @@
-// The three ways in which a run ends.
+// The ways in which a run ends.
 import { mark } from '../attempts/claim.js';
 import { debug, invalidArgument, OnceError, warn } from '../errors.js';
 import type { Run } from '../run/current-run.js';

@@ -6,6 +6,7 @@ import { servesManyRuns } from '../run/mode.js';
 import { role } from '../run/runner.js';
 import { isKind } from '../store/store.js';
 
+/** A copy of 0.2.0 shares this, and reads every field but `runBegan`. */
 export const cleanups = processWide('cleanups', () => ({
   /** The files whose handlers this runner has declared since the run last ended. */
   files: new Set<string>(),
@@ -25,7 +26,8 @@ globalTeardown of your own, globalTeardown: 'worker-once/teardown' also works.
 - A key was used, or a handler declared, after the cleanup.`;
 
 export function expectCleanup(file?: string): void {
-  if (file) cleanups.hasHandlers = Boolean(cleanups.files.add(file));
+  if (file) cleanups.files.add(file);
+  cleanups.hasHandlers ||= Boolean(file);
   if (!cleanups.listening) process.once('exit', warnIfMissed);
   cleanups.listening = true;
 }

@@ -33,6 +33,7 @@ export function distinct(local: Handler[], recorded: Handler[], warnings: Set<st
   return [...handlers.values()];
 }
 
+/** Paths count from where the runner started, so only there can one name mean two files. */
 function areOfTwoPackages(one: Handler, other: Handler): boolean {
   const [first, second] = [one, other].map(({ origin }) => origin.base === '' && origin.config?.split(' package ')[1]);
   return Boolean(first && second) && first !== second && !/^\.\.|node_modules/.test(one.file);

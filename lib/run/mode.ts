@@ -11,7 +11,7 @@ export function servesManyRuns(): boolean {
   return role === 'playwright-runner' && staysUp && !onlyLists();
 }
 
-/** Whether this process only looks at the tests or the config. It calls no handler, and tells nobody of those that it declares. */
+/** Whether this process only reads the tests or the config. It calls no handler, and tells nobody of its own. */
 export function onlyLists(): boolean {
   if (role === 'playwright-loader') return !process.env.WORKER_ONCE_LOADING_TO_RUN;
   // Such as `merge-reports`, which loads the config and calls its reporters.
