@@ -16,7 +16,7 @@ interface Problem {
   error: unknown;
 }
 
-/** Goes on after any failure, and returns one error for them all. The keys whose ids are in `lasting` are left alone. */
+/** Goes on after any failure, and returns one error for them all. Keys whose ids are in `lasting` are left alone. */
 export async function callHandlers(store: Store, suite: Suite, lasting: Set<string>): Promise<OnceError | undefined> {
   // By the id of the call or record, so that one that is met in several rounds is told once.
   const problems = new Map<string, Problem>();

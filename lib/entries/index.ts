@@ -20,8 +20,8 @@ export function once(key: string): Promise<boolean>;
 /**
  * Runs `action` once in the run, and returns to nobody before it has finished. True for the caller that ran it.
  *
- * If it throws, its caller gets that error, those waiting get `ERR_ONCE_FAILED`, and the next call runs it again. If its
- * process dies, one waiter runs it again. Asking for the key inside its own action is `ERR_ONCE_DEADLOCK`.
+ * If it throws, its caller gets that error, those waiting get `ERR_ONCE_FAILED`, and the next call runs it again. If
+ * its process dies, one waiter runs it again. Asking for the key inside its own action is `ERR_ONCE_DEADLOCK`.
  */
 export function once(key: string, action: () => unknown, options?: WaitOptions): Promise<boolean>;
 export function once(key: string, ...rest: [(() => unknown)?, WaitOptions?]): Promise<boolean> {

@@ -1,5 +1,5 @@
-// `retain` keeps one more series, of rounds: any number of uses and then one undo, with a value for each round. A use is
-// claimed after seeing no open undo, an undo after seeing no open use, and both ask for the same number, so one wins.
+// `retain` keeps a second series, of rounds: any number of uses and then one undo, with a value for each round. A use
+// is claimed after seeing no open undo, an undo after seeing no open use, and both ask for one number, so one wins.
 import { writeSync } from 'node:fs';
 import type { Retained, WaitOptions } from '../api.js';
 import { asStep, beginCall, type Call, whileHolding } from '../attempts/call.js';

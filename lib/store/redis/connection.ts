@@ -47,7 +47,7 @@ export class Connection {
     setInterval(() => this.#clients.forEach(ping), PING_INTERVAL).unref();
   }
 
-  /** Commands go out in the order of the calls. An error reply fails one command; anything else fails the connection. */
+  /** Commands go out in the order of the calls. An error reply fails one command; all else fails the connection. */
   send<T>(command: string[]): Promise<T> {
     if (this.failure) return Promise.reject(this.failure);
     if (this.#pending.size === 0) this.#silence = 0;

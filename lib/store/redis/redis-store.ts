@@ -1,4 +1,4 @@
-// The Redis store. A run is one hash, so it expires and is removed as a whole; each step is one script, so it is atomic.
+// The Redis store. A run is one hash, so it expires and is removed as a whole. Each step is one atomic script.
 import type { Attempt, Claim, Fields, Place, Series, Store } from '../store.js';
 import { damaged, hash, nameAttempt, parseRecord, Removed, storeError, THE_RUN } from '../store.js';
 import { Connection } from './connection.js';

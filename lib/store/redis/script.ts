@@ -5,7 +5,7 @@ import { NAMED_RUN_LIFE } from '../store.js';
 const ROSTER_LIFE = 31 * NAMED_RUN_LIFE;
 
 // KEYS are the hash to work on, and then the run's and the roster's, which every step renews.
-// A hash has the fields `<series>` (its count) and `<series>.<number>.claim`, `.owner`, `.waiters`, `.result` and `.note`.
+// The fields are `<series>` (its count) and `<series>.<number>.claim`, `.owner`, `.waiters`, `.result` and `.note`.
 // Every step may arrive twice, so `<series>.<claim's hash>` remembers which number a claim got.
 export const SCRIPT = `
 local hash, step, me, series, number, claim, kind, record = KEYS[1], unpack(ARGV)
