@@ -1,8 +1,8 @@
 // What a run has left behind, and which handlers are due for it.
 import { quote } from '../run/keys.js';
-import { damaged, isKind, latestOf, type Series, type Store } from '../store/store.js';
+import { damaged, isKind, type Series, type Store } from '../store/store.js';
 import type { KeyRecord } from '../values/record.js';
-import { endRounds, receiptOf, roundsOf } from '../values/retain.js';
+import { takeFromUsers, usersOf } from '../values/retain.js';
 import { type Handler, localHandlers, matchedName, nameHandler } from './handlers.js';
 import { distinct } from './reach.js';
 import { type OnError, recordedHandlers } from './survey.js';
@@ -32,13 +32,12 @@ export async function findDue(store: Store, lasting: Set<string>, report: Report
   const due: Due[] = [];
 
   async function examine(series: Series): Promise<void> {
-    if (ids.has(roundsOf(series).id)) await endRounds(store, series);
-    else if (handlers.length === 0) return;
+    if (handlers.length === 0 && !ids.has(usersOf(series).id)) return;
     for (let number = (await store.count(series)) - 1; number >= 0; number--) {
       const record = (await store.read(series, number)).record as KeyRecord;
       // A copy of 0.2.0 spends an attempt on each release.
       if (record.forgotten || 'releases' in record) continue;
-      if (record.form === 'retain' && (await latestOf(store, receiptOf(series, number)))?.state === 'settled') continue;
+      if (record.form === 'retain' && 'value' in record && !(await takeFromUsers(store, series, number))) continue;
       if (!record.key) throw damaged(series);
       // A `once` key is due once, however its attempts ended.
       const isOnce = record.form.startsWith('once');

@@ -8,7 +8,7 @@ import { isPlaywrightChild, runner } from '../run/runner.js';
 import type { FileStore } from '../store/files/file-store.js';
 import { openPersisted } from '../store/files/folders.js';
 import { type Attempt, hash } from '../store/store.js';
-import { type Request, race } from './race.js';
+import { type Request, type Result, race } from './race.js';
 import type { KeyRecord, Value } from './record.js';
 
 let chosen: string | undefined;
@@ -30,7 +30,7 @@ export function persisted(request: Request, name: string): Request {
   let refused: KeyRecord | undefined;
 
   // The second store usually holds the very value that was just refused in the run. That one is not judged twice.
-  async function accepts(record: KeyRecord): Promise<boolean> {
+  async function accepts(record: Result): Promise<boolean> {
     if (refused && refused.at === record.at && refused.sum === record.sum) return false;
     const accepted = await request.accepts(record);
     if (!accepted) refused = record;

@@ -18,6 +18,9 @@ import type { KeyRecord, Value } from './record.js';
 /** Wraps what the user's function threw, which alone is passed on to those who wait. */
 export class Thrown extends Error {}
 
+/** A settled attempt. */
+export type Result = KeyRecord & { number: number };
+
 export interface Request {
   series: Series;
   call: Call;
@@ -26,7 +29,7 @@ export interface Request {
   /** Checks an attempt that was read, and returns what it counts as. An open one stays as it is. */
   interpret(attempt: Attempt): Attempt;
   /** Judges a value that was already there. */
-  accepts(record: KeyRecord): Maybe<boolean>;
+  accepts(result: Result): Maybe<boolean>;
   /** If it throws anything but `Thrown`, the attempt is abandoned and a waiter takes over. */
   make(number: number): Promise<Value>;
 }
@@ -64,7 +67,7 @@ export async function race(store: Store, request: Request): Promise<Value & { nu
   }
 }
 
-function resultOf(attempt?: Attempt): (KeyRecord & { number: number }) | undefined {
+function resultOf(attempt?: Attempt): Result | undefined {
   return attempt?.state === 'settled' ? { ...(attempt.record as KeyRecord), number: attempt.number } : undefined;
 }
 

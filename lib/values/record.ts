@@ -15,8 +15,6 @@ export interface KeyRecord extends Fields {
   /** Of the Playwright test that made the call. */
   project?: ProjectId;
   persist?: boolean;
-  /** Only for `retain`: the round that the value belongs to. */
-  round?: number;
 
   // With a value:
   /** As JSON has it: `valueIn` makes a caller's copy. */

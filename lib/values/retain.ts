@@ -1,5 +1,5 @@
-// `retain` keeps a second series, of rounds: any number of uses and then one undo, with a value for each round. A use
-// is claimed after seeing no open undo, an undo after seeing no open use, and both ask for one number, so one wins.
+// A retained value is shared until its undo begins, and a second series holds its uses and undos. A use is claimed
+// after seeing no open undo, an undo after seeing no open use, and both ask for the same number, so only one wins.
 import { writeSync } from 'node:fs';
 import type { Retained, WaitOptions } from '../api.js';
 import { asStep, beginCall, type Call, whileHolding } from '../attempts/call.js';
@@ -8,8 +8,8 @@ import { openBefore } from '../attempts/queue.js';
 import { waitFor } from '../attempts/wait.js';
 import { currentRun } from '../run/current-run.js';
 import { quote } from '../run/keys.js';
-import { type Attempt, type Claim, latestOf, numberAfter, Removed, type Series, type Store } from '../store/store.js';
-import { checkAttempt, valueIn } from './record.js';
+import { type Claim, latestOf, numberAfter, Removed, type Series, type Store } from '../store/store.js';
+import { valueIn } from './record.js';
 import { requestFor, share } from './shared-value.js';
 
 /** The uses that this process has yet to release, with their keys. */
@@ -28,12 +28,8 @@ export async function retain<T>(name: string, create: () => unknown, options?: W
   const { key, series } = call;
   const request = requestFor(call, 'retain', create);
   const { store } = currentRun();
+  request.accepts = async ({ number }) => (await store.count(receiptOf(series, number))) === 0;
   const use = await beginUse(store, call);
-  request.fields.round = use.round;
-  request.interpret = (attempt) => {
-    const { state, record } = checkAttempt(attempt, 'retain');
-    return state === 'open' || record.round === use.round ? attempt : { ...attempt, state: 'abandoned' };
-  };
   const { value: json, number } = await orAbandon(use, () => share(request));
   const value = await orAbandon(use, () => valueIn<T>(series, json));
   unreleased.set(use, series);
@@ -41,12 +37,11 @@ export async function retain<T>(name: string, create: () => unknown, options?: W
 
   async function release(undo: (value: T) => unknown): Promise<boolean> {
     const releasing = beginCall('key', name, { undo });
-    if (!unreleased.delete(use)) return false;
-    const undoing = await endUse(store, roundsOf(series), use);
+    if (!unreleased.delete(use) || !(await endUse(store, usersOf(series), use))) return false;
+    const undoing = await claimUndo(store, series, number);
     if (!undoing) return false;
     const run = (): unknown => whileHolding(series, () => undo(valueIn(series, json)));
     try {
-      // Claimed first, so that it cannot land in a later run.
       const receipt = await claim(store, receiptOf(series, number), 0);
       if (!receipt) return false;
       await orAbandon(receipt, () => asStep(releasing, `Undo ${quote(key)}`, run));
@@ -59,56 +54,54 @@ export async function retain<T>(name: string, create: () => unknown, options?: W
   return { value, release };
 }
 
-type Use = Claim & { round: number };
-
-export function roundsOf(series: Series): Series {
+export function usersOf(series: Series): Series {
   return { ...series, id: series.id.replace('key', 'users') };
 }
 
-/** Settled once the value of this attempt is undone. The cleanup of a copy of 0.2.0 reads it too. */
-export function receiptOf(series: Series, number: number): Series {
+/** A value's undo and the cleanup, also that of 0.2.0, race to claim it. Only a finished undo settles it. */
+function receiptOf(series: Series, number: number): Series {
   return { ...series, id: `${series.id.replace('key', 'undo')}-${number}` };
 }
 
-/** Fails if any attempt has come since `latest`. No use before an undo counts any more. */
-function claimUndo(store: Store, latest: Attempt): Promise<Claim | undefined> {
-  return claim(store, latest.series, numberAfter(latest), { isUndo: true, skipTo: -1 });
-}
-
-async function beginUse(store: Store, call: Call): Promise<Use> {
-  const rounds = roundsOf(call.series);
+async function beginUse(store: Store, call: Call): Promise<Claim> {
+  const users = usersOf(call.series);
   for (;;) {
-    const latest = await latestOf(store, rounds);
+    const latest = await latestOf(store, users);
     if (latest?.record.isUndo && latest.state === 'open') await waitFor(store, [latest], call);
-    // A round goes by the number of its first use.
-    const round = (latest?.record.round as number | undefined) ?? numberAfter(latest);
-    const claimed = await claim(store, rounds, numberAfter(latest), { round });
-    if (claimed) return { ...claimed, round };
+    const use = await claim(store, users, numberAfter(latest));
+    if (use) return use;
   }
 }
 
-/** Returns the claim on the undo, if this was the round's last use. One that comes meanwhile undoes in its turn. */
-async function endUse(store: Store, rounds: Series, use: Use): Promise<Claim | undefined> {
+/** Returns false if the run's cleanup has ended the use already. */
+async function endUse(store: Store, users: Series, use: Claim): Promise<boolean> {
   try {
-    const earlier = await orAbandon(use, () => openBefore(store, rounds, use.number));
+    const earlier = await orAbandon(use, () => openBefore(store, users, use.number));
     await use.settle(earlier && { skipTo: earlier.number });
+    return true;
   } catch (error) {
-    // The run's cleanup has ended the use already.
-    if (error instanceof Removed) return undefined;
+    if (error instanceof Removed) return false;
     throw error;
   }
-  const latest = await latestOf(store, rounds);
-  if (latest?.record.round !== use.round || (await openBefore(store, rounds, numberAfter(latest)))) return undefined;
-  return claimUndo(store, latest);
 }
 
-/** For the run's cleanup: waits for an undo under way, or takes the last round out of its users' hands. */
-export async function endRounds(store: Store, series: Series): Promise<void> {
+/** Fails if a use is open, or comes meanwhile: that one undoes in its turn. */
+async function claimUndo(store: Store, series: Series, number: number): Promise<Claim | undefined> {
+  const users = usersOf(series);
+  const end = await store.count(users);
+  // No use at all means that the run was removed.
+  if (end === 0 || (await openBefore(store, users, end))) return undefined;
+  // If our value is gone, we must not take the turn of a later value's last user.
+  if (await store.count(receiptOf(series, number))) return undefined;
+  return claim(store, users, end, { isUndo: true, skipTo: -1 });
+}
+
+/** For the run's cleanup: takes a value out of its users' hands. Returns false if an undo has finished it. */
+export async function takeFromUsers(store: Store, series: Series, number: number): Promise<boolean> {
   for (const [use, { id }] of unreleased) if (id === series.id) unreleased.delete(use);
-  let latest = await latestOf(store, roundsOf(series));
-  while (latest && !latest.record.isUndo) {
-    await (await claimUndo(store, latest))?.abandon();
-    latest = await latestOf(store, latest.series);
-  }
-  if (latest?.state === 'open') await waitFor(store, [latest], { series });
+  await (await claim(store, receiptOf(series, number), 0))?.abandon();
+  const receipt = await store.read(receiptOf(series, number), 0);
+  const { state, record } = receipt.state === 'open' ? await waitFor(store, [receipt], { series }) : receipt;
+  // If the system has deleted the receipt, an undo may well have finished.
+  return state === 'abandoned' && !record.forgotten;
 }

@@ -16,13 +16,7 @@ for (const [problem, scenario, ...breakage] of [
     'clock_js_1.elapsed() >= timeout',
   ],
   ['it got the old value', 'a kept value is judged by `ttl`', 'values/race.js', '!fresh.persist', 'true'],
-  [
-    'a value that does not exist',
-    'the last user undoes',
-    'values/retain.js',
-    '(latest), { isUndo',
-    "&& 'next', { isUndo",
-  ],
+  ['removed while it is in use', 'the last user undoes', 'values/retain.js', 'end, { isUndo', "'next', { isUndo"],
   ['neither undone nor reported', 'each value is cleaned up', 'cleanup/due.js', 'number >= 0', 'number > 0'],
   ['a value that does not exist', 'the last runner cleans up', 'cleanup/end.js', 'others.length > 0', 'false'],
 ]) {
