@@ -68,7 +68,8 @@ export async function race(store: Store, request: Request): Promise<Value & { nu
 }
 
 function resultOf(attempt?: Attempt): Result | undefined {
-  return attempt?.state === 'settled' ? { ...(attempt.record as KeyRecord), number: attempt.number } : undefined;
+  // The spread comes last: V8 is slow to add a field to a fresh copy.
+  return attempt?.state === 'settled' ? { number: attempt.number, ...(attempt.record as KeyRecord) } : undefined;
 }
 
 async function make(store: Store, { make, series }: Request, claimed: Claim): Promise<Value> {
