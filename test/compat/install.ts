@@ -1,10 +1,12 @@
 // Installs the packed tarball and other packages into temp folders.
+import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { after } from 'node:test';
 import { npm, onlineEnv, pack, packRelease } from '../support/install.js';
 import { Lab } from '../support/lab.js';
+import { findProgram } from '../support/programs.js';
 import { expectExit, Project } from '../support/project.js';
 
 const tools = fs.mkdtempSync(path.join(os.tmpdir(), 'once-compat-'));
@@ -13,19 +15,30 @@ export const releasedTarball = packRelease(tools);
 after(() => fs.rmSync(tools, { recursive: true, force: true }));
 
 /** Installs a package on its own, once, and returns the path of its program. */
-export function tool(spec, program, ...flags) {
+export function tool(spec, program) {
   const folder = path.join(tools, spec.replace(/\W/g, '-'));
   if (!fs.existsSync(folder)) {
     fs.mkdirSync(folder);
     fs.writeFileSync(path.join(folder, 'package.json'), '{}');
-    npm(folder, 'install', ...flags, spec);
+    npm(folder, 'install', spec);
   }
   return fs.realpathSync(path.join(folder, 'node_modules/.bin', program));
 }
 
+/** Installs conda-forge's build of Node, once, and returns the path of its program. */
+export function nodeBuild(version, { windows = false } = {}) {
+  const folder = path.join(tools, `node-${version}${windows ? '-windows' : ''}`);
+  if (!fs.existsSync(folder)) {
+    if (!findProgram('micromamba')) throw new Error('micromamba is not on PATH. It installs the versions of Node.');
+    const source = ['--override-channels', '--channel=conda-forge', ...(windows ? ['--platform=win-64'] : [])];
+    execFileSync('micromamba', ['create', '--yes', '--quiet', '--prefix', folder, ...source, `nodejs=${version}`]);
+  }
+  return path.join(folder, windows ? 'node.exe' : 'bin/node');
+}
+
 export async function install(t, { node = 20, packages = [], type = 'module', pnpm, yarn }, files) {
   const lab = new Lab(t);
-  lab.execPath = tool(`node@${node}`, 'node');
+  lab.execPath = nodeBuild(node);
   const project = new Project(lab, files, { type, link: false, name: 'my projet été' });
   if (yarn) return installByYarn(project, yarn, packages);
   if (!pnpm) npm(project.folder, 'install', tarball, ...packages);
