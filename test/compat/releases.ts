@@ -41,6 +41,7 @@ const LOCKS = `const copies = [require('worker-once'), require('released')];
       holder.onCleanup('r', () => console.log('undone twice'));
       await holder.cleanup();
       console.log(await keep(other, 'made again'));
+      await other.cleanup();
     }
   })();`;
 
