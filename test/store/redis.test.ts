@@ -158,7 +158,8 @@ describe('with a server', needs('redis-server'), () => {
       const upstream = net.connect(lab.redis.port, '127.0.0.1').on('error', () => {});
       let lose = false;
       socket.on('data', (data) => {
-        lose = /\r\n(claim|finish)\r\n/.test(data) && seen.get(String(data)) !== 2;
+        // The steps that begin and end an attempt carry its token.
+        lose = data.includes('"token":') && seen.get(String(data)) !== 2;
         if (lose) seen.set(String(data), (seen.get(String(data)) ?? 0) + 1);
         upstream.write(data);
       });

@@ -2,27 +2,27 @@
 import type { Attempt, Claim, Fields, Place, Series, Store } from '../store.js';
 import { damaged, hash, nameAttempt, parseRecord, Removed, storeError, THE_RUN } from '../store.js';
 import { Connection } from './connection.js';
-import { SCRIPT } from './script.js';
+import { SCRIPTS } from './script.js';
 
 export function openRedisRun(url: string, name: string, cwd: string): { store: Store; roster: Store; lost(): boolean } {
   const connection = new Connection(url, cwd);
   // The braces put both in one slot, which a cluster demands of a script's keys.
   const run = `worker-once:{${hash(name)}}:run`;
   const roster = `worker-once:{${hash(name)}}:roster`;
-  const open = (own: string): Store => redisStore(connection, ['EVAL', SCRIPT, '3', own, run, roster]);
+  const open = (own: string): Store => redisStore(connection, [own, run, roster]);
   return { store: open(run), roster: open(roster), lost: () => connection.failure !== undefined };
 }
 
-/** `script` is the command that runs a step, up to its arguments. */
-function redisStore(connection: Connection, script: string[]): Store {
+function redisStore(connection: Connection, keys: string[]): Store {
   let claims = 0;
 
   function send<T>(series: Series, command: string[]): Promise<T> {
     return connection.send<T>(command).catch((error) => Promise.reject(storeError(series, error.message)));
   }
 
-  async function step<T>(name: string, series: Series, ...rest: (string | number)[]): Promise<T> {
-    const reply = await send<T>(series, [...script, name, connection.channel, series.id, ...rest.map(String)]);
+  async function step<T>(name: keyof typeof SCRIPTS, series: Series, ...rest: (string | number)[]): Promise<T> {
+    const command = ['EVAL', SCRIPTS[name], keys.length, ...keys, connection.channel, series.id, ...rest];
+    const reply = await send<T>(series, command.map(String));
     if (reply === 'lost') throw storeError(series, connection.fail('it has dropped the connection').message);
     return reply;
   }
