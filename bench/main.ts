@@ -220,7 +220,7 @@ const sections = {
 
   async large(lab) {
     const samples = { files: [], oldFiles: [] };
-    for (let round = 0; round < 7; round++) {
+    for (let round = 0; round < 31; round++) {
       for (const [subject, list] of Object.entries(samples)) {
         const { workers, close } = await openPool(lab, subject, 1);
         list.push(await call(workers[0], 'storeLists', { key: newKey() }));
