@@ -30,6 +30,9 @@ export interface KeyCall extends Call {
   key: Key;
 }
 
+/** Work that has to wait until this process really uses its run. */
+export const beforeNextCall = new Set<() => void>();
+
 /** The door for a call's arguments. Pass it before the first `await`, while the user's line is on the stack. */
 export function beginCall(
   kind: 'key' | 'lock' | 'pool',
@@ -43,6 +46,8 @@ export function beginCall(
   checkFunctions(series.label, functions);
   checkOptions(series.label, options, rules);
   options.signal?.throwIfAborted();
+  for (const work of beforeNextCall) work();
+  beforeNextCall.clear();
   return { key, series, timeout: options.timeout, signal: options.signal, test: currentTest() };
 }
 

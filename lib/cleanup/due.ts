@@ -1,9 +1,10 @@
 // What a run has left behind, and which handlers are due for it.
 import { quote } from '../run/keys.js';
+import { matchedName } from '../run/matching.js';
 import { damaged, isKind, type Series, type Store } from '../store/store.js';
 import type { KeyRecord } from '../values/record.js';
 import { takeFromUsers, usersOf } from '../values/retain.js';
-import { type Handler, localHandlers, matchedName, nameHandler } from './handlers.js';
+import { type Handler, localHandlers, nameHandler } from './handlers.js';
 import { distinct } from './reach.js';
 import { type OnError, recordedHandlers } from './survey.js';
 

@@ -3,11 +3,12 @@ import { mark } from '../attempts/claim.js';
 import { debug, invalidArgument, OnceError, warn } from '../errors.js';
 import type { Run } from '../run/current-run.js';
 import type { Key } from '../run/keys.js';
+import { matchedName } from '../run/matching.js';
 import { isPlaywrightChild } from '../run/runner.js';
 import { isKind, type Series, type Store, THE_RUN, warnForgotten } from '../store/store.js';
 import { callHandlers } from './call-handlers.js';
 import { cleanups, noteRunEnded } from './exit-warning.js';
-import { allowReplacements, localHandlers, matchedName } from './handlers.js';
+import { localHandlers, prepareForAnotherRun } from './handlers.js';
 import type { Suite } from './reach.js';
 import { CLEANING, inTurn, leave, otherRunners, type Shard, TURNS } from './runners.js';
 import { latestOfKeys, recordedHandlers } from './survey.js';
@@ -38,7 +39,7 @@ export async function endRun(suite: Suite, shard?: Shard | null, setupFailed = f
     });
   } finally {
     noteRunEnded();
-    allowReplacements();
+    prepareForAnotherRun();
   }
 }
 
@@ -89,5 +90,7 @@ async function spentSeries(store: Store, lasting: Set<string>): Promise<Series[]
   for (const [{ id }, handler] of await recordedHandlers(store, all, () => {})) {
     if (keys.some(({ record }) => matchedName(handler, record.key as Key) !== undefined)) needed.add(id);
   }
-  return all.filter((one) => !isKind(one, 'lock', 'pool') && one.id !== TURNS.id && !needed.has(one.id));
+  return all.filter(
+    (one) => !isKind(one, 'lock', 'pool', 'runnerHandler') && one.id !== TURNS.id && !needed.has(one.id),
+  );
 }

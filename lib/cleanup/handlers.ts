@@ -1,18 +1,17 @@
 // Declaring handlers. Every process but the runner leaves a record of its own, so that none is lost silently.
-import path from 'node:path';
 import { types } from 'node:util';
 import { checkFunctions } from '../arguments.js';
+import { beforeNextCall } from '../attempts/call.js';
 import { mark } from '../attempts/claim.js';
 import { processWide } from '../copies.js';
-import { toFailure, warn } from '../errors.js';
-import { currentRun } from '../run/current-run.js';
-import { fromRoot, isAbsolute, type Key, quote, toKey } from '../run/keys.js';
+import { debug, toFailure, warn } from '../errors.js';
+import { currentRun, hasUsedRun, runSoFar } from '../run/current-run.js';
+import { type Key, quote, toKey } from '../run/keys.js';
 import { onlyLists } from '../run/mode.js';
-import { projectRoot } from '../run/root.js';
-import { isRunner } from '../run/runner.js';
+import { isRunner, isTestRunner } from '../run/runner.js';
 import { type Store, seriesOf } from '../store/store.js';
 import { expectCleanup } from './exit-warning.js';
-import { findOrigin, type Origin, thisConfig } from './origin.js';
+import { findOrigin, type Origin } from './origin.js';
 
 export interface Handler {
   /** What it is known by in every process and checkout: its match, its file, and a count of equal ones in that file. */
@@ -44,11 +43,28 @@ export function declareHandler(key: unknown, action: CallableFunction, entry: Ca
   localHandlers.set(handler.id, handler);
 
   if (onlyLists()) return;
-  if (isRunner()) expectCleanup(file);
-  else {
+  if (isRunner()) {
+    expectCleanup(file);
+    // A plain script that declares a handler may never use a key, and then it leaves nothing on the disk.
+    if (isTestRunner() || hasUsedRun()) recordForNextRun(handler);
+    else beforeNextCall.add(recordAllForNextRun);
+  } else {
     const record = async (): Promise<void> => recordHandler(currentRun().store, handler);
     record().catch((error) => warn(`${nameHandler(handler)} may not be called. ${toFailure(error).message}`));
   }
+}
+
+/** If the runner is killed, the next run learns from this record which keys had a handler. No cleanup reads it. */
+function recordForNextRun({ id, match, origin }: Handler): void {
+  // Redis removes a dead run by itself, so no later run would find the record.
+  if (process.env.WORKER_ONCE_REDIS_URL) return;
+  const record = async (): Promise<boolean> =>
+    mark(runSoFar().store, seriesOf('runnerHandler', id, 'a handler'), { handler: { match, origin } });
+  record().catch((error) => debug('could not record a handler: %s', toFailure(error).message));
+}
+
+function recordAllForNextRun(): void {
+  for (const handler of localHandlers.values()) recordForNextRun(handler);
 }
 
 /** A count, unlike a line number, survives an edit during the run. */
@@ -60,27 +76,16 @@ function freeId(match: Handler['match'], file: string, { line }: Origin): string
   }
 }
 
-/** An editor may now repeat the global setup, which would declare its handlers a second time. */
-export function allowReplacements(): void {
+/** A cleanup has removed the run. An editor may now repeat the global setup, which declares its handlers again. */
+export function prepareForAnotherRun(): void {
   for (const handler of localHandlers.values()) handler.replaceable = !handler.origin.topLevel;
+  if (isRunner()) beforeNextCall.add(recordAllForNextRun);
 }
 
 /** One record for each origin: a script and a worker may both load the file, and only one of them counts. */
 export async function recordHandler(store: Store, { id, match, file, origin }: Handler): Promise<void> {
   const handler = { id, match, file, origin };
   await mark(store, seriesOf('handler', handler, nameHandler(handler)), { handler });
-}
-
-/** Returns the name by which the handler matches the key, if it does. */
-export function matchedName({ match, origin }: Handler, key: Key): string | undefined {
-  if (!('source' in match)) return match.name === key.name && match.isPath === key.isPath ? key.name : undefined;
-  const matches = (name?: string): boolean => name !== undefined && new RegExp(match.source, match.flags).test(name);
-  if (matches(key.name)) return key.name;
-  if (!key.isPath && !isAbsolute(key.name)) return undefined;
-  // In a monorepo, a path also goes by its name in the config's package.
-  const file = key.isPath ? path.join(projectRoot(), key.name) : key.name;
-  const inPackage = fromRoot(file, path.resolve(projectRoot(), origin.base ?? thisConfig().base ?? ''));
-  return matches(inPackage) ? inPackage : undefined;
 }
 
 /** Whether one line declared both, with the same key and the same function. */

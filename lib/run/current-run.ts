@@ -1,11 +1,22 @@
 // The current run and its stores. Variables are read on first use, since dotenv runs after imports.
 import fs from 'node:fs';
 import path from 'node:path';
+import { lazy } from '../copies.js';
 import { invalidArgument, OnceError, warn } from '../errors.js';
-import { namedFolder, openNamedRun, openRun, runFolder, runsFolder } from '../store/files/folders.js';
+import {
+  namedFolder,
+  openNamedRun,
+  openRun,
+  type RemoveDeadRun,
+  runFolder,
+  runsFolder,
+} from '../store/files/folders.js';
 import type { Identity } from '../store/files/liveness.js';
 import type { Series, Store } from '../store/store.js';
-import { isUnknownFork, runner } from './runner.js';
+import { isUnknownFork, passNoteOn, runner } from './runner.js';
+
+const deadRuns = lazy<typeof import('./dead-runs.js')>(() => require('./dead-runs.js'));
+const removeDeadRun: RemoveDeadRun = (store, remove) => deadRuns().removeAndWarn(store, remove);
 
 export interface Run {
   store: Store;
@@ -24,6 +35,11 @@ export function currentRun(): Run {
   variablesRead ??= variables();
   if (!run || run.lost?.()) run = findRun();
   return run;
+}
+
+/** The run that the variables name for now. Unlike `currentRun`, this leaves a global setup free to change them. */
+export function runSoFar(): Run {
+  return run ?? findRun();
 }
 
 export function isNamedRun(): boolean {
@@ -59,7 +75,7 @@ function findRun(): Run {
   }
   const runs = runsFolder(path.resolve(runner.cwd, parent || runner.tmp));
   const folder = name ? namedFolder(runs, name) : runFolder(runs, identifyRunner(runs));
-  const stores = name ? openNamedRun(folder) : { store: openRun(folder) };
+  const stores = name ? openNamedRun(folder, removeDeadRun) : { store: openRun(folder, removeDeadRun) };
   return { ...stores, listNow: () => (fs.existsSync(folder) ? stores.store.list() : []) };
 }
 
@@ -68,15 +84,21 @@ function findRun(): Run {
  * a folder that such workers may have made, we ask the OS too.
  */
 function identifyRunner(runs: string): Identity {
-  const { pid, start } = runner;
+  const { pid, start, adoptedStart } = runner;
+  if (adoptedStart) return { pid, start: adoptedStart };
   if (start && !start.startsWith('t')) return { pid, start };
   const others = fs.existsSync(runs) ? fs.readdirSync(runs).filter((name) => !name.includes(`-${start}-`)) : [];
   if (start && !others.some((name) => name.startsWith(`run-${pid}-`))) return { pid, start };
   const { askStart }: typeof import('../store/files/start-time.js') = require('../store/files/start-time.js');
   const time = askStart(pid);
   const asked = { pid, start: `t${time}` };
-  if (start) return fs.existsSync(runFolder(runs, asked)) ? asked : { pid, start };
-  if (time) return asked;
+  if (start && !fs.existsSync(runFolder(runs, asked))) return { pid, start };
+  if (time) {
+    // A cleanup removes the folder, so later workers can learn only from the note which folder the runner looks at.
+    runner.adoptedStart = asked.start;
+    passNoteOn();
+    return asked;
+  }
   const fix = "Use withOnce or `import 'worker-once'` in the config, or set WORKER_ONCE_RUN_ID anew for each run.";
   throw new OnceError('ERR_ONCE_STORE', `Cannot find the run: the system did not say when pid ${pid} started. ${fix}`);
 }

@@ -9,6 +9,8 @@ interface RunnerNote {
   pid: number;
   /** Missing where it takes a slow call to learn it. */
   start?: string;
+  /** The start that names the run's folder, if workers made that folder before the runner had left them a note. */
+  adoptedStart?: string;
   /** As the runner has them: a child's may differ. */
   cwd: string;
   tmp: string;
@@ -81,7 +83,12 @@ export function passNoteOn(config = runner.config): void {
 /** Whether a program that we do not know has forked this process, perhaps as one of a pool that expects to share. */
 export function isUnknownFork(): boolean {
   const isWatched = isGivenByParent('WATCH_REPORT_DEPENDENCIES') ?? true;
-  return role === 'runner' && Boolean(process.send) && !isWatched && roleOf(process.argv, process.env) === 'script';
+  return role === 'runner' && Boolean(process.send) && !isWatched && !isTestRunner();
+}
+
+/** Whether this process runs a test tool that we know, and not a script of the user's. */
+export function isTestRunner(): boolean {
+  return roleOf(process.argv, process.env) !== 'script';
 }
 
 export function isRunner(which = role): boolean {

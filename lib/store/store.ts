@@ -81,7 +81,7 @@ export function hash(text: string): string {
   return createHash('sha256').update(text).digest('hex').slice(0, 32);
 }
 
-type SeriesKind = 'key' | 'users' | 'undo' | 'lock' | 'pool' | 'handler' | 'receipt';
+type SeriesKind = 'key' | 'users' | 'undo' | 'lock' | 'pool' | 'handler' | 'runnerHandler' | 'receipt';
 
 export function isKind({ id }: Series, ...kinds: SeriesKind[]): boolean {
   return kinds.some((kind) => id.startsWith(`${kind}-`));

@@ -85,7 +85,7 @@ export function encode(root: unknown, label: string): unknown {
     if (keys.length !== length || (length > 0 && keys.at(-1) !== String(length - 1))) {
       refuse('has holes or extra properties', `Return a plain copy of the ${kind}.`);
     }
-    if (types.isDate(value)) return tag(kind, value.toJSON());
+    if (types.isDate(value)) return tag(kind, isoText(value));
     // A Map's entries are arrays, which the user did not write and which count as no level.
     const pair = (entry: unknown[], index: number): unknown[] => [child(entry[0], index), child(entry[1], index)];
     const items = [...(value as Iterable<unknown[]>)].map(kind === 'Map' ? pair : child);
@@ -96,6 +96,14 @@ export function encode(root: unknown, label: string): unknown {
   // An escape takes six bytes, so only a large value needs an exact count.
   if (size > MAX_BYTES / 8) grow(Buffer.byteLength(JSON.stringify(copy)) - size);
   return copy;
+}
+
+let UnpatchedDate: DateConstructor | undefined;
+
+/** Apps patch `toJSON` and `toISOString` to print local times, so the text comes from the Date of a new context. */
+function isoText(date: Date): string | null {
+  UnpatchedDate ??= require('node:vm').runInNewContext('Date') as DateConstructor;
+  return new UnpatchedDate(date).toJSON();
 }
 
 /** Builds a fresh value from parsed JSON. Throws if `encode` cannot have written it. */

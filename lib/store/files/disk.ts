@@ -2,6 +2,7 @@
 import { EventEmitter } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
+import { elapsed } from '../../clock.js';
 import { codeOf } from '../../errors.js';
 
 const UTF8 = { encoding: 'utf8' } as const;
@@ -13,13 +14,22 @@ export function uniqueName(): string {
   return `${instance}-${names++}`;
 }
 
-/** On Windows, a virus scanner that has a file open makes calls fail for a moment. */
-function patiently<T>(call: () => T, willPass = isBusy): T {
-  for (let tries = 1; ; tries++) {
+export const SHORT_PATIENCE = 2000;
+
+/** A virus scanner on Windows can hold a file for many seconds. Elsewhere, a refusal seldom passes. */
+function usualPatience(): number {
+  return process.platform === 'win32' ? 20_000 : SHORT_PATIENCE;
+}
+
+/** On Windows, a virus scanner that has a file open makes calls fail for a while. */
+function patiently<T>(call: () => T, { willPass = isBusy, patience = usualPatience() } = {}): T {
+  let firstFailure: number | undefined;
+  for (;;) {
     try {
       return call();
     } catch (error) {
-      if (!willPass(error) || tries === 200) throw error;
+      firstFailure ??= elapsed();
+      if (!willPass(error) || elapsed() - firstFailure >= patience) throw error;
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
     }
   }
@@ -51,8 +61,8 @@ export function renameFile(from: string, to: string): void {
 }
 
 /** Returns false if the name is taken. An empty folder does not take a name: it is silently replaced. */
-export function renameFolder(from: string, to: string): boolean {
-  return patiently(() => {
+export function renameFolder(from: string, to: string, patience?: number): boolean {
+  const rename = (): boolean => {
     try {
       fs.renameSync(from, to);
       return true;
@@ -61,7 +71,8 @@ export function renameFolder(from: string, to: string): boolean {
       if (['ENOTEMPTY', 'EEXIST'].includes(codeOf(error)) || fs.existsSync(to)) return false;
       throw error;
     }
-  });
+  };
+  return patiently(rename, { patience });
 }
 
 /** By hand, since `fs.rmSync` in some versions of Node leaves Windows paths with accents in place. */
@@ -73,27 +84,29 @@ export function deleteTree(entry: string, isFolder = ifPresent(() => fs.lstatSyn
     patiently(() => ifPresent(() => fs.rmdirSync(entry)));
   };
   // Another process may still be writing a draft.
-  patiently(emptyAndDelete, (error) => codeOf(error) === 'ENOTEMPTY');
+  patiently(emptyAndDelete, { willPass: (error) => codeOf(error) === 'ENOTEMPTY' });
 }
 
 /**
- * Renames a folder away before deleting it, so that nobody sees it half gone. Returns false if the system refuses, as
- * Windows does while something inside is watched.
+ * Renames a folder away before deleting it, so that nobody sees it half gone. Windows refuses that for as long as
+ * something inside is watched, so a long wait would not help.
  */
-export function discard(folder: string): boolean {
+export function discard(folder: string): 'removed' | 'missing' | 'refused' {
   const trash = path.join(path.dirname(folder), `trash-${uniqueName()}`);
   try {
-    if (!ifPresent(() => renameFolder(folder, trash))) return true;
+    if (!ifPresent(() => renameFolder(folder, trash, SHORT_PATIENCE))) return 'missing';
   } catch (error) {
-    if (isBusy(error)) return false;
+    if (isBusy(error)) return 'refused';
     throw error;
   }
   deleteTree(trash);
-  return true;
+  return 'removed';
 }
 
 /** Makes a folder, or checks that the one there is the user's own. Returns its status. */
 export function ownFolder(folder: string): fs.Stats {
+  // A recursive `mkdir` gives its mode to the parents too, and `node_modules/.cache` belongs to other tools as well.
+  if (!fs.existsSync(path.dirname(folder))) fs.mkdirSync(path.dirname(folder), { recursive: true });
   fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
   const stats = fs.lstatSync(folder);
   if (stats.isSymbolicLink()) throw new Error(`${folder} is a link`);

@@ -138,7 +138,7 @@ export class FileStore implements Store {
   remove(only?: Series[]): void {
     this.#guard(THE_RUN, () => {
       if (only) return this.#removeEach(only);
-      if (discard(this.#home.folder)) return;
+      if (discard(this.#home.folder) !== 'refused') return;
       // A waiter's watch is in the way. Keys go first, or a cleanup that waits behind ours could call handlers again.
       this.#removeEach(this.list().sort((a, b) => Number(isKind(b, 'key')) - Number(isKind(a, 'key'))));
       // If it is still refused, it holds no value, and a later run sweeps it away.
@@ -150,7 +150,7 @@ export class FileStore implements Store {
     for (const series of all) {
       for (let number = this.count(series) - 1; number >= 0; number--) {
         const attempt = this.#path(series, number);
-        if (!discard(attempt)) deleteTree(attempt);
+        if (discard(attempt) === 'refused') deleteTree(attempt);
       }
     }
   }

@@ -1,0 +1,47 @@
+// Tells the user what a run that nobody cleaned up may have left in the app. Its handlers are never called, since this
+// process may have another environment and would delete in the wrong place.
+import { warn } from '../errors.js';
+import type { FileStore } from '../store/files/file-store.js';
+import { type Attempt, isKind, type Series } from '../store/store.js';
+import { type Key, quote } from './keys.js';
+import { type Matcher, matchedName } from './matching.js';
+import { onlyLists } from './mode.js';
+
+const MAX_KEYS_NAMED = 20;
+
+/** `remove` returns true in only one of the processes that find the run, so the warning is printed once. */
+export function removeAndWarn(dead: FileStore, remove: () => boolean): void {
+  const keys = keysWithHandlersDue(dead);
+  // Nobody reads what a listing of tests prints, so the run is left for a process that runs them.
+  if (keys.length > 0 && onlyLists()) return;
+  if (!remove() || keys.length === 0) return;
+  const more = keys.length > MAX_KEYS_NAMED ? ` and ${keys.length - MAX_KEYS_NAMED} more` : '';
+  const named = keys.slice(0, MAX_KEYS_NAMED).map(quote).join(', ') + more;
+  const problem = `an earlier run ended without its cleanup, so test data may be left behind for these keys: ${named}`;
+  warn(`${problem}. Delete that data by hand. To stop a run and still clean up, press Ctrl-C once.`);
+}
+
+function keysWithHandlersDue(dead: FileStore): Key[] {
+  const all = dead.list();
+  const handlers = all
+    .filter((series) => isKind(series, 'handler', 'runnerHandler'))
+    .flatMap((series) => (dead.read(series, 0).record.handler as Matcher | undefined) ?? []);
+  if (handlers.length === 0) return [];
+  return all
+    .filter((series) => isKind(series, 'key'))
+    .flatMap((series) => keyIfDataIsLeft(dead, series) ?? [])
+    .filter((key) => handlers.some((handler) => matchedName(handler, key) !== undefined));
+}
+
+function keyIfDataIsLeft(dead: FileStore, series: Series): Key | undefined {
+  const attempts = Array.from({ length: dead.count(series) }, (_, number) => dead.read(series, number));
+  const left = attempts.find(
+    ({ record, number }) => record.key && !record.persist && !record.skipped && !wasUndone(number),
+  );
+  return left?.record.key as Key | undefined;
+
+  function wasUndone(number: Attempt['number']): boolean {
+    const receipt = { ...series, id: `${series.id.replace('key', 'undo')}-${number}` };
+    return dead.count(receipt) > 0 && dead.read(receipt, 0).state === 'settled';
+  }
+}
