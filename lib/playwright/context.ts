@@ -1,5 +1,5 @@
 // A handler's third argument. Each call of a handler gets its own, so cookies never pass from one to the next.
-import type { APIRequestContext, Browser, BrowserContextOptions, FullConfig, Page } from '@playwright/test';
+import type { APIRequestContext, Browser, BrowserContextOptions, Page } from '@playwright/test';
 import { OnceError } from '../api.js';
 import { type LocalHandler, localHandlers } from '../cleanup/handlers.js';
 import type { Task } from '../cleanup/reach.js';
@@ -7,13 +7,16 @@ import { seriesFor } from '../run/keys.js';
 import { loadPlaywright } from '../run/playwright/current-test.js';
 import { definedIn, type Use } from '../run/playwright/project.js';
 import { valueIn } from '../values/record.js';
-import { type AskAgain, settingsFor } from './settings.js';
+import { type Source, settingsFor } from './settings.js';
+
+const REQUEST_METHODS = ['fetch', 'get', 'head', 'post', 'put', 'patch', 'delete'];
 
 /** Calls a handler that this process has. */
-export async function callWithContext([id, record, name]: Task, config?: FullConfig, ask?: AskAgain): Promise<void> {
+export async function callWithContext([id, record, name]: Task, source: Source): Promise<void> {
   const handler = localHandlers.get(id) as LocalHandler;
-  const value = valueIn(seriesFor('key', record.key), record.value);
-  const settings = settingsFor(record, config, ask);
+  const series = seriesFor('key', record.key);
+  const value = valueIn(series, record.value);
+  const settings = settingsFor(record, series.label, source);
   if (handler.takesContext) await Promise.allSettled([settings.refresh()]);
   let request: Promise<APIRequestContext> | undefined;
   let browser: Promise<Browser> | undefined;
@@ -25,8 +28,12 @@ export async function callWithContext([id, record, name]: Task, config?: FullCon
 
   function openRequest(): Promise<APIRequestContext> {
     refuseIfEnded();
-    const open = (options: object): Promise<APIRequestContext> =>
-      loadPlaywright().request.newContext({ ...options, timeout: settings.use().actionTimeout || undefined });
+    const open = async (options: object): Promise<APIRequestContext> => {
+      const timeout = settings.use().actionTimeout || undefined;
+      const opened = await loadPlaywright().request.newContext({ ...options, timeout });
+      onRelativeUrl(opened, REQUEST_METHODS, settings.warnIfUrlIsDoubtful);
+      return opened;
+    };
     request ??= settings.contextOptions().then(open);
     return request;
   }
@@ -41,7 +48,12 @@ export async function callWithContext([id, record, name]: Task, config?: FullCon
     // No test's timeout ends a handler, so with none from the project, Playwright's default of 30 s stays.
     if (use.actionTimeout) context.setDefaultTimeout(use.actionTimeout);
     if (use.navigationTimeout) context.setDefaultNavigationTimeout(use.navigationTimeout);
-    return context.newPage();
+    const page = await context.newPage();
+    if (!overrides?.baseURL) {
+      onRelativeUrl(page, ['goto'], settings.warnIfUrlIsDoubtful);
+      onRelativeUrl(page.request, REQUEST_METHODS, settings.warnIfUrlIsDoubtful);
+    }
+    return page;
   }
 
   const context = { request: onDemand(openRequest), newPage };
@@ -52,6 +64,17 @@ export async function callWithContext([id, record, name]: Task, config?: FullCon
   } finally {
     ended = true;
     await Promise.allSettled([request?.then((one) => one.dispose()), browser?.then((one) => one.close())]);
+  }
+}
+
+/** Calls `listener` whenever one of these methods gets a URL that counts from the base URL. */
+function onRelativeUrl(target: object, methods: string[], listener: () => void): void {
+  for (const name of methods) {
+    const method = Reflect.get(target, name);
+    Reflect.set(target, name, (url: unknown, ...rest: unknown[]) => {
+      if (typeof url === 'string' && !URL.canParse(url)) listener();
+      return method.call(target, url, ...rest);
+    });
   }
 }
 

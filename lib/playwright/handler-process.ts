@@ -4,17 +4,18 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import path from 'node:path';
 import type { Handler } from '../cleanup/handlers.js';
-import type { Suite } from '../cleanup/reach.js';
+import type { Task } from '../cleanup/reach.js';
 import { type Failure, fromFailure } from '../errors.js';
+import type { Access, Maker, Selection } from '../run/playwright/project.js';
 import { flagIn } from '../run/roles.js';
 import { runner } from '../run/runner.js';
-import type { AskAgain } from './settings.js';
 
 /** What the child can be asked. A message to it is a name from here and the arguments. */
 export interface Questions {
   find(handler: Handler): Promise<Handler[]>;
-  call: Suite['call'];
-  access: AskAgain;
+  /** The child loads all projects, so it is told which ones the runner has selected. */
+  call(task: Task, selection: Selection): Promise<void>;
+  access(maker: Maker, selection: Selection): Promise<Access | undefined>;
 }
 
 export interface Answer {
@@ -40,8 +41,8 @@ export function handlerProcess(files: string[]): HandlerProcess {
   }
   return {
     find: (handler) => ask('find', handler),
-    call: (task) => ask('call', task),
-    access: (maker) => ask('access', maker),
+    call: (task, selection) => ask('call', task, selection),
+    access: (maker, selection) => ask('access', maker, selection),
     close: () => child?.connected && child.disconnect(),
   };
 }

@@ -23,9 +23,9 @@ const questions: Questions = {
     if (!localHandlers.has(handler.id) && handler.origin.by === 'worker') await loadFileOf(handler);
     return [...localHandlers.values()].filter((one) => one.id === handler.id || areTwins(one, handler));
   },
-  call: (task) => callWithContext(task, config),
-  async access(maker) {
-    const project = findProject(config?.projects ?? [], maker);
+  call: (task, selection) => callWithContext(task, { config, selection }),
+  async access(maker, selection) {
+    const project = config && findProject(config, maker, selection);
     return project && accessOf(project);
   },
 };

@@ -4,10 +4,18 @@ import path from 'node:path';
 import type { BrowserContextOptions, FullConfig, FullProject } from '@playwright/test';
 import { OnceError, warnOnce } from '../errors.js';
 import { variablesChangedSinceConfig } from '../run/mode.js';
-import { type Access, accessOf, checksums, definedIn, findProject, type Maker } from '../run/playwright/project.js';
+import type { Access, Maker, Selection } from '../run/playwright/project.js';
+import { accessOf, checksums, definedIn, findProject, mayBeAnotherApp } from '../run/playwright/project.js';
 
 /** Asks a process that evaluates the config anew, and so sees the variables that a global setup has set. */
 export type AskAgain = (maker: Maker) => Promise<Access | undefined>;
+
+/** Where a handler's settings come from. Outside Playwright there is no config. */
+export interface Source {
+  config?: FullConfig;
+  selection: Selection;
+  askAgain?: AskAgain;
+}
 
 /** The options of `use` that Playwright passes to a new context, besides those of `Access`. */
 const CONTEXT_OPTIONS = [
@@ -25,12 +33,14 @@ export interface Settings {
   refresh(): Promise<void>;
   use(): FullProject['use'];
   baseURL(): string | undefined;
+  /** Call it when the handler relies on the base URL. It warns if the value may have been made under another one. */
+  warnIfUrlIsDoubtful(): void;
   contextOptions(overrides?: BrowserContextOptions): Promise<BrowserContextOptions>;
 }
 
-export function settingsFor(maker: Maker, config?: FullConfig, askAgain?: AskAgain): Settings {
+export function settingsFor(maker: Maker, label: string, { config, selection, askAgain }: Source): Settings {
   const id = maker.project;
-  const project = findProject(config?.projects ?? [], maker);
+  const project = config && findProject(config, maker, selection);
   const title = id || project ? `the project ${JSON.stringify((id ?? project)?.name)}` : 'the project';
   let access = project && accessOf(project);
   // A value from outside a test has no checksums to go by.
@@ -52,6 +62,23 @@ export function settingsFor(maker: Maker, config?: FullConfig, askAgain?: AskAga
     if (!project || !access) refuse(id ? 'is not in the config of this runner' : UNKNOWN);
     if (id && checksums(access).url !== id.url) refuse('had another baseURL in its worker than here');
     return { use: project.use, access };
+  }
+
+  function warnIfUrlIsDoubtful(): void {
+    const fix = 'Share the whole URL as the value, and let the handler use that';
+    if (id?.testUrl && id.testUrl !== id.url) {
+      const problem = `${label} was made under another baseURL, from test.use or a fixture, than its handler gets`;
+      warnOnce(`${problem} from the config of ${title}. ${fix}, or clean up with \`retain\`.`);
+    } else if (!id && config && project && mayBeAnotherApp(project, config, selection)) {
+      const problem = `${label} was made outside a test, so its handler uses the baseURL of ${title}`;
+      warnOnce(`${problem}, which may be the wrong app. ${fix}.`);
+    }
+  }
+
+  function baseURL(): string | undefined {
+    const { access } = checked();
+    warnIfUrlIsDoubtful();
+    return access.baseURL;
   }
 
   async function contextOptions(overrides?: BrowserContextOptions): Promise<BrowserContextOptions> {
@@ -78,7 +105,7 @@ export function settingsFor(maker: Maker, config?: FullConfig, askAgain?: AskAga
     throw new OnceError('ERR_ONCE_CLEANUP', `The handler's context cannot be used: ${title} ${problem}. ${fix}`);
   }
 
-  return { refresh, contextOptions, use: () => checked().use, baseURL: () => checked().access.baseURL };
+  return { refresh, contextOptions, use: () => checked().use, baseURL, warnIfUrlIsDoubtful };
 }
 
 /** As Playwright does. The path of a `storageState` counts from the working folder instead. */

@@ -2,6 +2,7 @@
 import type { FullConfig } from '@playwright/test';
 import { localHandlers } from '../cleanup/handlers.js';
 import type { Suite } from '../cleanup/reach.js';
+import { type Maker, selectionIn } from '../run/playwright/project.js';
 import { role } from '../run/runner.js';
 import { callWithContext } from './context.js';
 import { handlerProcess } from './handler-process.js';
@@ -14,7 +15,8 @@ export function suiteOf(given?: object, files: string[] = []): Suite {
   const whole = handlerProcess([]);
   const configOnly = handlerProcess(['a filter that matches no file']);
   const canFork = role === 'playwright-runner';
-  const askAgain = canFork ? configOnly.access : undefined;
+  const selection = config ? selectionIn(config) : [];
+  const askAgain = canFork ? (maker: Maker) => configOnly.access(maker, selection) : undefined;
   let finder = whole;
   return {
     async find(handler) {
@@ -24,7 +26,10 @@ export function suiteOf(given?: object, files: string[] = []): Suite {
       finder = found.length > 0 ? selected : whole;
       return found.length > 0 ? found : whole.find(handler);
     },
-    call: (task) => (localHandlers.has(task[0]) ? callWithContext(task, config, askAgain) : finder.call(task)),
+    call: (task) =>
+      localHandlers.has(task[0])
+        ? callWithContext(task, { config, selection, askAgain })
+        : finder.call(task, selection),
     close() {
       for (const child of [selected, whole, configOnly]) child.close();
     },

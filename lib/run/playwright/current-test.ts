@@ -6,7 +6,7 @@ import { stripVTControlCharacters } from 'node:util';
 import type { Location, TestInfo } from '@playwright/test';
 import { playwrightBehind } from '../roles.js';
 import { passNoteOn, runner } from '../runner.js';
-import { identifyProject, type ProjectId } from './project.js';
+import { checksum, identifyProject, type ProjectId } from './project.js';
 
 type Playwright = typeof import('@playwright/test');
 
@@ -14,6 +14,8 @@ export interface CurrentTest {
   project: ProjectId;
   /** Whether the test or hook has timed out or been interrupted since the call began. */
   isOver(): boolean;
+  /** Whether `test.skip` or `test.fixme` has ended the test since the call began. */
+  wasSkipped(): boolean;
   /** Shows `body` in the report and the trace, at the line that made the call. */
   step<R>(title: string, body: () => R | Promise<R>): Promise<R>;
 }
@@ -61,7 +63,24 @@ export function findTest(): CurrentTest | undefined {
     if (testInfo() === info) await Promise.allSettled([test.step(title, run, { location: callerIn(trace) })]);
     return run();
   }
-  return { project, isOver: watchForEnd(info), step };
+  const skippedBefore = info.expectedStatus === 'skipped';
+  const wasSkipped = (): boolean => !skippedBefore && info.expectedStatus === 'skipped';
+  return { project: { ...project, testUrl: checksumOfTestUrl() }, isOver: watchForEnd(info), wasSkipped, step };
+}
+
+/**
+ * No public object has the base URL that `test.use` or a fixture gave the test, but an inner hook of Playwright fills
+ * it in for a new request context. It only serves a warning, so a version without that hook loses nothing else.
+ */
+function checksumOfTestUrl(): string | undefined {
+  const options: { baseURL?: unknown } = {};
+  try {
+    const { _instrumentation: hooks } = Reflect.get(loadPlaywright().request, '_playwright');
+    hooks.runBeforeCreateRequestContext(options).catch(() => {});
+  } catch {
+    return undefined;
+  }
+  return typeof options.baseURL === 'string' ? checksum(options.baseURL) : undefined;
 }
 
 /** The first frame outside the library. We read the text, since only there has Playwright applied the source maps. */

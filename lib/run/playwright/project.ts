@@ -1,5 +1,5 @@
 // Telling Playwright's projects apart in another process, without storing their options.
-import type { FullProject } from '@playwright/test';
+import type { FullConfig, FullProject } from '@playwright/test';
 import { hash } from '../../store/store.js';
 import { LOADER } from '../runner.js';
 
@@ -10,6 +10,8 @@ export interface ProjectId {
   /** Checksums of the base URL and of `accessOf`. Each process evaluates the config, and may get other results. */
   url: string;
   access: string;
+  /** A checksum of the base URL that the test itself had, after `test.use` and fixtures, where Playwright tells it. */
+  testUrl?: string;
 }
 
 /** Who made a value, as its record has it. */
@@ -27,13 +29,56 @@ export function identifyProject(project: FullProject, all: FullProject[]): Proje
   return { name, nth: named(all, name).indexOf(project), ...checksums(accessOf(project)) };
 }
 
-/** With no id, the first project that is not a setup or teardown project, unless that could be the wrong app. */
-export function findProject(all: FullProject[], { project: id, worker }: Maker): FullProject | undefined {
-  if (id) return named(all, id.name)[id.nth];
-  const apps = new Set(all.flatMap((project) => accessOf(project).baseURL ?? []));
-  if (worker !== undefined && worker !== LOADER && apps.size > 1) return undefined;
+/** The positions in `config.projects` of the projects that the runner was asked to run. */
+export type Selection = number[];
+
+export function selectionIn({ projects, filteredProjects = projects }: FullConfig): Selection {
+  return filteredProjects.map((project) => projects.indexOf(project));
+}
+
+/**
+ * The project that made a value. For a value from outside a test this is a guess: the first ordinary project that can
+ * have run. There is no guess for a worker's value if the projects have different apps.
+ */
+export function findProject(config: FullConfig, maker: Maker, selection: Selection): FullProject | undefined {
+  const all = config.projects;
+  if (maker.project) return named(all, maker.project.name)[maker.project.nth];
+  const isFromWorker = maker.worker !== undefined && maker.worker !== LOADER;
+  if (isFromWorker && baseUrlsOf(all).size > 1) return undefined;
+  // An editor selects all projects for its global setup, which says nothing about those that it will run.
+  const askedFor = selection.length < all.length ? selection.map((index) => all[index]) : [];
+  const canHaveRun = (project: FullProject): boolean => askedFor.includes(project) || runsByDefault(project, config);
+  const ordinary = ordinaryProjects(all);
+  return ordinary.find(canHaveRun) ?? ordinary[0] ?? all[0];
+}
+
+/** Whether a value from outside a test may belong to another app than that of the project which was guessed. */
+export function mayBeAnotherApp(guess: FullProject, { projects }: FullConfig, selection: Selection): boolean {
+  const ordinary = ordinaryProjects(projects);
+  const selected = baseUrlsOf(ordinary.filter((project) => selection.includes(projects.indexOf(project))));
+  const candidates = selected.size > 0 ? selected : baseUrlsOf(ordinary);
+  return [...candidates].some((url) => url !== accessOf(guess).baseURL);
+}
+
+/** Leaves out the setup and teardown projects. */
+function ordinaryProjects(all: FullProject[]): FullProject[] {
   const helpers = all.flatMap(({ dependencies, teardown }) => [teardown, ...(dependencies ?? [])]);
-  return all.find(({ name }) => !helpers.includes(name)) ?? all[0];
+  return all.filter(({ name }) => !helpers.includes(name));
+}
+
+function baseUrlsOf(projects: FullProject[]): Set<string> {
+  return new Set(projects.flatMap((project) => accessOf(project).baseURL ?? []));
+}
+
+/**
+ * Only Playwright's insides show `default: false`. If they change, such a project is guessed like any other, and using
+ * its base URL prints a warning.
+ */
+function runsByDefault(project: FullProject, config: FullConfig): boolean {
+  type Insides = { projects?: { project?: FullProject; default?: boolean }[] };
+  const symbol = Object.getOwnPropertySymbols(config).find((one) => one.description === 'configInternalSymbol');
+  const insides: Insides | undefined = symbol && Reflect.get(config, symbol);
+  return insides?.projects?.find?.((one) => one.project === project)?.default !== false;
 }
 
 /** The options that decide which app is reached, and as whom. */
@@ -45,8 +90,11 @@ export function accessOf({ use }: FullProject): Access {
 }
 
 export function checksums(access: Access): Pick<ProjectId, 'url' | 'access'> {
-  const sum = (value: unknown): string => hash(JSON.stringify([value])).slice(0, 8);
-  return { url: sum(access.baseURL), access: sum(access) };
+  return { url: checksum(access.baseURL), access: checksum(access) };
+}
+
+export function checksum(value: unknown): string {
+  return hash(JSON.stringify([value])).slice(0, 8);
 }
 
 export function definedIn<T extends object>(options: T): T {
