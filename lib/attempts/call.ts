@@ -57,9 +57,13 @@ export function refuseIfTestIsOver(call: Call): void {
 }
 
 export function timedOut({ series, timeout, test }: Call, holders: string): OnceError {
-  const waited = test?.isOver() ? 'The test timed out or was interrupted while it waited' : `Waited ${timeout} ms`;
+  const what = `for ${series.label}, held by ${holders}`;
   const fix = 'Allow more time, or see why that worker is slow.';
-  return new OnceError('ERR_ONCE_TIMEOUT', `${waited} for ${series.label}, held by ${holders}. ${fix}`);
+  const causes = 'It timed out or was interrupted, or this call lacks an `await`.';
+  const problem = test?.isOver()
+    ? `The test ended while it waited ${what}. ${causes}`
+    : `Waited ${timeout} ms ${what}.`;
+  return new OnceError('ERR_ONCE_TIMEOUT', `${problem} ${fix}`);
 }
 
 export function asStep<R>({ test }: Call, title: string, body: () => R | Promise<R>): R | Promise<R> {

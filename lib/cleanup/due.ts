@@ -71,6 +71,7 @@ function whatNoHandlerGets(record: KeyRecord, matches: Due[]): string[] {
     const reason = 'the value is kept with `persist`, and another run may be using it';
     return meant.map(({ handler }) => `${nameHandler(handler)} was not called: ${reason}.`);
   }
+  if (record.skipped) return [];
   if (!('value' in record)) {
     const problem = `the function for the key ${key} was cut short by an error, a timeout, Ctrl-C or a crash`;
     return [`${problem}. It may have created data, which no handler gets.`];

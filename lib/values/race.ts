@@ -72,12 +72,13 @@ function resultOf(attempt?: Attempt): Result | undefined {
   return attempt?.state === 'settled' ? { number: attempt.number, ...(attempt.record as KeyRecord) } : undefined;
 }
 
-async function make(store: Store, { make, series }: Request, claimed: Claim): Promise<Value> {
+async function make(store: Store, { make, series, call }: Request, claimed: Claim): Promise<Value> {
   const settle = async (result: object): Promise<void> =>
     claimed.settle({ order: await store.order(series), ...result });
   const { value, at, sum } = await make(claimed.number).catch(async (error) => {
     // The caller's own error matters more than a failure to record it.
     if (error instanceof Thrown) await Promise.allSettled([settle({ error: toFailure(error.cause) })]);
+    else if (call.test?.wasSkipped()) await claimed.abandon({ skipped: true });
     throw error;
   });
   await settle({ at, sum, value });

@@ -26,6 +26,9 @@ export interface KeyRecord extends Fields {
 
   // With an error:
   error?: Failure;
+
+  /** Noted on an attempt that `test.skip` has ended. That is no failure, so the cleanup does not warn of it. */
+  skipped?: true;
 }
 
 export type Value = Pick<KeyRecord, 'value' | 'at' | 'sum'>;

@@ -53,6 +53,8 @@ export function requestFor(call: KeyCall, form: Form, create: () => unknown): Re
         const value = await asStep(call, `Set up ${quote(key)}`, () => whileHolding(series, create));
         return { value: encode(value, series.label), at: wallClock() };
       } catch (cause) {
+        // A timeout or a skip of our own test says nothing about the setup, so a waiter takes over and does not fail.
+        if (call.test?.isOver() || call.test?.wasSkipped()) throw cause;
         throw new Thrown('', { cause });
       }
     },
