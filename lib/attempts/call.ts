@@ -2,6 +2,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { OnceError, type WaitOptions } from '../api.js';
 import { checkFunctions, checkOptions, type Rules } from '../arguments.js';
+import { elapsed } from '../clock.js';
 import { lazy, processWide } from '../copies.js';
 import { type Key, seriesFor, toKey } from '../run/keys.js';
 import type { CurrentTest } from '../run/playwright/current-test.js';
@@ -16,6 +17,8 @@ export interface Call extends WaitOptions {
   holders?(): Promise<Attempt[]>;
   /** Set when the call first has to wait. */
   since?: number;
+  /** How often the call has had to try again. */
+  retries?: number;
 }
 
 type Tests = typeof import('../run/playwright/current-test.js');
@@ -54,6 +57,19 @@ export function beginCall(
 /** A timed-out test's body goes on during `afterEach`, and is then killed in the middle of whatever it has begun. */
 export function refuseIfTestIsOver(call: Call): void {
   if (call.test?.isOver()) throw timedOut(call, 'another caller');
+}
+
+/** Losing a claim is not waiting, so even a call with `timeout: 0` may try again this often. */
+const FREE_RETRIES = 10;
+
+/** Every loop that tries again calls this, since a caller that keeps losing never sleeps and so never times out there. */
+export function beforeRetry(call: Call): void {
+  call.signal?.throwIfAborted();
+  refuseIfTestIsOver(call);
+  call.since ??= elapsed();
+  call.retries = (call.retries ?? 0) + 1;
+  const isLate = elapsed() - call.since >= (call.timeout ?? Number.POSITIVE_INFINITY);
+  if (isLate && call.retries > FREE_RETRIES) throw timedOut(call, 'other callers in turn');
 }
 
 export function timedOut({ series, timeout, test }: Call, holders: string): OnceError {

@@ -26,17 +26,24 @@ async function wait(store: Store, attempts: Attempt[], call: Call): Promise<Atte
     look?.now();
   };
   const stops = attempts.map((attempt) => store.watch(attempt, hurry));
-  const left = Math.ceil(call.since + timeout - elapsed());
-  if (left > 0 && Number.isFinite(left)) stops.push(after(left, hurry));
+  const deadline = call.since + timeout;
+  // A timer can fire just early, and the next look may then be one that another caller has put off for a second.
+  const hurryAtDeadline = (): void => {
+    const left = Math.ceil(deadline - elapsed());
+    if (left > 0) stops.push(after(left, hurryAtDeadline));
+    else hurry();
+  };
+  if (Number.isFinite(deadline)) hurryAtDeadline();
   try {
     for (;;) {
       // Taken before the look, so that nobody gives up on a holder that was gone in time.
-      const waited = elapsed() - call.since;
-      look = nextLook(store, attempts, hasNews ? 0 : Math.min(sleepAfter(waited), Math.max(0, timeout - waited)));
+      const now = elapsed();
+      const isLate = now >= deadline;
+      look = nextLook(store, attempts, hasNews || isLate ? 0 : sleepAfter(now - call.since, store, call));
       hasNews = false;
       const seen = await unlessAborted(look.seen, signal);
       const ended = seen.find(({ state }) => state !== 'open');
-      if (test?.isOver() || (!ended && waited >= timeout)) throw timedOut(call, await nameHolders(call, seen));
+      if (test?.isOver() || (!ended && isLate)) throw timedOut(call, await nameHolders(call, seen));
       if (ended) return ended;
       await noticeIfDue(call, elapsed() - call.since, seen);
     }
@@ -48,8 +55,10 @@ async function wait(store: Store, attempts: Attempt[], call: Call): Promise<Atte
 }
 
 /** A death gives no hint, and must be seen within a second. Hosted Redis bills for each look: a minute takes 100. */
-function sleepAfter(waited: number): number {
-  return Math.min(Math.max(16, waited / 6), 930);
+function sleepAfter(waited: number, store: Store, { series }: Call): number {
+  // In a long queue, the looks of all who wait would slow down the one whose turn it is.
+  const shortest = isKind(series, 'lock', 'pool') && store.hintsArePrompt() ? 200 : 16;
+  return Math.min(Math.max(shortest, waited / 6), 930);
 }
 
 interface Look {

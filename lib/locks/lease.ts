@@ -1,7 +1,7 @@
 // Each item of a pool is a series, and is lent while its latest attempt is open. While more items are free than callers
 // wait, a caller takes one at once; otherwise it joins a queue like a lock's, whose head waits for any item.
 import type { WaitOptions } from '../api.js';
-import { beginCall, type Call, refuseDeadlock } from '../attempts/call.js';
+import { beforeRetry, beginCall, type Call, refuseDeadlock } from '../attempts/call.js';
 import { claim } from '../attempts/claim.js';
 import { allOpen } from '../attempts/queue.js';
 import { waitFor } from '../attempts/wait.js';
@@ -34,16 +34,18 @@ export async function withLease<T, R>(
 
 type Lease = Claim & { index: number };
 
-/** Claims a free item, but leaves one for each caller in `queue`. */
+/** Tries each free item once, but leaves one for each caller in `queue`. Otherwise it tells which items were lent. */
 async function borrow(store: Store, slots: Series[], queue?: Series): Promise<Lease | { lent: Attempt[] }> {
   let toLeave = queue ? (await allOpen(store, queue, slots.length)).length : 0;
   const lent: Attempt[] = [];
   for (const [index, slot] of slots.entries()) {
     const latest = await latestOf(store, slot);
     if (latest?.state === 'open') lent.push(latest);
-    else if (toLeave-- === 0) {
+    else if (toLeave > 0) toLeave--;
+    else {
+      // After a lost claim we go on to the next item. Starting again would let a faster caller beat us for ever.
       const claimed = await claim(store, slot, numberAfter(latest));
-      return claimed ? { ...claimed, index } : borrow(store, slots, queue);
+      if (claimed) return { ...claimed, index };
     }
   }
   return { lent };
@@ -56,8 +58,11 @@ async function borrowInTurn(store: Store, slots: Series[], call: Call): Promise<
   try {
     while (!lease) {
       const found = await borrow(store, slots);
-      if ('lent' in found) await waitFor(store, found.lent, call);
-      else lease = found;
+      if ('lent' in found) {
+        // An item whose claim we lost is not in the list, and may be free again.
+        if (found.lent.length === slots.length) await waitFor(store, found.lent, call);
+        beforeRetry(call);
+      } else lease = found;
     }
     await turn.settle();
     return lease;

@@ -40,8 +40,11 @@ export interface Claim {
   abandon(note?: Fields): Maybe<void>;
 }
 
-/** A claim on `'next'` always succeeds, in order of arrival. */
-export type Place = number | 'next';
+/**
+ * A claim on `'next'` always succeeds, in order of arrival. So does one on `'next unless undo'`, except while the
+ * latest attempt is an open undo of `retain`: nothing may come behind that, since callers look only at the latest.
+ */
+export type Place = number | 'next' | 'next unless undo';
 
 /** Failures are `ERR_ONCE_STORE`. */
 export interface Store {
@@ -52,6 +55,8 @@ export interface Store {
   read(series: Series, number: number): Maybe<Attempt>;
   /** Hints that an attempt may have ended since its next read. It may stay silent. Returns a function that stops it. */
   watch(attempt: Attempt, hint: () => void): () => void;
+  /** Whether hints are known to come without delay, so that a waiter can afford to sleep longer. */
+  hintsArePrompt(): boolean;
   /** A number that grows with time, for all who share the store. */
   order(series: Series): Maybe<number>;
   list(): Maybe<Series[]>;

@@ -1,5 +1,5 @@
 // The race for a key: look at its latest attempt, and then take the value, wait for it, or claim the next attempt.
-import type { Call } from '../attempts/call.js';
+import { beforeRetry, type Call } from '../attempts/call.js';
 import { claim, nameOwner, orAbandon } from '../attempts/claim.js';
 import { waitFor } from '../attempts/wait.js';
 import { wallClock } from '../clock.js';
@@ -64,6 +64,7 @@ export async function race(store: Store, request: Request): Promise<Value & { nu
     const fresh = resultOf(latest);
     if (fresh?.error) throw failed(series, fresh, fresh.error);
     if (fresh && (!fresh.persist || fresh.at >= began || (await request.accepts(fresh)))) return fresh;
+    beforeRetry(call);
   }
 }
 

@@ -1,14 +1,14 @@
-// A retained value is shared until its undo begins, and a second series holds its uses and undos. A use is claimed
-// after seeing no open undo, an undo after seeing no open use, and both ask for the same number, so only one wins.
+// A retained value is shared until its undo begins, and a second series holds its uses and undos. The store refuses a
+// use behind an open undo. An undo asks for the number after the uses that it saw ended, so any new use defeats it.
 import { writeSync } from 'node:fs';
 import type { Retained, WaitOptions } from '../api.js';
-import { asStep, beginCall, type Call, whileHolding } from '../attempts/call.js';
+import { asStep, beforeRetry, beginCall, type Call, whileHolding } from '../attempts/call.js';
 import { claim, orAbandon } from '../attempts/claim.js';
 import { openBefore } from '../attempts/queue.js';
 import { waitFor } from '../attempts/wait.js';
 import { currentRun } from '../run/current-run.js';
 import { quote } from '../run/keys.js';
-import { type Claim, latestOf, numberAfter, Removed, type Series, type Store } from '../store/store.js';
+import { type Claim, latestOf, Removed, type Series, type Store } from '../store/store.js';
 import { valueIn } from './record.js';
 import { requestFor, share } from './shared-value.js';
 
@@ -37,7 +37,7 @@ export async function retain<T>(name: string, create: () => unknown, options?: W
 
   async function release(undo: (value: T) => unknown): Promise<boolean> {
     const releasing = beginCall('key', name, { undo });
-    if (!unreleased.delete(use) || !(await endUse(store, usersOf(series), use))) return false;
+    if (!unreleased.delete(use) || !(await endUseAmongOthers(store, usersOf(series), use))) return false;
     const undoing = await claimUndo(store, series, number);
     if (!undoing) return false;
     const run = (): unknown => whileHolding(series, () => undo(valueIn(series, json)));
@@ -63,13 +63,46 @@ function receiptOf(series: Series, number: number): Series {
   return { ...series, id: `${series.id.replace('key', 'undo')}-${number}` };
 }
 
+function waitersOf(series: Series): Series {
+  return { ...series, id: series.id.replace('key', 'waiters') };
+}
+
 async function beginUse(store: Store, call: Call): Promise<Claim> {
+  const use = await claim(store, usersOf(call.series), 'next unless undo');
+  if (use) return use;
+  // No new undo begins while we are listed as a waiter. Otherwise a slow caller might meet one at each try.
+  const waiters = waitersOf(call.series);
+  const listed = (await claim(store, waiters, 'next')) as Claim;
+  const earlier = await orAbandon(listed, () => openBefore(store, waiters, listed.number));
+  try {
+    return await beginUseAfterUndo(store, call);
+  } finally {
+    await listed.abandon({ skipTo: earlier?.number ?? -1 });
+  }
+}
+
+async function beginUseAfterUndo(store: Store, call: Call): Promise<Claim> {
   const users = usersOf(call.series);
   for (;;) {
     const latest = await latestOf(store, users);
     if (latest?.record.isUndo && latest.state === 'open') await waitFor(store, [latest], call);
-    const use = await claim(store, users, numberAfter(latest));
+    const use = await claim(store, users, 'next unless undo');
     if (use) return use;
+    beforeRetry(call);
+  }
+}
+
+/** How many uses this process is ending just now, by the id of their series. */
+const ending = new Map<string, number>();
+
+/** Of many releases at once, only the last goes on to the undo. Each would otherwise read the records of all others. */
+async function endUseAmongOthers(store: Store, users: Series, use: Claim): Promise<boolean> {
+  const count = (change: number): unknown => ending.set(users.id, (ending.get(users.id) ?? 0) + change);
+  count(1);
+  try {
+    return (await endUse(store, users, use)) && ending.get(users.id) === 1;
+  } finally {
+    count(-1);
   }
 }
 
@@ -91,6 +124,8 @@ async function claimUndo(store: Store, series: Series, number: number): Promise<
   const end = await store.count(users);
   // No use at all means that the run was removed.
   if (end === 0 || (await openBefore(store, users, end))) return undefined;
+  const waiters = waitersOf(series);
+  if (await openBefore(store, waiters, await store.count(waiters))) return undefined;
   // If our value is gone, we must not take the turn of a later value's last user.
   if (await store.count(receiptOf(series, number))) return undefined;
   return claim(store, users, end, { isUndo: true, skipTo: -1 });

@@ -1,9 +1,9 @@
 // File-system steps that need more than one call to be safe.
-import { EventEmitter } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 import { elapsed } from '../../clock.js';
 import { codeOf } from '../../errors.js';
+import { hintOwnChange } from './hints.js';
 
 const UTF8 = { encoding: 'utf8' } as const;
 const instance = `${process.pid}-${Math.random().toString(36).slice(2)}`;
@@ -52,12 +52,9 @@ export function readFile(file: string): string | undefined {
   return patiently(() => ifPresent(() => fs.readFileSync(file, UTF8)));
 }
 
-/** Hints of this process's own changes, by folder. Callers that take turns within it then need no `fs.watch`. */
-const ownChanges = new EventEmitter().setMaxListeners(0);
-
 export function renameFile(from: string, to: string): void {
   patiently(() => fs.renameSync(from, to));
-  ownChanges.emit(path.dirname(to));
+  hintOwnChange(path.dirname(to));
 }
 
 /** Returns false if the name is taken. An empty folder does not take a name: it is silently replaced. */
@@ -117,18 +114,4 @@ export function ownFolder(folder: string): fs.Stats {
 /** Values are often credentials. */
 export function privateFolder(folder: string): void {
   if (ownFolder(folder).mode & 0o077) fs.chmodSync(folder, 0o700);
-}
-
-/** On macOS a hint takes 50 ms, and in some containers it never comes. Returns a function that stops it. */
-export function watchFolder(folder: string, hint: () => void): () => void {
-  let watcher: fs.FSWatcher | undefined;
-  ownChanges.on(folder, hint);
-  try {
-    // On Windows, watching a short name such as RUNNER~1 can abort the process inside libuv.
-    const longName = folder.includes('~') ? fs.realpathSync.native(folder) : folder;
-    watcher = fs.watch(longName, { persistent: false }, hint).on('error', hint);
-  } catch {
-    // Out of inotify watches, perhaps.
-  }
-  return () => ownChanges.off(folder, hint) && watcher?.close();
 }

@@ -7,7 +7,8 @@ import { codeOf, OnceError, toFailure } from '../../errors.js';
 import type { Attempt, Claim, Fields, Place, Series, Store } from '../store.js';
 import { damaged, isKind, isOld, Removed, storeError, THE_RUN, warnForgotten } from '../store.js';
 import { abandon, type Content, erase, look, OWNER, settle } from './attempt.js';
-import { deleteTree, discard, ifPresent, renameFolder, uniqueName, watchFolder } from './disk.js';
+import { deleteTree, discard, ifPresent, renameFolder, uniqueName } from './disk.js';
+import { hintsArePrompt, watchFolder } from './hints.js';
 import { type Identity, isAlive, self } from './liveness.js';
 
 /** All that differs between the folder of a run and that of `persist` values. */
@@ -21,6 +22,9 @@ export interface Home {
   /** A cache outlives reboots and gets copied, so what is damaged or foreign in it is made again. */
   isCache?: boolean;
 }
+
+/** A rename is lost only to another claim in the same microseconds, so this many in a row mean that something is broken. */
+const MAX_RENAMES = 10_000;
 
 export class FileStore implements Store {
   readonly #home: Home;
@@ -51,7 +55,7 @@ export class FileStore implements Store {
 
   claim(series: Series, wanted: Place, fields: Fields): Claim | undefined {
     return this.#guard(series, () => {
-      if (wanted !== 'next' && fs.existsSync(this.#path(series, wanted))) return undefined;
+      if (typeof wanted === 'number' && fs.existsSync(this.#path(series, wanted))) return undefined;
       for (let tries = 1; ; tries++) {
         try {
           return this.#tryClaim(series, wanted, fields);
@@ -70,16 +74,12 @@ export class FileStore implements Store {
     const draft = `${this.#home.folder}${path.sep}draft-${token}`;
     fs.mkdirSync(draft, 0o700);
     fs.writeFileSync(draft + OWNER, owner);
-    // The number is checked after the draft is made: a removal from here on takes the draft too, and leaves no gap.
-    let number = wanted === 'next' ? this.count(series) : wanted;
-    const follows = wanted === 'next' || number === 0 || fs.existsSync(this.#path(series, number - 1));
-    while (!follows || !renameFolder(draft, this.#path(series, number))) {
-      if (wanted !== 'next') {
-        // Deleting it would lock the folder against the winner, so in a run, a loser's draft waits for the run's end.
-        if (this.#home.isCache) deleteTree(draft);
-        return undefined;
-      }
-      number = Math.max(number + 1, this.count(series));
+    const number =
+      typeof wanted === 'number' ? this.#renameTo(draft, series, wanted) : this.#append(draft, series, wanted);
+    if (number === undefined) {
+      // Deleting it would lock the folder against the winner, so in a run, a loser's draft waits for the run's end.
+      if (this.#home.isCache) deleteTree(draft);
+      return undefined;
     }
     if (number > 0) this.#cursors.set(series.id, number + 1);
     const attempt = this.#path(series, number);
@@ -88,6 +88,23 @@ export class FileStore implements Store {
       settle: (result) => this.#guard(series, () => settle(series, attempt, owner, result)),
       abandon: (note) => abandon(series, attempt, owner, note),
     };
+  }
+
+  /** The number is checked after the draft is made: a removal from then on takes the draft too, and leaves no gap. */
+  #renameTo(draft: string, series: Series, number: number): number | undefined {
+    const leavesNoGap = number === 0 || fs.existsSync(this.#path(series, number - 1));
+    return leavesNoGap && renameFolder(draft, this.#path(series, number)) ? number : undefined;
+  }
+
+  #append(draft: string, series: Series, wanted: Exclude<Place, number>): number | undefined {
+    let number = this.count(series);
+    for (let tries = 0; tries < MAX_RENAMES; tries++) {
+      const latest = wanted === 'next unless undo' && number > 0 ? this.#look(series, number - 1) : undefined;
+      if (latest?.state === 'open' && latest.record.isUndo) return undefined;
+      if (renameFolder(draft, this.#path(series, number))) return number;
+      number = Math.max(number + 1, this.count(series));
+    }
+    throw new Error(`${MAX_RENAMES} claims in a row were refused`);
   }
 
   read(series: Series, number: number): Attempt {
@@ -118,6 +135,10 @@ export class FileStore implements Store {
 
   watch({ series, number }: Attempt, hint: () => void): () => void {
     return watchFolder(this.#path(series, number), hint);
+  }
+
+  hintsArePrompt(): boolean {
+    return hintsArePrompt();
   }
 
   order(): number {

@@ -59,6 +59,7 @@ function redisStore(connection: Connection, keys: string[]): Store {
       connection.hints.on(nameAttempt(attempt), hint);
       return () => connection.hints.off(nameAttempt(attempt), hint);
     },
+    hintsArePrompt: () => true,
     async order(series) {
       const [seconds, microseconds] = await send<string[]>(series, ['TIME']);
       return Number(seconds) * 1e6 + Number(microseconds);
