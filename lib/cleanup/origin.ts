@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { currentTest } from '../attempts/call.js';
 import { configPackage, configPath, relativeToRoot } from '../run/root.js';
 import { isPlaywrightChild, role } from '../run/runner.js';
+import { callSites } from '../stack.js';
 import { hash } from '../store/store.js';
 
 export interface Origin {
@@ -52,19 +53,6 @@ function declarer(topLevel: boolean): Origin['by'] {
   // playwright-bdd loads step files inside a fixture, so being in a test is not enough.
   if (role === 'playwright-worker') return currentTest() && !topLevel ? 'test' : 'worker';
   return role === 'playwright-runner' || isPlaywrightChild() ? 'runner' : 'other';
-}
-
-function callSites(entry: CallableFunction): NodeJS.CallSite[] {
-  const { prepareStackTrace, stackTraceLimit } = Error;
-  const trace: { stack?: NodeJS.CallSite[] } = {};
-  try {
-    Error.prepareStackTrace = (_, sites) => sites;
-    Error.stackTraceLimit = 50;
-    Error.captureStackTrace(trace, entry);
-    return trace.stack?.filter((site) => site.getFileName()) ?? [];
-  } finally {
-    Object.assign(Error, { prepareStackTrace, stackTraceLimit });
-  }
 }
 
 /** A file's body is the one function without a name that begins at its first character. */

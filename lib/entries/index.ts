@@ -25,7 +25,7 @@ export function once(key: string): Promise<boolean>;
  */
 export function once(key: string, action: () => unknown, options?: WaitOptions): Promise<boolean>;
 export function once(key: string, ...rest: [(() => unknown)?, WaitOptions?]): Promise<boolean> {
-  return rest.length === 0 ? firstToAsk(key) : runOnce(key, rest[0] as () => unknown, rest[1]);
+  return rest.length === 0 ? firstToAsk(key, once) : runOnce(key, rest[0] as () => unknown, rest[1]);
 }
 
 /** Runs `create` once in the run, and gives every caller its own copy of the value, typed by `SharedValues`. */

@@ -5,7 +5,6 @@ import { warnOnce } from '../errors.js';
 import { type Key, seriesFor, toKey } from '../run/keys.js';
 import { configPackage, configPath, projectRoot } from '../run/root.js';
 import { isPlaywrightChild, runner } from '../run/runner.js';
-import type { FileStore } from '../store/files/file-store.js';
 import { openPersisted } from '../store/files/folders.js';
 import { type Attempt, hash } from '../store/store.js';
 import { type Request, type Result, race } from './race.js';
@@ -14,14 +13,14 @@ import type { KeyRecord, Value } from './record.js';
 let chosen: string | undefined;
 
 /** By default, values live in the config's package and count their paths from it. */
-function findPlace(name: string): { store: FileStore; key: Key } {
+function findPlace(name: string): { folder: string; key: Key } {
   chosen ??= process.env.WORKER_ONCE_CACHE_DIR ?? '';
   const root = (chosen ? undefined : configPackage()) ?? projectRoot();
   if (!chosen && isPlaywrightChild() && !configPath()) {
     warnOnce(`keeps \`persist\` values in ${root}, as it cannot find the config. Import worker-once in the config.`);
   }
   const folder = path.resolve(runner.cwd, chosen || path.join(root, 'node_modules', '.cache', 'worker-once'));
-  return { store: openPersisted(folder), key: toKey(name, root) };
+  return { folder, key: toKey(name, root) };
 }
 
 /** `name` is the key as the user gave it. */
@@ -32,13 +31,22 @@ export function persisted(request: Request, name: string): Request {
   // The second store usually holds the very value that was just refused in the run. That one is not judged twice.
   async function accepts(record: Result): Promise<boolean> {
     if (refused && refused.at === record.at && refused.sum === record.sum) return false;
-    const accepted = await request.accepts(record);
-    if (!accepted) refused = record;
-    return accepted;
+    try {
+      const accepted = await request.accepts(record);
+      if (!accepted) refused = record;
+      return accepted;
+    } catch (error) {
+      const problem = `\`valid\` threw for ${call.series.label}, so the kept value stays and later runs may fail too`;
+      warnOnce(
+        `${problem}. Let \`valid\` return false for a bad value, or delete the folder ${findPlace(name).folder}`,
+      );
+      throw error;
+    }
   }
 
   async function make(): Promise<Value> {
-    const { store, key } = findPlace(name);
+    const { folder, key } = findPlace(name);
+    const store = openPersisted(folder);
     const series = seriesFor('key', key);
     const replace = async (number: number): Promise<Value> => {
       store.erase(series, number);

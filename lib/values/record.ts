@@ -1,5 +1,5 @@
 // What an attempt at a key records.
-import { type Failure, invalidArgument } from '../errors.js';
+import { type Failure, invalidArgument, warnOnce } from '../errors.js';
 import type { Key } from '../run/keys.js';
 import type { ProjectId } from '../run/playwright/project.js';
 import { type Attempt, damaged, type Fields, type Series } from '../store/store.js';
@@ -15,6 +15,8 @@ export interface KeyRecord extends Fields {
   /** Of the Playwright test that made the call. */
   project?: ProjectId;
   persist?: boolean;
+  /** Only for a path key. It tells a file's setups apart: a hash of the function's text, or the short form's line. */
+  setupId?: string;
 
   // With a value:
   /** As JSON has it: `valueIn` makes a caller's copy. */
@@ -34,7 +36,7 @@ export interface KeyRecord extends Fields {
 export type Value = Pick<KeyRecord, 'value' | 'at' | 'sum'>;
 
 /** Refuses an attempt that is damaged, or that another function made for the same key. */
-export function checkAttempt(attempt: Attempt, form: Form): Attempt {
+export function checkAttempt(attempt: Attempt, { form, setupId }: Pick<KeyRecord, 'form' | 'setupId'>): Attempt {
   const { series, state, record } = attempt;
   if (record.forgotten) return attempt;
   if (typeof record.form !== 'string') throw damaged(series);
@@ -43,6 +45,10 @@ export function checkAttempt(attempt: Attempt, form: Form): Attempt {
     throw invalidArgument(`${problem}. Choose another key.`);
   }
   if (state === 'settled' && !('value' in record || record.error)) throw damaged(series);
+  if (setupId && record.setupId && record.setupId !== setupId) {
+    const problem = `two different setups use ${series.label}, and only the first one runs`;
+    warnOnce(`${problem}. Add #name to each key, as in \`\${import.meta.url}#users\`.`);
+  }
   return attempt;
 }
 

@@ -1,51 +1,73 @@
 // `once` and `sharedValue`.
 import type { ValueOptions, WaitOptions } from '../api.js';
-import { VALUE_RULES } from '../arguments.js';
+import { typeOf, VALUE_RULES } from '../arguments.js';
 import { asStep, beginCall, type KeyCall, refuseDeadlock, refuseIfTestIsOver, whileHolding } from '../attempts/call.js';
 import { mark } from '../attempts/claim.js';
 import { wallClock } from '../clock.js';
 import { lazy } from '../copies.js';
-import { debug } from '../errors.js';
+import { debug, warnOnce } from '../errors.js';
 import { currentRun } from '../run/current-run.js';
 import { quote } from '../run/keys.js';
+import type { Series } from '../store/store.js';
+import { hash } from '../store/store.js';
 import { encode } from './codec.js';
 import { type Request, race, Thrown } from './race.js';
 import { checkAttempt, type Form, valueIn } from './record.js';
 
 const persist = lazy<typeof import('./persist.js')>(() => require('./persist.js'));
 
-export async function firstToAsk(name: string): Promise<boolean> {
+const stack = lazy<typeof import('../stack.js')>(() => require('../stack.js'));
+
+/** `entry` is the public function that the user called. */
+export async function firstToAsk(name: string, entry: CallableFunction): Promise<boolean> {
   const { key, series, test } = beginCall('key', name, {});
+  const setupId = key.isPath ? `line ${stack().callSites(entry)[0]?.getLineNumber()}` : undefined;
   const { store } = currentRun();
-  const fields = { key, form: 'once(key)', project: test?.project, order: await store.order(series) };
+  const fields = { key, form: 'once(key)', setupId, project: test?.project, order: await store.order(series) } as const;
   const first = await mark(store, series, fields);
   if (first) debug('claimed %s', series.label);
-  else checkAttempt(await store.read(series, 0), 'once(key)');
+  else checkAttempt(await store.read(series, 0), fields);
   return first;
 }
 
 export async function runOnce(name: string, action: () => unknown, options?: WaitOptions): Promise<boolean> {
   const call = beginCall('key', name, { action }, options);
   const create = async (): Promise<void> => void (await action());
-  return Boolean((await share(requestFor(call, 'once(key, action)', create))).made);
+  return Boolean((await share(requestFor(call, 'once(key, action)', create, identifySetup(call, action)))).made);
 }
 
 export async function shareValue<T>(name: string, create: () => unknown, options: ValueOptions<T> = {}): Promise<T> {
   const call = beginCall('key', name, { create }, options, VALUE_RULES);
   const { valid, ttl = Number.POSITIVE_INFINITY } = options;
-  const request = requestFor(call, 'sharedValue', create);
-  request.accepts = ({ at, value }) => wallClock() - at <= ttl && (!valid || valid(valueIn(call.series, value)));
+  // With `valid`, a second function may be meant to replace the first one's value.
+  const request = requestFor(call, 'sharedValue', create, valid ? undefined : identifySetup(call, create));
+  request.accepts = ({ at, value }) => wallClock() - at <= ttl && (!valid || askValid(valid, call.series, value));
   return valueIn(call.series, (await share(options.persist ? persist().persisted(request, name) : request)).value);
 }
 
-export function requestFor(call: KeyCall, form: Form, create: () => unknown): Request {
+async function askValid<T>(valid: (value: T) => unknown, series: Series, json: unknown): Promise<boolean> {
+  const verdict = await valid(valueIn(series, json));
+  if (typeof verdict !== 'boolean') {
+    const effect = verdict ? 'the value counts as valid' : 'the value is made again';
+    const fix = 'Return true or false, such as response.ok().';
+    warnOnce(`for ${series.label}, \`valid\` returned ${typeOf(verdict)}, so ${effect}. ${fix}`);
+  }
+  return Boolean(verdict);
+}
+
+/** A file has only one path, so its second setup easily gets the first one's key. A plain key is shared on purpose. */
+export function identifySetup({ key }: KeyCall, setup: () => unknown): string | undefined {
+  return key.isPath ? hash(String(setup)) : undefined;
+}
+
+export function requestFor(call: KeyCall, form: Form, create: () => unknown, setupId?: string): Request {
   const { key, series } = call;
   refuseDeadlock(series);
   return {
     series,
     call,
-    fields: { key, form, project: call.test?.project },
-    interpret: (attempt) => checkAttempt(attempt, form),
+    fields: { key, form, setupId, project: call.test?.project },
+    interpret: (attempt) => checkAttempt(attempt, { form, setupId }),
     accepts: () => true,
     async make() {
       refuseIfTestIsOver(call);
