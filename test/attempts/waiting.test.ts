@@ -80,10 +80,8 @@ test('a short Windows name is resolved before it is watched', async (t) => {
     globalThis.atCall = (name, file) => name === 'watch' && say(file);
   });
   await waitsWell(maker, waiter);
-  assert.deepEqual(
-    waiter.said.map((file) => file.startsWith(lab.path('long name'))),
-    [true, true, true],
-  );
+  assert.equal(waiter.said.length, 3);
+  for (const file of waiter.said) assert.ok(file.startsWith(lab.path('long name')), `${file} was watched`);
 });
 
 test("a change of the machine's name does not hide a death", async (t) => {
@@ -181,8 +179,11 @@ describe('long waits', { concurrency: true }, () => {
         return Promise.all(all.map((options) => sharedValue('k', () => 0, options).catch((error) => error.name)));
       });
       maker.say('end k');
-      assert.deepEqual([codes, await value], [['OnceError', 'TimeoutError'], 'first']);
-      assert.deepEqual([(await waiter.leave()).code, fs.readFileSync(lab.path('asked'), 'utf8')], [0, 'asked\n']);
+      assert.deepEqual(codes, ['OnceError', 'TimeoutError']);
+      assert.equal(await value, 'first');
+      const end = await waiter.leave();
+      assert.equal(end.code, 0, end.output);
+      assert.equal(fs.readFileSync(lab.path('asked'), 'utf8'), 'asked\n');
     },
   );
 
@@ -242,7 +243,7 @@ describe('long waits', { concurrency: true }, () => {
         const [first, ...later] = waiter.output.match(/^worker-once: .*/gm);
         assert.match(first, new RegExp(`has waited 1\\d s for the key "k", held by pid ${maker.pid} \\(worker 7\\)$`));
         assert.match(waiter.output, /has waited .*\n.*"Will my suite get faster\?"/);
-        assert.ok(later.every((line) => /has waited [2-9]\d s/.test(line)));
+        for (const line of later) assert.match(line, /has waited [2-9]\d s/);
       },
     );
   }

@@ -69,7 +69,8 @@ onBothStores('withLock', (open) => {
     await last.waiting(2);
     await killed.kill();
     await last.waiting(3);
-    assert.deepEqual([last.said, aborting.said], [[], []]);
+    assert.deepEqual(last.said, []);
+    assert.deepEqual(aborting.said, []);
     holder.say('end in');
     await last.heard('in');
   });
@@ -168,7 +169,7 @@ onBothStores('withLease', (open) => {
       return Promise.all([1, 2, 3].map(() => withLease('k', [0, 1, 2, 3, 4], use, { timeout: 0 })));
     });
     assert.equal(items.length, 3);
-    assert.ok(!items.includes(0));
+    assert.ok(!items.includes(0), `the blocked process has item 0, and the other got ${items}`);
     await blocked.kill();
   });
 

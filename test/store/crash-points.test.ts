@@ -57,7 +57,8 @@ async function raceForValue({ victim, others, key }, options = {}) {
   const [one, two] = await values;
   const { ok, value } = await outcome;
   assert.match(one, /^(\d+ )\1{49}$/);
-  assert.deepEqual([two, ok ? value : one], [one, one]);
+  assert.equal(two, one);
+  if (ok) assert.equal(value, one);
   assert.equal(timesSaid(others, key), one.startsWith(`${victim.pid} `) ? 0 : 1);
   return outcome;
 }
@@ -111,7 +112,8 @@ const SCENES = {
       return cleanup();
     }, key);
     const times = (word, { pid }) => timesSaid([victim, other], `${word} ${key} ${pid}`);
-    assert.deepEqual([times('undo', other), times('handler', other)], [times('made', other), 0]);
+    assert.equal(times('undo', other), times('made', other));
+    assert.equal(times('handler', other), 0);
     // A handler also gets a value whose undo was struck just as it had finished.
     const fate = [times('undo', victim), times('handler', victim)].join();
     assert.match(fate, outcome.ok ? /^1,0$/ : /^[01],[01]$/);

@@ -24,7 +24,8 @@ for (const [what, inside] of [
     for (const value of ['old', 'new']) await peer.run(refresh, value);
     deleteRecord(lab, /key-\w+\.0/);
     await peer.run(({ onCleanup, cleanup, say }) => onCleanup('k', say) ?? cleanup());
-    assert.deepEqual([peer.said, lab.leftovers()], [['new'], []]);
+    assert.deepEqual(peer.said, ['new']);
+    assert.deepEqual(lab.leftovers(), []);
     assert.match(warningsIn((await peer.leave()).output).join('\n'), /^an old record .* is forgotten.*$/);
   });
 
@@ -52,8 +53,9 @@ for (const [what, inside] of [
         assert.equal(await server.call('runTests'), 'passed', server.output);
         if (run === 3) deleteRecord(lab, /(turns|key-\w+)\.0/);
       }
-      assert.equal(await server.call('runGlobalTeardown'), 'passed');
-      assert.deepEqual([project.events, lab.leftovers()], [Array(4).fill('user'), []]);
+      assert.equal(await server.call('runGlobalTeardown'), 'passed', server.output);
+      assert.deepEqual(project.events, Array(4).fill('user'));
+      assert.deepEqual(lab.leftovers(), []);
       const warnings = warningsIn((await server.close()).output);
       assert.deepEqual(
         warnings.map((line) => line.match(/\((turns|key).* is forgotten/)[1]),

@@ -101,7 +101,8 @@ test('a damaged record is a clear error that quotes nothing', async (t) => {
     await cleanup();
   });
   await assert.rejects(cleaned, { code: 'ERR_ONCE_CLEANUP', message: /is damaged/ });
-  assert.deepEqual([maker.said, lab.leftovers()], [['undone'], []]);
+  assert.deepEqual(maker.said, ['undone']);
+  assert.deepEqual(lab.leftovers(), []);
 });
 
 for (const fault of ['', 'no-proc']) {
@@ -116,7 +117,7 @@ for (const fault of ['', 'no-proc']) {
     await later.run(ask);
     const left = runsIn(lab).map((name) => name.split('-')[1]);
     assert.deepEqual(left.sort(), [String(living.pid), String(later.pid), '1', 'ours'].sort());
-    assert.ok(runsIn(lab).includes('run-1-young-999'));
+    assert.ok(runsIn(lab).includes('run-1-young-999'), 'the young run was swept away');
   });
 }
 

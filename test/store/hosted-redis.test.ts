@@ -99,10 +99,13 @@ describe('hosted Redis', { ...needs('redis-server'), concurrency: 3 }, () => {
     await peer.run(askKey);
     await peer.run(() => require('node:timers/promises').setTimeout(30_000));
     assert.deepEqual(
-      links.map(({ name, pings }) => [name, pings > 0]),
-      Array(2).fill(['localhost', true]),
+      links.map(({ name, pings }) => ({ name, pinged: pings > 0 })),
+      Array(2).fill({ name: 'localhost', pinged: true }),
     );
-    assert.deepEqual([await peer.run(askKey), links.length, (await peer.leave()).code], ['second', 2, 0]);
+    assert.equal(await peer.run(askKey), 'second');
+    assert.equal(links.length, 2);
+    const end = await peer.leave();
+    assert.equal(end.code, 0, end.output);
   });
 
   slowTest(
@@ -120,7 +123,9 @@ describe('hosted Redis', { ...needs('redis-server'), concurrency: 3 }, () => {
       project.log('end a');
       assert.match(await expectExit(first), /leaves the cleanup to/);
       project.log('end b');
-      assert.deepEqual([warningsIn(await expectExit(last)), project.events.at(-1)], [[], 'b undid a']);
+      const output = await expectExit(last);
+      assert.deepEqual(warningsIn(output), []);
+      assert.equal(project.events.at(-1), 'b undid a');
     },
   );
 

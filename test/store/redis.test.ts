@@ -39,7 +39,9 @@ async function refused(lab, peer, call, message, code = 'ERR_ONCE_STORE') {
   assert.match(error.message, message);
   const end = await peer.leave();
   assert.doesNotMatch(JSON.stringify([error, end]), /hunter/);
-  assert.deepEqual([end.code, timesSaid([peer], 'made'), lab.leftovers()], [0, 0, []]);
+  assert.equal(end.code, 0, end.output);
+  assert.equal(timesSaid([peer], 'made'), 0);
+  assert.deepEqual(lab.leftovers(), []);
 }
 
 function refusesUrl(t, url, ...expected) {
@@ -143,7 +145,8 @@ describe('with a server', needs('redis-server'), () => {
       }
       await waiter.cut();
       await assert.rejects(calls[1], { code: 'ERR_ONCE_STORE' });
-      assert.deepEqual([waiter.said, last.said], [[], []]);
+      assert.deepEqual(waiter.said, []);
+      assert.deepEqual(last.said, []);
       await holder.cut();
       await last.heard('in');
       holder.say('end in');
@@ -166,12 +169,13 @@ describe('with a server', needs('redis-server'), () => {
       upstream.on('data', (data) => (lose ? socket.destroy() : socket.write(data)));
     });
     const peer = lab.peer({ env: { WORKER_ONCE_REDIS_URL: `redis://127.0.0.1:${port}` } });
-    const results = await peer.run(async ({ once, sharedValue, withLock }) => [
-      await once('a'),
-      await sharedValue('b', () => 1, { timeout: 0 }),
-      await withLock('c', () => 2, { timeout: 0 }),
-    ]);
-    assert.deepEqual([results, seen.size], [[true, 1, 2], 5]);
+    const results = await peer.run(async ({ once, sharedValue, withLock }) => ({
+      once: await once('a'),
+      sharedValue: await sharedValue('b', () => 1, { timeout: 0 }),
+      withLock: await withLock('c', () => 2, { timeout: 0 }),
+    }));
+    assert.deepEqual(results, { once: true, sharedValue: 1, withLock: 2 });
+    assert.equal(seen.size, 5);
   });
 
   test('a result that a full server refuses leaves nobody waiting', async (t) => {

@@ -47,7 +47,7 @@ test('plain data is stored as JSON itself writes it, in lists of any length', as
   const lists = [999, 1000, 1001, 2000, 2001].map((length) => Array.from({ length }, (_, id) => ({ id })));
   const value = [everyCharacter, manyKeys, lists, lists];
   assert.deepEqual(await share(value), value);
-  assert.ok(textIn(folder).includes(JSON.stringify(value)));
+  assert.ok(textIn(folder).includes(JSON.stringify(value)), 'no record holds the value as JSON writes it');
 });
 
 test('an invalid date, a repeated object, and objects with no or a foreign prototype come back', async () => {

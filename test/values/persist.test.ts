@@ -81,7 +81,8 @@ test('age counts from the making, not from the run that took the value over', as
   await newRun(lab).run(keep, 'old');
   age(lab, 7_200_000);
   const run = newRun(lab);
-  assert.deepEqual([await run.run(keep, 'new'), await run.run(keep, 'new', { ttl: 3_600_000 })], ['old', 'new']);
+  assert.equal(await run.run(keep, 'new'), 'old');
+  assert.equal(await run.run(keep, 'new', { ttl: 3_600_000 }), 'new');
 });
 
 test("`valid` judges each value once, and a run takes over another run's refresh", async (t) => {
@@ -91,10 +92,10 @@ test("`valid` judges each value once, and a run takes over another run's refresh
   const refresh = async ({ sharedValue }, fresh) => {
     const judged = [];
     const valid = (value) => judged.push(value) && value !== 'old';
-    return [await sharedValue('k', () => fresh, { persist: true, valid }), judged];
+    return { value: await sharedValue('k', () => fresh, { persist: true, valid }), judged };
   };
-  assert.deepEqual(await runs[0].run(refresh, 'a'), ['a', ['old']]);
-  assert.deepEqual(await runs[1].run(refresh, 'b'), ['a', ['old', 'a']]);
+  assert.deepEqual(await runs[0].run(refresh, 'a'), { value: 'a', judged: ['old'] });
+  assert.deepEqual(await runs[1].run(refresh, 'b'), { value: 'a', judged: ['old', 'a'] });
 });
 
 test("one caller's `valid` that throws, or its timeout, fails no other caller", async (t) => {
@@ -142,7 +143,8 @@ test('a damaged or cut-off kept file is made again', async (t) => {
   for (const [index, damage] of damages.entries()) {
     damage(resultFile(lab));
     const value = `value ${index + 1}`;
-    assert.deepEqual([await newRun(lab).run(keep, value), await newRun(lab).run(keep, 'again')], [value, value]);
+    assert.equal(await newRun(lab).run(keep, value), value);
+    assert.equal(await newRun(lab).run(keep, 'again'), value);
   }
 });
 

@@ -16,11 +16,13 @@ onBothStores('retain', (open) => {
   test('the last living user undoes, once, and a killed one does not hold that up', async (t) => {
     const peers = await (await open(t)).peers(3);
     const [first, last, killed] = peers;
-    assert.deepEqual([await runAll(peers, take, 'a'), timesSaid(peers, 'made')], [['a', 'a', 'a'], 1]);
+    assert.deepEqual(await runAll(peers, take, 'a'), ['a', 'a', 'a']);
+    assert.equal(timesSaid(peers, 'made'), 1);
     await killed.kill();
     const results = [];
     for (const peer of [first, first, last, last]) results.push(await peer.run(release));
-    assert.deepEqual([results, timesSaid(peers, 'undone a')], [[false, false, true, false], 1]);
+    assert.deepEqual(results, [false, false, true, false]);
+    assert.equal(timesSaid(peers, 'undone a'), 1);
     await first.run(cleanUp);
     assert.equal(timesSaid(peers, 'cleaned a'), 0);
   });
@@ -35,7 +37,9 @@ onBothStores('retain', (open) => {
     await next.waiting(2);
     assert.deepEqual(next.said, []);
     old.say('end undoing');
-    assert.deepEqual([await released, await value, await next.run(release)], [true, 'new', true]);
+    assert.equal(await released, true);
+    assert.equal(await value, 'new');
+    assert.equal(await next.run(release), true);
   });
 
   test('an undo that throws or is killed leaves its value to onCleanup, and so does a last user that dies', async (t) => {
@@ -67,13 +71,13 @@ onBothStores('retain', (open) => {
         const end = (index) => uses[index].release((value) => undone.push(value));
         const ends = order === 'at once' ? (await Promise.all([0, 1, 2].map(end))).sort() : [];
         if (order !== 'at once') for (const index of order) ends.push(await end(index));
-        rows.push([...ends, ...undone]);
+        rows.push({ ends, undone: [...undone] });
       }
       return rows;
     });
     assert.deepEqual(
       results,
-      [1, 2, 3, 4].map((value) => [false, false, true, value]),
+      [1, 2, 3, 4].map((value) => ({ ends: [false, false, true], undone: [value] })),
     );
   });
 
@@ -106,13 +110,27 @@ onBothStores('retain', (open) => {
       const code = (call) => call.catch((error) => error.code);
       const inside = () => retain('k', () => 0);
       await sharedValue('shared', () => 1);
-      const rows = [await code(retain('shared', () => 1)), await code(retain('k', inside))];
+      const retainShared = await code(retain('shared', () => 1));
+      const retainInCreate = await code(retain('k', inside));
       const use = await retain('k', () => 1);
-      rows.push(await code(sharedValue('k', () => 1)), await code(use.release()), await code(use.release(inside)));
-      return [...rows, await (await retain('k', () => 2)).release(() => {})];
+      return {
+        retainShared,
+        retainInCreate,
+        shareRetained: await code(sharedValue('k', () => 1)),
+        releaseWithoutUndo: await code(use.release()),
+        retainInUndo: await code(use.release(inside)),
+        nextUseIsLast: await (await retain('k', () => 2)).release(() => {}),
+      };
     });
     const [invalid, deadlock] = ['ERR_ONCE_INVALID_ARGUMENT', 'ERR_ONCE_DEADLOCK'];
-    assert.deepEqual(results, [invalid, deadlock, invalid, invalid, deadlock, true]);
+    assert.deepEqual(results, {
+      retainShared: invalid,
+      retainInCreate: deadlock,
+      shareRetained: invalid,
+      releaseWithoutUndo: invalid,
+      retainInUndo: deadlock,
+      nextUseIsLast: true,
+    });
   });
 });
 

@@ -63,7 +63,9 @@ onBothStores('once and sharedValue', (open) => {
     maker.say('end making');
     assert.equal(await sameError, true);
     const { name, code, message, cause } = await waiting;
-    assert.deepEqual([name, code, cause.message], ['OnceError', 'ERR_ONCE_FAILED', 'the shop is closed']);
+    assert.equal(name, 'OnceError');
+    assert.equal(code, 'ERR_ONCE_FAILED');
+    assert.equal(cause.message, 'the shop is closed');
     assert.match(message, /"k".*the shop is closed/);
     assert.match(cause.stack, /^RangeError: the shop is closed\n +at /);
     assert.equal(await waiter.run(askKey), waiter.pid);
@@ -75,11 +77,11 @@ onBothStores('once and sharedValue', (open) => {
       for (const thrown of [undefined, null, 'text', Symbol('s'), Object.create(null), { message: 1n }]) {
         const call = () => once(`k${rows.length}`, () => Promise.reject(thrown));
         const [first, second] = await Promise.allSettled([call(), call()]);
-        rows.push([first.status, first.reason === thrown, second.reason.code]);
+        rows.push({ status: first.status, sameReason: first.reason === thrown, waiterCode: second.reason.code });
       }
       return rows;
     });
-    assert.deepEqual(results, Array(6).fill(['rejected', true, 'ERR_ONCE_FAILED']));
+    assert.deepEqual(results, Array(6).fill({ status: 'rejected', sameReason: true, waiterCode: 'ERR_ONCE_FAILED' }));
   });
 
   test('2,000 calls at once make one value, and each gets its own copy', async (t) => {
@@ -150,9 +152,12 @@ onBothStores('once and sharedValue', (open) => {
       const controller = new AbortController();
       const create = () => new Promise((resolve) => setTimeout(resolve, 30, controller.abort('late') ?? 'whole'));
       const options = { timeout: 1, signal: controller.signal };
-      return [await sharedValue('own', create, options), await sharedValue('new', () => 1, options).catch(String)];
+      return {
+        abortedWhileMaking: await sharedValue('own', create, options),
+        abortedBefore: await sharedValue('new', () => 1, options).catch(String),
+      };
     });
-    assert.deepEqual(own, ['whole', 'late']);
+    assert.deepEqual(own, { abortedWhileMaking: 'whole', abortedBefore: 'late' });
   });
 
   test('a key inside its own function is a deadlock, but not once that has returned', async (t) => {
@@ -199,9 +204,13 @@ onBothStores('once and sharedValue', (open) => {
       const create = () => new Promise((resolve) => setTimeout(resolve, 20, ++made));
       const options = { valid: () => Promise.reject('cannot tell') };
       const pair = await Promise.all([sharedValue('k', create, options), sharedValue('k', create, options)]);
-      return [...pair, await sharedValue('k', create, options).catch(String), await sharedValue('k', create)];
+      return {
+        pair,
+        judged: await sharedValue('k', create, options).catch(String),
+        afterwards: await sharedValue('k', create),
+      };
     });
-    assert.deepEqual(result, [1, 1, 'cannot tell', 1]);
+    assert.deepEqual(result, { pair: [1, 1], judged: 'cannot tell', afterwards: 1 });
   });
 
   test('`ttl` is a greatest age', async (t) => {
