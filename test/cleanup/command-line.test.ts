@@ -52,7 +52,8 @@ for (const type of ['module', 'commonjs']) {
     quickIf(type === 'commonjs')('run with the plain teardown too', async (t) => {
       const project = await servedProject(new Lab(t), SPECS, { type, config: plainConfig, warningsIn });
       await project.test();
-      assert.deepEqual([project.events, project.lab.leftovers()], [['setup stopped', ...UNDONE], []]);
+      assert.deepEqual(project.events, ['setup stopped', ...UNDONE]);
+      assert.deepEqual(project.lab.leftovers(), []);
     });
 
     const inProject = (t, config, spec) =>
@@ -67,7 +68,8 @@ for (const type of ['module', 'commonjs']) {
         await project.test([], { code: 1 }),
         /the handler for "b" in e2e\/a\.spec\.ts: b is stuck.*at .*a\.spec\.ts:\d+/s,
       );
-      assert.deepEqual([project.events, project.lab.leftovers()], [['undone a'], []]);
+      assert.deepEqual(project.events, ['undone a']);
+      assert.deepEqual(project.lab.leftovers(), []);
     });
 
     quickIf(type === 'module')(
@@ -119,7 +121,8 @@ slowTest('what a failing global setup had made is cleaned up', async (t) => {
     'a.spec.ts': `test('never runs', () => log('ran'));`,
   });
   await project.test([], { code: 1 });
-  assert.deepEqual([project.events, project.lab.leftovers()], [['undone'], []]);
+  assert.deepEqual(project.events, ['undone']);
+  assert.deepEqual(project.lab.leftovers(), []);
 });
 
 slowTest('with withOnce, globalTimeout does not skip the handlers', async (t) => {

@@ -24,7 +24,7 @@ onBothStores('cleanup', (open) => {
       await sharedValue('token', () => 'new', { valid: () => false });
       await cleanup();
       await cleanup();
-      return { calls, afresh: [await once('bare'), await sharedValue('token', () => 'next')] };
+      return { calls, afresh: { bare: await once('bare'), token: await sharedValue('token', () => 'next') } };
     });
     assert.deepEqual(result.calls, [
       ['token', 'new'],
@@ -34,7 +34,7 @@ onBothStores('cleanup', (open) => {
       ['user:inner', new Set([1n])],
       ['token', 'old'],
     ]);
-    assert.deepEqual(result.afresh, [true, 'next']);
+    assert.deepEqual(result.afresh, { bare: true, token: 'next' });
   });
 
   test('a failing handler does not stop the others, and all errors are told', async (t) => {
@@ -92,7 +92,8 @@ onBothStores('cleanup', (open) => {
     const { peers, calls } = await twoCleaners(t);
     peers[0].say('end a');
     await Promise.all(calls);
-    assert.deepEqual([peers[0].said, peers[1].said], [['b', 'a'], []]);
+    assert.deepEqual(peers[0].said, ['b', 'a']);
+    assert.deepEqual(peers[1].said, []);
   });
 
   test('the cleanup after a killed one calls only the handlers that had not finished', async (t) => {
@@ -144,7 +145,8 @@ onBothStores('cleanup', (open) => {
     old.say('end making');
     await assert.rejects(late, { code: 'ERR_ONCE_STORE', message: /its run was removed/ });
     next.say('end making');
-    assert.deepEqual([await fresh, await old.run(make, 'old')], ['new', 'new']);
+    assert.equal(await fresh, 'new');
+    assert.equal(await old.run(make, 'old'), 'new');
   });
 
   test('a long queue starts from nothing after a cleanup', async (t) => {

@@ -30,7 +30,8 @@ for (const [type, config] of [
     };
     const project = open(t, files, { type });
     assert.deepEqual(warningsIn(await project.test()), []);
-    assert.deepEqual([project.events.sort(), project.lab.leftovers()], [['child', 'undone ann', 'undone too'], []]);
+    assert.deepEqual(project.events.sort(), ['child', 'undone ann', 'undone too']);
+    assert.deepEqual(project.lab.leftovers(), []);
   });
 }
 
@@ -39,7 +40,9 @@ test('a handler declared through a second copy is called once, with no extra pro
   const config = `import { withOnce as second } from 'second-copy/playwright';
     import { withOnce } from 'worker-once/playwright'; export default withOnce(second({})); ${LOG_CHILD}`;
   const project = open(t, { 'a.spec.ts': spec, 'playwright.config.ts': config }).addSecondCopy();
-  assert.deepEqual([warningsIn(await project.test()), project.events], [[], ['undone ann']]);
+  const output = await project.test();
+  assert.deepEqual(warningsIn(output), []);
+  assert.deepEqual(project.events, ['undone ann']);
 });
 
 slowTest("a script's handler is reported, and the script is not run again", async (t) => {
@@ -62,9 +65,12 @@ slowTest('a helper that declares its handler on first use has it called once, in
     'b.spec.ts': spec,
     '0.spec.ts': spec,
   });
-  assert.deepEqual([warningsIn(await project.test(['a.spec', 'b.spec'])), project.events], [[], ['undone ann']]);
+  const output = await project.test(['a.spec', 'b.spec']);
+  assert.deepEqual(warningsIn(output), []);
+  assert.deepEqual(project.events, ['undone ann']);
   const server = await startTestServer(project);
-  assert.deepEqual([await server.call('runTests'), project.count('undone')], ['passed', 2]);
+  assert.equal(await server.call('runTests'), 'passed', server.output);
+  assert.equal(project.count('undone'), 2);
   await server.close();
 });
 
@@ -72,7 +78,8 @@ slowTest('a helper with a top-level hook keeps its handler in an editor', async 
   const helper = `test.beforeEach(() => {}); ${HANDLER}`;
   const project = open(t, { 'helper.ts': helper, 'a.spec.ts': `import './helper'; ${TEST}` });
   const server = await startTestServer(project);
-  assert.deepEqual([await server.call('runTests'), project.events], ['passed', ['child', 'undone ann']]);
+  assert.equal(await server.call('runTests'), 'passed', server.output);
+  assert.deepEqual(project.events, ['child', 'undone ann']);
   await server.close();
 });
 
@@ -101,7 +108,9 @@ slowTest('two handlers that one wrapper declares for one key are both called', a
     'steps.ts': `import { cleans } from './wrapper'; cleans('user', () => log('of the steps'));`,
     'a.spec.ts': `test.beforeAll(() => import('./steps')); ${TEST}`,
   });
-  assert.deepEqual([warningsIn(await project.test()), project.events], [[], ['of the setup', 'of the steps']]);
+  const output = await project.test();
+  assert.deepEqual(warningsIn(output), []);
+  assert.deepEqual(project.events, ['of the setup', 'of the steps']);
 });
 
 slowTest("what an unselected spec's top level makes in the child is cleaned too", async (t) => {
@@ -147,7 +156,7 @@ for (const [title, files, warning] of [
   slowTest(`nor in an editor, where one is in ${title}`, async (t) => {
     const server = await startTestServer(open(t, files));
     await server.call('runGlobalSetup');
-    assert.equal(await server.call('runTests', { grep: 'uses it' }), 'passed');
+    assert.equal(await server.call('runTests', { grep: 'uses it' }), 'passed', server.output);
     assert.match(warningsIn((await server.close()).output).join('\n'), warning);
   });
 }
@@ -167,6 +176,8 @@ for (const [title, args, name] of [
       'a.spec.ts': `test.beforeAll(() => import('./steps')); ${TEST.replace('uses it', 'add-to-cart')}`,
     };
     const project = open(t, files, { name }).unlinkLibrary();
-    assert.deepEqual([warningsIn(await project.test(args)), project.events], [[], ['ann at http://127.0.0.1:1']]);
+    const output = await project.test(args);
+    assert.deepEqual(warningsIn(output), []);
+    assert.deepEqual(project.events, ['ann at http://127.0.0.1:1']);
   });
 }

@@ -22,7 +22,7 @@ const BY_REQUEST = `onCleanup(/product/, async (id, key, { request, baseURL }) =
 const BY_PAGE = `onCleanup(/product/, async (_, __, { newPage }) => {
   const page = await newPage({ locale: 'fr' });
   await page.goto('/admin');
-  expect(await page.evaluate(() => [navigator.language, innerWidth])).toEqual(['fr', 777]);
+  expect(await page.evaluate(() => ({ language: navigator.language, innerWidth }))).toEqual({ language: 'fr', innerWidth: 777 });
   await page.getByRole('button').click();
   await page.getByText('Deleted').waitFor();
 });`;
@@ -69,7 +69,7 @@ for (const [title, names, handler, config, editor] of [
     const stored = textIn(project.path('store'));
     assert.match(stored, /"project":/);
     for (const secret of [shops[0].headers.authorization, projects[1].use.storageState.cookies[0].value, 'ann.json']) {
-      assert.ok(!stored.includes(secret));
+      assert.ok(!stored.includes(secret), `the store holds ${secret}`);
     }
   });
 }
@@ -159,7 +159,8 @@ for (const config of [onceConfig, plainConfig]) {
       'a.spec.ts': `${BY_REQUEST} ${MAKE}`,
     });
     await project.test();
-    assert.deepEqual([shop.deletedBy, other.deletedBy], [['token', 'token'], []]);
+    assert.deepEqual(shop.deletedBy, ['token', 'token']);
+    assert.deepEqual(other.deletedBy, []);
   });
 }
 
@@ -203,10 +204,8 @@ test('without a Playwright config, only using the context fails', async (t) => {
       error.cause.errors.map(({ message }) => message),
     );
   });
-  assert.deepEqual(
-    messages.map((message) => /needs a Playwright config/.test(message)),
-    [true, true, true],
-  );
+  assert.equal(messages.length, 3);
+  for (const message of messages) assert.match(message, /needs a Playwright config/);
 });
 
 slowTest('credentials that only a setup project has set get one warning, which holds no secret', async (t) => {
@@ -224,7 +223,8 @@ slowTest('credentials that only a setup project has set get one warning, which h
     warningsIn(output).join('\n'),
     /^the project "main" had other headers or credentials.*storageState.*retain.*$/,
   );
-  assert.deepEqual([project.events, output.includes(shop.headers.authorization)], [['401', '401'], false]);
+  assert.deepEqual(project.events, ['401', '401']);
+  assert.ok(!output.includes(shop.headers.authorization), `the output holds the token:\n${output}`);
 });
 
 for (const [title, second, code, said] of [
@@ -241,10 +241,10 @@ for (const [title, second, code, said] of [
         test('seeds', () => void execFileSync(process.execPath, ['seed.cjs']));`,
     });
     const output = await project.test(['--project=p1'], { code });
-    assert.deepEqual(
-      [project.events, /the project is unknown.*different apps.*retain/.test(output)],
-      [said, code === 1],
-    );
+    assert.deepEqual(project.events, said);
+    const refusal = /the project is unknown.*different apps.*retain/;
+    if (code === 1) assert.match(output, refusal);
+    else assert.doesNotMatch(output, refusal);
   });
 }
 
@@ -279,5 +279,7 @@ slowTest('a handler behind a wrapper can read the base URL while its request get
         Promise.all(['get', 'delete'].map((verb) => context.request[verb](context.baseURL + '/products/' + id))));
       ${MAKE}`,
   });
-  assert.deepEqual([warningsIn(await project.test()), shop.deletedBy], [[], ['token']]);
+  const output = await project.test();
+  assert.deepEqual(warningsIn(output), []);
+  assert.deepEqual(shop.deletedBy, ['token']);
 });

@@ -12,14 +12,35 @@ import { slowTest } from '../support/slow.js';
 
 /** A value other than the default for each option. Certificates and proxies have a test with real servers. */
 const SAMPLES = {
-  ...{ acceptDownloads: false, bypassCSP: true, colorScheme: 'dark', contrast: 'more', deviceScaleFactor: 2 },
-  ...{ extraHTTPHeaders: { who: 'ann' }, forcedColors: 'active', geolocation: { latitude: 1, longitude: 2 } },
-  ...{ hasTouch: true, httpCredentials: { username: 'ann', password: 'x' }, ignoreHTTPSErrors: true, isMobile: true },
-  ...{ javaScriptEnabled: false, locale: 'fr', locateOnlyVisible: true, offline: true, permissions: ['geolocation'] },
-  ...{ reducedMotion: 'reduce', screen: { width: 9, height: 9 }, storageState: { cookies: [], origins: [] } },
-  ...{ viewport: { width: 777, height: 500 }, timezoneId: 'Asia/Tokyo', userAgent: 'ours', serviceWorkers: 'block' },
-  ...{ baseURL: 'http://127.0.0.1:1', contextOptions: { strictSelectors: true } },
-  ...{ actionTimeout: 5432, navigationTimeout: 6543, testIdAttribute: 'data-id' },
+  acceptDownloads: false,
+  bypassCSP: true,
+  colorScheme: 'dark',
+  contrast: 'more',
+  deviceScaleFactor: 2,
+  extraHTTPHeaders: { who: 'ann' },
+  forcedColors: 'active',
+  geolocation: { latitude: 1, longitude: 2 },
+  hasTouch: true,
+  httpCredentials: { username: 'ann', password: 'x' },
+  ignoreHTTPSErrors: true,
+  isMobile: true,
+  javaScriptEnabled: false,
+  locale: 'fr',
+  locateOnlyVisible: true,
+  offline: true,
+  permissions: ['geolocation'],
+  reducedMotion: 'reduce',
+  screen: { width: 9, height: 9 },
+  storageState: { cookies: [], origins: [] },
+  viewport: { width: 777, height: 500 },
+  timezoneId: 'Asia/Tokyo',
+  userAgent: 'ours',
+  serviceWorkers: 'block',
+  baseURL: 'http://127.0.0.1:1',
+  contextOptions: { strictSelectors: true },
+  actionTimeout: 5432,
+  navigationTimeout: 6543,
+  testIdAttribute: 'data-id',
 };
 
 test('there is a sample of every option that the fixtures give to a context', () => {
@@ -53,7 +74,8 @@ slowTest('every option reaches the page as it reaches the fixture', needs('chrom
     timeouts: [page._timeoutSettings.timeout({}), page._timeoutSettings.navigationTimeout({})],
     testId: page.getByTestId('a')._selector,
   }));
-  assert.deepEqual([real.options.locateOnlyVisible, real.options.strictSelectors], [true, true]);
+  assert.equal(real.options.locateOnlyVisible, true);
+  assert.equal(real.options.strictSelectors, true);
   assert.match(JSON.stringify(real), /5432.*6543.*data-id/);
 });
 
@@ -61,12 +83,12 @@ slowTest("the default locale and the request's timeout are the fixtures'", needs
   const { port } = await listen(t, () => {});
   const launchOptions = { ...chromiumOptions(), env: { LANG: 'de_DE.UTF-8', LANGUAGE: 'de' } };
   const use = { launchOptions, actionTimeout: 2000, baseURL: `http://127.0.0.1:${port}` };
-  const real = await compare(t, use, async (page, request) => [
-    page.context()._options.locale,
-    await page.evaluate('navigator.language'),
-    await request.get('/').catch((error) => error.message.match(/\d+ms/)[0]),
-  ]);
-  assert.deepEqual(real, ['en-US', 'en-US', '2000ms']);
+  const real = await compare(t, use, async (page, request) => ({
+    locale: page.context()._options.locale,
+    language: await page.evaluate('navigator.language'),
+    timeout: await request.get('/').catch((error) => error.message.match(/\d+ms/)[0]),
+  }));
+  assert.deepEqual(real, { locale: 'en-US', language: 'en-US', timeout: '2000ms' });
 });
 
 for (const by of ['variables', 'connectOptions']) {
@@ -82,8 +104,12 @@ for (const by of ['variables', 'connectOptions']) {
     const env = by === 'variables' ? { PW_TEST_CONNECT_WS_ENDPOINT: wsEndpoint } : {};
     const describe = async (page) => {
       await page.goto('chrome://version');
-      return [page._connection.isRemote(), (await page.content()).includes('--an-argument=été€')];
+      return {
+        isRemote: page._connection.isRemote(),
+        hasArgument: (await page.content()).includes('--an-argument=été€'),
+      };
     };
-    assert.deepEqual(await compare(t, use, describe, { env, lab }), [true, true]);
+    const real = await compare(t, use, describe, { env, lab });
+    assert.deepEqual(real, { isRemote: true, hasArgument: true });
   });
 }

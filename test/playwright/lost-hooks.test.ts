@@ -24,7 +24,10 @@ const ONCE = ['made', 'undone ann'];
 
 test('a merged globalSetup: the global teardown cleans up', async (t) => {
   const project = open(t, mergedConfig(`globalSetup: './setup.ts'`), { 'setup.ts': 'export default () => {};' });
-  assert.deepEqual([warningsIn(await project.test()), project.events, project.lab.leftovers()], [[], ONCE, []]);
+  const output = await project.test();
+  assert.deepEqual(warningsIn(output), []);
+  assert.deepEqual(project.events, ONCE);
+  assert.deepEqual(project.lab.leftovers(), []);
 });
 
 slowTest('a merge that takes the teardown too is named among the causes', async (t) => {
@@ -42,10 +45,12 @@ for (const [title, config, options, params] of [
     const project = open(t, config);
     const server = await startTestServer(project, options);
     await server.call('runGlobalSetup');
-    for (const _ of [1, 2]) assert.equal(await server.call('runTests', params), 'passed');
+    for (const _ of [1, 2]) assert.equal(await server.call('runTests', params), 'passed', server.output);
     assert.deepEqual(project.events, ['made']);
-    assert.equal(await server.call('runGlobalTeardown'), 'passed');
-    assert.deepEqual([project.events, warningsIn((await server.close()).output)], [ONCE, []]);
+    assert.equal(await server.call('runGlobalTeardown'), 'passed', server.output);
+    assert.deepEqual(project.events, ONCE);
+    const closed = await server.close();
+    assert.deepEqual(warningsIn(closed.output), []);
   });
 }
 
@@ -92,7 +97,8 @@ slowTest("Playwright's agents clean up", async (t) => {
     send({ id, method: 'tools/call', params: { name: 'test_run', arguments: {} } });
     await server.printed(new RegExp(`"id":${id}`));
   }
-  assert.deepEqual([project.events, warningsIn(server.output)], [[...ONCE, ...ONCE], []]);
+  assert.deepEqual(project.events, [...ONCE, ...ONCE]);
+  assert.deepEqual(warningsIn(server.output), []);
 });
 
 for (const config of [onceConfig, plainConfig]) {

@@ -33,8 +33,9 @@ for (const [type, store] of [['module'], ['commonjs'], ['module', 'Redis']]) {
       expected.push(...oneRun);
       assert.deepEqual(project.events, expected);
     }
-    assert.equal(await server.call('runGlobalTeardown'), 'passed');
-    assert.deepEqual([project.events, lab.leftovers()], [[...expected, 'undone global g'], []]);
+    assert.equal(await server.call('runGlobalTeardown'), 'passed', server.output);
+    assert.deepEqual(project.events, [...expected, 'undone global g']);
+    assert.deepEqual(lab.leftovers(), []);
     assert.doesNotMatch((await server.close()).output, /worker-once:/);
   });
 }
@@ -70,7 +71,7 @@ slowTest('handlers that throw, exit or are declared in a hook fail the run, and 
   });
   const server = await startTestServer(project);
   await server.call('runGlobalSetup');
-  for (const _ of [1, 2]) assert.equal(await server.call('runTests'), 'failed');
+  for (const _ of [1, 2]) assert.equal(await server.call('runTests'), 'failed', server.output);
   assert.deepEqual(project.events, ['ran', 'undone', 'ran', 'undone']);
   assert.match((await server.close()).output, /"exits".*has ended.*\n.*"throws".*it is stuck\n.*"hook".*top level/);
 });
@@ -82,7 +83,8 @@ slowTest('a handler in a file with no selected test is called', async (t) => {
     'b.spec.ts': `onCleanup('k', () => log('undone')); test('other', () => {});`,
   });
   const server = await startTestServer(project);
-  assert.deepEqual([await server.call('runTests', { grep: 'chosen' }), project.events], ['passed', ['undone']]);
+  assert.equal(await server.call('runTests', { grep: 'chosen' }), 'passed', server.output);
+  assert.deepEqual(project.events, ['undone']);
   await server.close();
 });
 
@@ -97,6 +99,7 @@ slowTest('a run that is stopped is undone', async (t) => {
   const run = server.call('runTests');
   await project.logged('began', server);
   await server.call('stopTests');
-  assert.deepEqual([await run, project.events], ['interrupted', ['began', 'undone']]);
+  assert.equal(await run, 'interrupted', server.output);
+  assert.deepEqual(project.events, ['began', 'undone']);
   await server.close();
 });

@@ -112,7 +112,9 @@ slowTest('with a merged globalSetup too, SIGTERM after Ctrl-C skips nothing', po
   runner.process.kill('SIGTERM');
   await setTimeout(200);
   project.log('go on');
-  assert.deepEqual([warningsIn(await expectExit(runner, 130)), project.events.at(-1)], [[], 'undone']);
+  const output = await expectExit(runner, 130);
+  assert.deepEqual(warningsIn(output), []);
+  assert.equal(project.events.at(-1), 'undone');
 });
 
 slowTest('SIGTERM ends watch mode, after the cleanup of its run', posixOnly, async (t) => {
@@ -122,5 +124,7 @@ slowTest('SIGTERM ends watch mode, after the cleanup of its run', posixOnly, asy
   runner.process.stdin.write('\r');
   await project.logged('hanging', runner);
   project.log('go on');
-  assert.deepEqual([(await runner.kill('SIGTERM')).code, project.events.at(-1)], [130, 'undone']);
+  const end = await runner.kill('SIGTERM');
+  assert.equal(end.code, 130, end.output);
+  assert.equal(project.events.at(-1), 'undone');
 });

@@ -59,7 +59,8 @@ slowTest('the first example, with no config', async (t) => {
   const shop = await shopFor(t, { needsSignIn: false });
   const project = new Project(new Lab(t), { 'shop.spec.ts': withShop('shop.spec.ts', shop) });
   await passes(project, ['--repeat-each=3', '--workers=3']);
-  assert.deepEqual([shop.catalogs, shop.created], [1, 1]);
+  assert.equal(shop.catalogs, 1);
+  assert.equal(shop.created, 1);
 });
 
 test('the first example with its cleanup, on a shop that needs a token and fails once', async (t) => {
@@ -70,7 +71,9 @@ test('the first example with its cleanup, on a shop that needs a token and fails
   });
   const env = { SHOP_TOKEN: shop.headers.authorization.replace('Bearer ', '') };
   assert.match(await passes(project, ['--retries=2'], { env }), /1 flaky/);
-  assert.deepEqual([shop.catalogs, shop.created, shop.deletedBy], [1, 1, ['token']]);
+  assert.equal(shop.catalogs, 1);
+  assert.equal(shop.created, 1);
+  assert.deepEqual(shop.deletedBy, ['token']);
 });
 
 slowTest("the README's other examples", async (t) => {
@@ -78,7 +81,9 @@ slowTest("the README's other examples", async (t) => {
   const files = ['product.spec.ts', 'options.spec.ts'].map((name) => [name, withShop(name, shop)]);
   await passes(projectFor(t, [shop], Object.fromEntries(files), { settings: 'repeatEach: 2' }));
   assert.ok(shop.created > 0);
-  assert.deepEqual([shop.products.size, shop.tokens.length, shop.catalogs], [0, 1, 2]);
+  assert.equal(shop.products.size, 0);
+  assert.equal(shop.tokens.length, 1);
+  assert.equal(shop.catalogs, 2);
 });
 
 /** The spec twice, each under two base URLs, repeated. Each test insists that its product is in its own shop. */
@@ -90,7 +95,7 @@ async function copiesOf(t, spec, settings = 'repeatEach: 2') {
   const looped = `${imports} for (const baseURL of ${JSON.stringify(shops.map(({ url }) => url))})
     test.describe(baseURL, () => { test.use({ baseURL }); ${body} });`;
   await passes(projectFor(t, [shops[0]], { 'a.spec.ts': looped, 'b.spec.ts': looped }, { settings }), ['--retries=0']);
-  return shops.map(({ created, products }) => [created % 100, products.size]);
+  return shops.map(({ created, products }) => ({ created: created % 100, left: products.size }));
 }
 
 for (const [name, each] of [
@@ -101,7 +106,8 @@ for (const [name, each] of [
   ['serial-retry.spec.ts', 4],
 ]) {
   quickIf(name in readmeFiles)(`${name} is safe to copy, to repeat, and to loop over base URLs`, async (t) => {
-    assert.deepEqual(await copiesOf(t, readmeFiles[name] ?? recipes[name]), Array(2).fill([each, 0]));
+    const counts = await copiesOf(t, readmeFiles[name] ?? recipes[name]);
+    assert.deepEqual(counts, Array(2).fill({ created: each, left: 0 }));
   });
 }
 
@@ -112,7 +118,8 @@ for (const [name, created] of [
   slowTest(`${name} leaves nothing when its second step fails`, async (t) => {
     const shop = await shopFor(t, { failOnce: ['POST /products'], failAfter: 1 });
     assert.match(await passes(projectFor(t, [shop], recipe(name))), /1 flaky/);
-    assert.deepEqual([shop.created, shop.products.size], [created, 0]);
+    assert.equal(shop.created, created);
+    assert.equal(shop.products.size, 0);
   });
 }
 
@@ -135,7 +142,9 @@ test('setups first: the setups of the selected files overlap, and are cleaned up
   });
   const output = await passes(project, ['chosen', '--workers=2', '--timeout=0'], { env: { BASE_URL: shop.url } });
   assert.match(output, /44 passed/);
-  assert.deepEqual([project.events.sort(), shop.created, shop.products.size], [['a', 'b'], 2, 0]);
+  assert.deepEqual(project.events.sort(), ['a', 'b']);
+  assert.equal(shop.created, 2);
+  assert.equal(shop.products.size, 0);
 });
 
 slowTest('a key that several files use', async (t) => {
@@ -143,19 +152,24 @@ slowTest('a key that several files use', async (t) => {
   const spec = `import { getProductId } from './shared-key';
     test('sells', async ({ request, baseURL }) => expect(await request.get('/products/' + await getProductId(request, baseURL))).toBeOK());`;
   await passes(projectFor(t, [shop], { ...recipe('shared-key.ts'), 'a.spec.ts': spec, 'b.spec.ts': spec }));
-  assert.deepEqual([shop.created, shop.products.size], [1, 0]);
+  assert.equal(shop.created, 1);
+  assert.equal(shop.products.size, 0);
 });
 
 slowTest('one value for each environment', async (t) => {
   const shops = [await failingOnce(t), await shopFor(t)];
   await passes(projectFor(t, [...shops, shops[1]], recipe('per-environment.spec.ts')));
-  for (const shop of shops) assert.deepEqual([shop.created, shop.deletedBy], [1, ['token']]);
+  for (const shop of shops) {
+    assert.equal(shop.created, 1);
+    assert.deepEqual(shop.deletedBy, ['token']);
+  }
 });
 
 slowTest('fresh data for a retried serial group', async (t) => {
   const shop = await shopFor(t, { failOnce: ['GET /products'] });
   assert.match(await passes(projectFor(t, [shop], recipe('serial-retry.spec.ts'))), /1 flaky/);
-  assert.deepEqual([shop.created, shop.products.size], [2, 0]);
+  assert.equal(shop.created, 2);
+  assert.equal(shop.products.size, 0);
 });
 
 slowTest("a setup longer than the hook's timeout", async (t) => {
@@ -167,7 +181,11 @@ slowTest("a setup longer than the hook's timeout", async (t) => {
 slowTest('a file that needs only a cleanup, in a browser', needs('chromium'), async (t) => {
   const shops = [await failingOnce(t), await shopFor(t)];
   await passes(projectFor(t, shops, recipe('cleanup-only.spec.ts'), { browser: true }));
-  for (const shop of shops) assert.deepEqual([shop.created, shop.products.size, shop.deletedBy], [1, 0, ['token']]);
+  for (const shop of shops) {
+    assert.equal(shop.created, 1);
+    assert.equal(shop.products.size, 0);
+    assert.deepEqual(shop.deletedBy, ['token']);
+  }
 });
 
 slowTest(
@@ -185,7 +203,8 @@ slowTest(
     const project = projectFor(t, [shop], specUsing('sign-in-per-role.ts', spec), { browser: true });
     const signInsOf = (...args) => passes(project, ...args).then(() => shop.signIns.splice(0).sort());
     const quickly = ['--workers=1', '--retries=0', '-g', 'account 1'];
-    assert.deepEqual([await signInsOf(), await signInsOf(quickly)], [['admin', 'customer'], []]);
+    assert.deepEqual(await signInsOf(), ['admin', 'customer']);
+    assert.deepEqual(await signInsOf(quickly), []);
     shop.restart();
     assert.deepEqual(await signInsOf(quickly), ['admin', 'customer']);
     assert.deepEqual(await signInsOf(quickly, { env: { CI: '1' } }), ['admin', 'customer']);
@@ -238,7 +257,8 @@ slowTest('a refused sign-in is not tried again, but one that met a 500 is', asyn
     test('wrong', ({ request, baseURL }) => signInOnce(request, 'bob', 'wrong', baseURL));`;
   const project = projectFor(t, [shop], { ...recipe('refused-sign-in.ts'), 'a.spec.ts': spec });
   assert.match(await project.test(['--workers=1'], { code: 1 }), /not tried again in this run.*1 failed.*1 flaky/s);
-  assert.deepEqual([shop.signIns, shop.refusedSignIns], [['ann'], 1]);
+  assert.deepEqual(shop.signIns, ['ann']);
+  assert.equal(shop.refusedSignIns, 1);
 });
 
 slowTest('what an expired persist value stood for is deleted', async (t) => {
@@ -248,8 +268,7 @@ slowTest('what an expired persist value stood for is deleted', async (t) => {
       expect(await request.get('/products/' + await getLastingProduct(request, baseURL, Number(process.env.AGE)))).toBeOK());`;
   const project = projectFor(t, [shop], { ...recipe('expired-value.ts'), 'a.spec.ts': spec });
   const productsAfter = (AGE) => passes(project, [], { env: { AGE } }).then(() => [...shop.products]);
-  assert.deepEqual(
-    [await productsAfter('1e9'), await productsAfter('1e9'), await productsAfter('1')],
-    [['1'], ['1'], ['2']],
-  );
+  assert.deepEqual(await productsAfter('1e9'), ['1']);
+  assert.deepEqual(await productsAfter('1e9'), ['1']);
+  assert.deepEqual(await productsAfter('1'), ['2']);
 });

@@ -20,7 +20,8 @@ test('different strings are different keys', async () => {
 test('a path inside the project and its URL are one key, unlike any other', async () => {
   const file = path.join(checkout, 'a b', 'é%20.ts');
   const url = pathToFileURL(file).href;
-  assert.deepEqual([await once(url), await once(file)], [true, false]);
+  assert.equal(await once(url), true);
+  assert.equal(await once(file), false);
   const others = ['a b/é%20.ts', `${url}#a`, `${url}#b`, `${url}?a`, `${url}%`, `${url}%ff`, `${url} `, checkout];
   others.push(`${checkout}a b/é%20.ts`, '/elsewhere/x', 'file:///elsewhere/x', 'file://');
   for (const key of others) assert.equal(await once(key), true, key);

@@ -27,9 +27,13 @@ for (const [type, thisFile] of [
     const project = new Project(lab, files, { type });
     assert.match(await project.test(['chosen'], { code: 1 }), /2 failed.*8 passed/s);
     assert.ok(project.count('plain') >= 6);
-    assert.deepEqual(['bare', 'seeded', 'made', 'other'].map(project.count, project), [1, 1, 1, 0]);
+    assert.equal(project.count('bare'), 1);
+    assert.equal(project.count('seeded'), 1);
+    assert.equal(project.count('made'), 1);
+    assert.equal(project.count('other'), 0);
     const seen = project.events.filter((event) => event.startsWith('saw'));
-    assert.deepEqual([seen.length, new Set(seen).size], [12, 1]);
+    assert.equal(seen.length, 12);
+    assert.equal(new Set(seen).size, 1);
     assert.deepEqual(lab.leftovers(), []);
   });
 }

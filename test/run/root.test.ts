@@ -41,7 +41,7 @@ for (const fault of ['', 'no-proc']) {
     env.NODE_OPTIONS = `-r ${JSON.stringify(preload[0])}`;
     for (const name of ['shop', 'admin']) {
       const server = await startTestServer(project, { flags: ['-c', `${name}/playwright.config.js`], env });
-      assert.equal(await server.call('runTests'), 'passed');
+      assert.equal(await server.call('runTests'), 'passed', server.output);
       await server.close();
     }
     assert.deepEqual(project.events, ['admin1 admin1', 'shop2 shop2', 'admin1 admin1']);
@@ -63,7 +63,9 @@ slowTest("a RegExp matches a path from the root or from the config's package, an
     test('uses it', () => once(__filename));`;
   const project = monorepo(t, onceConfig(), spec);
   const expected = ['e2e/a.spec.ts', 'shop/e2e/a.spec.ts', 'shop/e2e/a.spec.ts'];
-  assert.deepEqual([warningsIn(await project.test(['-c', 'shop'])), project.events], [[], expected]);
+  const output = await project.test(['-c', 'shop']);
+  assert.deepEqual(warningsIn(output), []);
+  assert.deepEqual(project.events, expected);
   const server = await startTestServer(project, { flags: ['-c', 'shop/playwright.config.ts'] });
   await server.call('runTests');
   assert.deepEqual(project.events.slice(3).sort(), expected);

@@ -114,18 +114,21 @@ test('forks of an unknown program share its run, or each warn once and say what 
   const project = new Project(new Lab(t), files, { type: 'commonjs' });
   const outcome = async (script, env) => {
     const output = await expectExit(project.node([script], { env }));
-    return [
-      new Set(valuesIn(output)).size,
-      warningsIn(output).map((line) => /run of its own.*import worker-once/.test(line)),
-    ];
+    return { runs: new Set(valuesIn(output)).size, warnings: warningsIn(output) };
   };
-  assert.deepEqual(await outcome('pool.js'), [2, [true, true]]);
-  assert.deepEqual(await outcome('fixed.js'), [1, []]);
-  assert.deepEqual(await outcome('pool.js', { WORKER_ONCE_RUN_ID: 'run' }), [1, []]);
+  const apart = await outcome('pool.js');
+  assert.equal(apart.runs, 2);
+  assert.equal(apart.warnings.length, 2);
+  for (const line of apart.warnings) assert.match(line, /run of its own.*import worker-once/);
+  const fixed = await outcome('fixed.js');
+  assert.deepEqual(fixed, { runs: 1, warnings: [] });
+  const named = await outcome('pool.js', { WORKER_ONCE_RUN_ID: 'run' });
+  assert.deepEqual(named, { runs: 1, warnings: [] });
 
   const watcher = project.node(['--watch', 'script.js']);
   await watcher.printed(/Completed running/);
-  assert.deepEqual([valuesIn(watcher.output).length, warningsIn(watcher.output)], [2, []]);
+  assert.equal(valuesIn(watcher.output).length, 2);
+  assert.deepEqual(warningsIn(watcher.output), []);
 });
 
 test('a key inside its own action is a deadlock through a second copy too', async (t) => {
