@@ -25,7 +25,9 @@ test('patchright, started twice by a script that has imported the library', asyn
       'main.cjs': startsTwice(`'node_modules/.bin/patchright'`),
     },
   );
-  assert.deepEqual([warningsIn(await expectExit(project.node(['main.cjs']))), project.events], [[], TWO_RUNS]);
+  const output = await expectExit(project.node(['main.cjs']));
+  assert.deepEqual(warningsIn(output), []);
+  assert.deepEqual(project.events, TWO_RUNS);
 });
 
 for (const yarn of ['pnpm', 'pnp']) {
@@ -39,7 +41,9 @@ for (const yarn of ['pnpm', 'pnp']) {
         'main.cjs': startsTwice(`require.resolve('@playwright/test/cli')`),
       },
     );
-    assert.deepEqual([warningsIn(await project.yarn(['node', 'main.cjs'])), project.events], [[], TWO_RUNS]);
+    const output = await project.yarn(['node', 'main.cjs']);
+    assert.deepEqual(warningsIn(output), []);
+    assert.deepEqual(project.events, TWO_RUNS);
   });
 }
 
@@ -57,7 +61,8 @@ test("Yarn's PnP makes a second copy for a package with other peers, whose handl
     },
   );
   const output = await project.yarn(['playwright', 'test'], { ME: 'a' });
-  assert.deepEqual([warningsIn(output), project.events], [[], ['undone a']]);
+  assert.deepEqual(warningsIn(output), []);
+  assert.deepEqual(project.events, ['undone a']);
 });
 
 for (const type of ['module', 'commonjs']) {
@@ -74,7 +79,8 @@ for (const type of ['module', 'commonjs']) {
       },
     );
     const output = (await expectExit(project.node(['node_modules/.bin/bddgen']))) + (await project.test());
-    assert.deepEqual([warningsIn(output), project.events], [[], ['undone a']]);
+    assert.deepEqual(warningsIn(output), []);
+    assert.deepEqual(project.events, ['undone a']);
   });
 }
 
@@ -89,5 +95,7 @@ test('SIGTERM, with proper-lockfile imported in the config', posixOnly, async (t
   );
   const runner = project.start(['test'], { env: { ME: 'a' } });
   await project.logged('hanging', runner);
-  assert.deepEqual([(await runner.kill('SIGTERM')).code, project.events], [130, ['hanging', 'undone a']]);
+  const end = await runner.kill('SIGTERM');
+  assert.equal(end.code, 130, end.output);
+  assert.deepEqual(project.events, ['hanging', 'undone a']);
 });

@@ -60,13 +60,17 @@ for (const store of ['files', 'Redis']) {
           { 'playwright.config.js': config, 'a.spec.ts': SPEC, 'locks.cjs': LOCKS },
         );
         if (store === 'Redis') await project.lab.useRedis();
-        assert.deepEqual([warningsIn(await project.test()), project.events.sort()], [[], ONE_RUN]);
+        const output = await project.test();
+        assert.deepEqual(warningsIn(output), []);
+        assert.deepEqual(project.events.sort(), ONE_RUN);
 
         fs.writeFileSync(project.lab.path('events'), '');
         const server = await startTestServer(project);
         for (const method of ['runGlobalSetup', 'runTests'])
           assert.equal(await server.call(method), 'passed', server.output);
-        assert.deepEqual([project.events.sort(), warningsIn((await server.close()).output)], [ONE_RUN, []]);
+        assert.deepEqual(project.events.sort(), ONE_RUN);
+        const closed = await server.close();
+        assert.deepEqual(warningsIn(closed.output), []);
 
         assert.equal(await expectExit(project.node(['locks.cjs'])), 'out\nout\nout\nin\nundone\nkept\n'.repeat(2));
       },

@@ -42,7 +42,8 @@ async function runsPlaywright(project, config) {
   assert.doesNotMatch(output, /worker-once:/);
   assert.match(output, /step Set up "k" in .*a\.spec\.ts/);
   assert.ok(project.count('got 1') >= 2);
-  assert.deepEqual([withoutGot(project), project.lab.leftovers()], [['made', 'undone 1'], []]);
+  assert.deepEqual(withoutGot(project), ['made', 'undone 1']);
+  assert.deepEqual(project.lab.leftovers(), []);
 }
 
 for (const [node, version, type] of [

@@ -30,7 +30,8 @@ function projectUnderWine(t, files) {
     WORKER_ONCE_DIR: 'C:\\mes données',
   });
   fs.mkdirSync(lab.path('wine'));
-  assert.deepEqual([wine('wineserver', '-p'), wine('winecfg', '-v', 'win10')], [0, 0]);
+  assert.equal(wine('wineserver', '-p'), 0);
+  assert.equal(wine('winecfg', '-v', 'win10'), 0);
 
   // On C:, since from Z: the library would see /proc.
   const project = new Project(lab, files, { link: false, name: 'wine/drive_c/my projet été' });
@@ -101,7 +102,8 @@ test('Windows Node under Wine', { skip }, async (t) => {
 
   await t.test('every function on 3 workers, in a path with spaces and accents', async () => {
     assert.deepEqual(warningsIn(await project.test(['all'])), []);
-    assert.deepEqual([takeEvents(), project.leftovers()], [[...oneRun, 'kept'].sort(), []]);
+    assert.deepEqual(takeEvents(), [...oneRun, 'kept'].sort());
+    assert.deepEqual(project.leftovers(), []);
   });
 
   await t.test('a killed worker is replaced', async () => {
@@ -117,6 +119,8 @@ test('Windows Node under Wine', { skip }, async (t) => {
       assert.deepEqual(takeEvents(), oneRun.toSorted());
     }
     await server.call('runGlobalTeardown');
-    assert.deepEqual([warningsIn((await server.close()).output), project.leftovers()], [[], []]);
+    const closed = await server.close();
+    assert.deepEqual(warningsIn(closed.output), []);
+    assert.deepEqual(project.leftovers(), []);
   });
 });
