@@ -29,7 +29,9 @@ export function observe(library, name, step, tell) {
   const queued = (isFair, call) => (isFair && tell('asks') ? call().finally(() => tell('stops asking')) : call());
 
   return {
-    ...{ work, create, signIn: library.signIn },
+    work,
+    create,
+    signIn: library.signIn,
     refuse: (value) => !told('refuses', value),
     undo: (value) => remove('undo', value),
     handler: (value) => remove('a handler', value),

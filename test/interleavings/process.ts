@@ -51,8 +51,11 @@ export class Process {
     const modules = {
       'clock.js': { elapsed: () => this.#elapsed, wallClock: () => today, after: (...timer) => this.#after(...timer) },
       'run/runner.js': {
-        ...{ role: 'script', runner: { cwd: checkout }, workerName() {} },
-        ...{ isRunner: () => true, isPlaywrightChild: () => false },
+        role: 'script',
+        runner: { cwd: checkout },
+        workerName() {},
+        isRunner: () => true,
+        isPlaywrightChild: () => false,
       },
       'run/current-run.js': {
         currentRun: () => ({ store, roster: named && roster }),

@@ -10,8 +10,32 @@ export function seeded(seed) {
 }
 
 const PIECES = [
-  ...['a', 'A', '$', 'v', '__proto__', 'toJSON', '0', '.', '..', '/', '\\', ' ', '\n', '\0', '"', 'CON', '%41'],
-  ...['\u00e9', 'e\u0301', '\ud800', '\udc00', '\ufffd', '😀', 'Date', 'undefined', 'Object'],
+  'a',
+  'A',
+  '$',
+  'v',
+  '__proto__',
+  'toJSON',
+  '0',
+  '.',
+  '..',
+  '/',
+  '\\',
+  ' ',
+  '\n',
+  '\0',
+  '"',
+  'CON',
+  '%41',
+  '\u00e9',
+  'e\u0301',
+  '\ud800',
+  '\udc00',
+  '\ufffd',
+  '😀',
+  'Date',
+  'undefined',
+  'Object',
 ];
 
 /** A short text of pieces that trouble file names and JSON. */

@@ -15,8 +15,12 @@ if (files.length === 0) throw new Error(`No test file has ${words.join(' or ')} 
 
 const c8 = [
   path.join(checkout, 'node_modules/c8/bin/c8.js'),
-  ...['--include=lib', '--include=build/node_modules/worker-once', '--exclude-node-modules=false'],
-  ...['--merge-async', '--reporter=text', '--reports-dir=build/coverage'],
+  '--include=lib',
+  '--include=build/node_modules/worker-once',
+  '--exclude-node-modules=false',
+  '--merge-async',
+  '--reporter=text',
+  '--reports-dir=build/coverage',
   ...(words.length === 0 ? ['--check-coverage', '--lines=95', '--branches=90'] : []),
   process.execPath,
 ];
