@@ -11,7 +11,7 @@ import { expectExit, Project } from '../support/project.js';
 
 const tools = fs.mkdtempSync(path.join(os.tmpdir(), 'once-compat-'));
 export const tarball = pack(tools);
-export const releasedTarball = packRelease(tools);
+export const releasedTarball = (version) => packRelease(tools, version);
 after(() => fs.rmSync(tools, { recursive: true, force: true }));
 
 /** Installs a package on its own, once, and returns the path of its program. */

@@ -1,4 +1,4 @@
-// A copy of 0.2.0, installed as `released`, beside the current code.
+// A copy of an earlier release, installed as `released`, beside the current code.
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { test } from 'node:test';
@@ -7,7 +7,8 @@ import { expectExit, warningsIn } from '../support/project.js';
 import { startTestServer } from '../support/test-server.js';
 import { install, releasedTarball } from './install.js';
 
-const packages = [`released@file:${releasedTarball}`, '@playwright/test@latest', 'redis@6'];
+const tarballs = { '0.2.0': releasedTarball('0.2.0'), '0.3.0': releasedTarball('0.3.0') };
+const packagesWith = (version) => [`released@file:${tarballs[version]}`, '@playwright/test@latest', 'redis@6'];
 
 /** Two workers ask through different copies. Each copy makes one value, and gets and cleans the other's. */
 const SPEC = `import * as released from 'released';
@@ -45,18 +46,56 @@ const LOCKS = `const copies = [require('worker-once'), require('released')];
     }
   })();`;
 
+/** Every mix of the copies as the one that undoes, one that waits for the undo, and one that comes after the waiter. */
+const RETAIN_AND_POOLS = `const assert = require('node:assert/strict');
+  const { setTimeout } = require('node:timers/promises');
+  const copies = [require('worker-once'), require('released')];
+  (async () => {
+    for (let mix = 0; mix < 8; mix++) {
+      const [first, second, third] = [0, 1, 2].map((bit) => copies[(mix >> bit) & 1]);
+      const events = [];
+      const retain = (copy, options) => copy.retain('r' + mix, () => events.push('made'), options);
+      const [one, two] = [await retain(first), await retain(second)];
+      assert.equal(await two.release(() => events.push('undone early')), false);
+      let endUndo, released;
+      await new Promise((began) => (released = one.release(() => new Promise((resolve) => began(endUndo = resolve)))));
+      await assert.rejects(retain(second, { timeout: 0 }), { code: 'ERR_ONCE_TIMEOUT' });
+      const late = [retain(second), setTimeout(50).then(() => retain(third))];
+      await setTimeout(150);
+      endUndo(events.push('undone'));
+      await released;
+      for (const use of await Promise.all(late)) await use.release(() => events.push('undone'));
+      assert.deepEqual(events, ['made', 'undone', 'made', 'undone']);
+
+      const borrow = (copy, action) => copy.withLease('p', ['a', 'b'], action, { timeout: 20 });
+      const lent = await borrow(first, (a) => borrow(second, async (b) => [a, b, await borrow(third, String).catch((error) => error.code)]));
+      assert.deepEqual(lent, ['a', 'b', 'ERR_ONCE_DEADLOCK']);
+    }
+    await copies[0].cleanup();
+  })();`;
+
 for (const store of ['files', 'Redis']) {
-  for (const cleaner of ['worker-once', 'released']) {
-    const options = store === 'Redis' ? needs('redis-server') : {};
+  const options = store === 'Redis' ? needs('redis-server') : {};
+  test(`0.3.0 shares retained values and pools on ${store}`, options, async (t) => {
+    const project = await install(t, { packages: packagesWith('0.3.0') }, { 'main.cjs': RETAIN_AND_POOLS });
+    if (store === 'Redis') await project.lab.useRedis();
+    const output = await expectExit(project.node(['main.cjs']));
+    assert.equal(output, '');
+  });
+
+  for (const [version, cleaner] of Object.keys(tarballs).flatMap((one) => [
+    [one, 'worker-once'],
+    [one, 'released'],
+  ])) {
     test(
-      `0.2.0 shares values, locks and handlers on ${store}, under the withOnce of ${cleaner}`,
+      `${version} shares values, locks and handlers on ${store}, under the withOnce of ${cleaner}`,
       options,
       async (t) => {
         const config = `import { withOnce } from '${cleaner}/playwright';
         export default withOnce({ fullyParallel: true, workers: 2, use: { baseURL: 'app:' } });`;
         const project = await install(
           t,
-          { packages },
+          { packages: packagesWith(version) },
           { 'playwright.config.js': config, 'a.spec.ts': SPEC, 'locks.cjs': LOCKS },
         );
         if (store === 'Redis') await project.lab.useRedis();

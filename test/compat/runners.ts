@@ -1,8 +1,10 @@
 // Test runners other than Playwright.
 import assert from 'node:assert/strict';
+import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
 import { expectExit, warningsIn } from '../support/project.js';
+import { alsoWithoutProc } from '../support/slow.js';
 import { install, tool } from './install.js';
 
 const LOG = `const log = (event) => fs.appendFileSync(process.env.EVENTS, event + '\\n');`;
@@ -72,6 +74,21 @@ test('Jest: workers, threads and in band', async (t) => {
   );
   await expectExit(project.node([...jest, '--globalTeardown=worker-once/teardown']));
   assert.deepEqual(project.lab.leftovers(), []);
+});
+
+alsoWithoutProc(test, test)('Jest: each run of watch mode starts afresh and is undone', async (t) => {
+  const files = {
+    ...threeFiles(`${CJS} ${body('')}`),
+    'jest.config.js': `module.exports = { globalTeardown: './teardown.js', watchman: false };`,
+    'teardown.js': `${CJS} ${HANDLER} module.exports = () => cleanup().then(() => console.log('run over'));`,
+  };
+  const project = await install(t, { type: 'commonjs', packages: ['jest@latest'] }, files);
+  const jest = project.node(['node_modules/jest/bin/jest.js', '--watchAll', '--no-cache', '--maxWorkers=3']);
+  for (const run of [1, 2, 3]) {
+    await jest.printed(/run over/, run);
+    assert.deepEqual(project.events, Array(run).fill(['made', 'undone']).flat());
+    fs.appendFileSync(project.path('a.test.js'), '\n');
+  }
 });
 
 for (const [node, version] of [

@@ -158,6 +158,27 @@ test('0.2.0: a program that uses all of its new types compiles', async (t) => {
   for (const name of ['a.mts', 'a.cts']) await compiles(t, { [name]: TYPES_OF_0_2 }, { lib: ['esnext', 'dom'] });
 });
 
+// This release added no export, option, code or variable. test/compat/releases.ts runs a copy of it beside this code.
+test('0.3.0: every entry point has its exports, and a wait its documented ends', async (t) => {
+  const entries = {
+    'worker-once': ['OnceError', 'cleanup', 'onCleanup', 'once', 'retain', 'sharedValue', 'withLease', 'withLock'],
+    'worker-once/playwright': ['onCleanup', 'withOnce'],
+    'worker-once/teardown': ['default'],
+  };
+  for (const [entry, names] of Object.entries(entries)) {
+    for (const loaded of [require(entry), await import(entry)]) {
+      for (const name of names) assert.equal(typeof loaded[name], 'function', `${name} of ${entry}`);
+    }
+  }
+  const values = await new Lab(t).peer().run(async ({ retain }) => {
+    const first = await retain('k', () => 'there');
+    const others = await Promise.all(Array.from({ length: 20 }, () => retain('k', () => 'again', { timeout: 0 })));
+    for (const use of [first, ...others]) await use.release(() => {});
+    return others.map(({ value }) => value);
+  });
+  assert.deepEqual(values, Array(20).fill('there'), '`timeout: 0` gets a value that exists, in a crowd too');
+});
+
 // Every later release must pass this test with test/kept-v1 as it is.
 test('values kept in format 1 open whole', async (t) => {
   const lab = new Lab(t);

@@ -19,11 +19,13 @@ export function pack(folder, from = checkout) {
   return path.join(folder, npm(from, 'pack', '--pack-destination', folder).trim().split('\n').at(-1));
 }
 
-/** Builds release 0.2.0 from the repository's history. */
-export function packRelease(folder) {
-  const source = path.join(folder, 'release');
+export const RELEASES = { '0.2.0': '364d9be', '0.3.0': '263eb80' };
+
+/** Builds a release, or any commit, from the repository's history. */
+export function packRelease(folder, version) {
+  const source = path.join(folder, `release-${version}`);
   execFileSync('git', ['clone', '--quiet', '--no-checkout', checkout, source]);
-  execFileSync('git', ['checkout', '--quiet', '364d9be'], { cwd: source });
+  execFileSync('git', ['checkout', '--quiet', RELEASES[version] ?? version], { cwd: source });
   fs.symlinkSync(path.join(checkout, 'node_modules'), path.join(source, 'node_modules'), 'junction');
   return pack(source, source);
 }
