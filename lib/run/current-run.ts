@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { lazy } from '../copies.js';
-import { invalidArgument, OnceError, warn } from '../errors.js';
+import { invalidArgument, OnceError, warnOnce } from '../errors.js';
 import {
   namedFolder,
   openNamedRun,
@@ -71,7 +71,9 @@ function findRun(): Run {
   }
   if (!name && isUnknownFork()) {
     const problem = `pid ${process.pid} was forked by an unknown program, so it is a run of its own`;
-    warn(`${problem}. To share keys, import worker-once in the parent, or set WORKER_ONCE_RUN_ID anew for each run.`);
+    warnOnce(
+      `${problem}. To share keys, import worker-once in the parent, or set WORKER_ONCE_RUN_ID anew for each run.`,
+    );
   }
   const runs = runsFolder(path.resolve(runner.cwd, parent || runner.tmp));
   const folder = name ? namedFolder(runs, name) : runFolder(runs, identifyRunner(runs));

@@ -50,7 +50,7 @@ for (const type of ['module', 'commonjs']) {
     }
 
     quickIf(type === 'commonjs')('run with the plain teardown too', async (t) => {
-      const project = await servedProject(new Lab(t), SPECS, { type, config: plainConfig, warningsIn });
+      const project = await servedProject(new Lab(t), SPECS, { type, config: plainConfig });
       await project.test();
       assert.deepEqual(project.events, ['setup stopped', ...UNDONE]);
       assert.deepEqual(project.lab.leftovers(), []);

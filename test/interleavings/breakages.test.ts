@@ -6,13 +6,13 @@ import { search } from './search.js';
 
 for (const [problem, scenario, ...breakage] of [
   ['two callers are in the lock', 'a lock is exclusive and fair', 'attempts/queue.js', '? -1 : number', '? -1 : -1'],
-  ['gets in before one', 'a pool of one is exclusive and fair', 'locks/lease.js', 'toLeave-- === 0', 'true'],
+  ['gets in before one', 'a pool of one is exclusive and fair', 'locks/lease.js', 'toLeave > 0', 'false'],
   ['a caller waits for ever', 'all get one value', 'attempts/claim.js', 'await claimed.abandon();', ''],
   [
     'without a last look',
     'all get one value',
     'attempts/wait.js',
-    '!ended && waited >= timeout',
+    '!ended && isLate',
     'clock_js_1.elapsed() >= timeout',
   ],
   ['it got the old value', 'a kept value is judged by `ttl`', 'values/race.js', '!fresh.persist', 'true'],

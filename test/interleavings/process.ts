@@ -55,12 +55,15 @@ export class Process {
         runner: { cwd: checkout },
         workerName() {},
         isRunner: () => true,
+        isTestRunner: () => false,
         isPlaywrightChild: () => false,
       },
       'run/current-run.js': {
         currentRun: () => ({ store, roster: named && roster }),
         isNamedRun: () => named,
         hasUsedRun: () => true,
+        // Its records are for a later run's sweep, which is not simulated.
+        runSoFar: () => ({ store: { claim() {} } }),
       },
       'store/files/folders.js': { openPersisted: () => cache },
     };

@@ -27,6 +27,7 @@ export function storeThrough(name, step, watched, errors) {
       watched.add(place);
       return () => watched.delete(place);
     },
+    hintsArePrompt: () => false,
     order: () => step('asks the time of', name),
     list: async () => (await step('lists', name)).map((id) => ({ id, label: id })),
     remove: () => step('removes', name),
@@ -55,7 +56,9 @@ export function perform(stores, who, [verb, name, id, number, record]) {
   if (verb === 'lists') return Object.keys(stores[name]);
   if (verb === 'removes') return delete stores[name];
   if (verb === 'claims') {
-    if (number !== 'next' && number !== attempts.length) return null;
+    if (typeof number === 'number' && number !== attempts.length) return null;
+    const [state, latest] = attempts.at(-1) ?? [];
+    if (number === 'next unless undo' && state === 'open' && JSON.parse(records[latest]).isUndo) return null;
     stores[name][id] = attempts;
     return attempts.push(['open', record, who]) - 1;
   }

@@ -4,7 +4,7 @@ import { test } from 'node:test';
 import { Lab } from '../support/lab.js';
 import { needs, posixOnly } from '../support/programs.js';
 import { expectExit, mergedConfig, onceConfig, Project, plainConfig, warningsIn } from '../support/project.js';
-import { slowTest } from '../support/slow.js';
+import { alsoWithoutProc, slowTest } from '../support/slow.js';
 import { startTestServer } from '../support/test-server.js';
 
 const SPEC = `onCleanup('user', (user) => log('undone ' + user));
@@ -41,7 +41,7 @@ for (const [title, config, options, params] of [
   ['--ui --reporter', onceConfig(), { ui: ['--reporter=list'] }, { reporters: ['list'] }],
   ['the plain teardown', plainConfig()],
 ]) {
-  slowTest(`${title}: a session is one run, cleaned at the global teardown`, async (t) => {
+  alsoWithoutProc(slowTest)(`${title}: a session is one run, cleaned at the global teardown`, async (t) => {
     const project = open(t, config);
     const server = await startTestServer(project, options);
     await server.call('runGlobalSetup');
@@ -60,7 +60,7 @@ slowTest('closing an editor that has not cleaned up is named among the causes', 
   missedFor((await server.close()).output, /editor .* was closed/);
 });
 
-slowTest('what a setup makes lasts, though a merge has put it after ours', async (t) => {
+alsoWithoutProc(slowTest)('what a setup makes lasts, though a merge has put it after ours', async (t) => {
   const config = `import { withOnce } from 'worker-once/playwright'; const base = withOnce({});
     export default defineConfig(base, { globalSetup: [...base.globalSetup, './setup.ts'] });`;
   const project = open(t, config, { 'setup.ts': `export default () => sharedValue('user', () => 'early');` });
@@ -85,7 +85,7 @@ for (const reporters of [undefined, ['list']]) {
   });
 }
 
-slowTest("Playwright's agents clean up", async (t) => {
+alsoWithoutProc(slowTest)("Playwright's agents clean up", async (t) => {
   const project = open(t, onceConfig());
   const server = project.start(['run-test-mcp-server']);
   const send = (message) => server.process.stdin.write(`${JSON.stringify({ jsonrpc: '2.0', ...message })}\n`);
@@ -102,25 +102,28 @@ slowTest("Playwright's agents clean up", async (t) => {
 });
 
 for (const config of [onceConfig, plainConfig]) {
-  slowTest(`a handler that the global setup declares is called once for each value (${config.name})`, async (t) => {
-    const project = open(t, config(`globalSetup: './setup.ts'`), {
-      'setup.ts': `let count = 0;
+  alsoWithoutProc(slowTest)(
+    `a handler that the global setup declares is called once for each value (${config.name})`,
+    async (t) => {
+      const project = open(t, config(`globalSetup: './setup.ts'`), {
+        'setup.ts': `let count = 0;
         onCleanup('org', () => log('top level'));
         export default async () => {
           const round = ++count;
           for (const part of 'ab') onCleanup('org', (org) => log(part + round + ' undid ' + org));
           await sharedValue('org', () => round);
         };`,
-    });
-    const server = await startTestServer(project);
-    for (const _ of [1, 2, 3]) await server.call('runGlobalSetup');
-    await server.call('runGlobalTeardown');
-    assert.deepEqual(
-      project.events,
-      [1, 2, 3].flatMap((n) => ['top level', `a${n} undid ${n}`, `b${n} undid ${n}`]),
-    );
-    assert.deepEqual(warningsIn((await server.close()).output), []);
-  });
+      });
+      const server = await startTestServer(project);
+      for (const _ of [1, 2, 3]) await server.call('runGlobalSetup');
+      await server.call('runGlobalTeardown');
+      assert.deepEqual(
+        project.events,
+        [1, 2, 3].flatMap((n) => ['top level', `a${n} undid ${n}`, `b${n} undid ${n}`]),
+      );
+      assert.deepEqual(warningsIn((await server.close()).output), []);
+    },
+  );
 }
 
 slowTest('globalTimeout with --reporter is named among the causes', async (t) => {

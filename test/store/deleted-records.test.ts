@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import { test } from 'node:test';
 import { Lab } from '../support/lab.js';
 import { onceConfig, Project, warningsIn } from '../support/project.js';
-import { slowTest } from '../support/slow.js';
+import { alsoWithoutProc, slowTest } from '../support/slow.js';
 import { startTestServer } from '../support/test-server.js';
 
 for (const [what, inside] of [
@@ -38,7 +38,7 @@ for (const [what, inside] of [
     assert.deepEqual([await peer.run(use, 'new'), await lab.peer().run(use, 'newer')], ['new', 'new']);
   });
 
-  slowTest(
+  alsoWithoutProc(slowTest)(
     `an editor goes on after the ${what} of its first cleanup's turn and of a lasting key is gone`,
     async (t) => {
       const lab = new Lab(t);

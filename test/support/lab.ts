@@ -19,6 +19,10 @@ export class Lab {
   constructor(t, env = {}) {
     this.folder = fs.realpathSync.native(fs.mkdtempSync(path.join(os.tmpdir(), 'once-test-')));
     this.env = { WORKER_ONCE_DIR: this.path('tmp'), WORKER_ONCE_CACHE_DIR: this.path('cache'), ...env };
+    if (t.withoutProc) {
+      const { preload, env: faults } = faulty('no-proc');
+      Object.assign(this.env, faults, { NODE_OPTIONS: `-r ${JSON.stringify(preload[0])}` });
+    }
     t.after(async () => {
       await Promise.all(this.#children.map((child) => child.stop?.() ?? child.kill()));
       fs.rmSync(this.folder, { recursive: true, force: true, maxRetries: 5 });
@@ -106,6 +110,24 @@ export function runAll(peers, fn, ...args) {
 
 export function timesSaid(peers, word) {
   return peers.flatMap((peer) => peer.said).filter((said) => said === word).length;
+}
+
+/**
+ * Makes a peer with the fault `calls` stop before its next `fs` call of that name on a matching path, and print
+ * `paused`. Resolves with a function that lets it go on.
+ */
+export async function pauseAt(lab, peer, name, pattern) {
+  const go = lab.path(`go-${peer.pid}`);
+  const arm = (_, wanted, where, signal) => {
+    globalThis.atCall = (called, file) => {
+      if (called !== wanted || !where.test(file)) return;
+      globalThis.atCall = undefined;
+      require('node:fs').writeSync(1, 'paused');
+      while (!require('node:fs').existsSync(signal));
+    };
+  };
+  await peer.run(arm, name, pattern, go);
+  return () => fs.writeFileSync(go, '');
 }
 
 /** Options for a peer with things broken: see faults.ts. */

@@ -1,0 +1,119 @@
+// What the next run says of one that was killed.
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import path from 'node:path';
+import { test } from 'node:test';
+import { Lab, runAll } from '../support/lab.js';
+import { posixOnly } from '../support/programs.js';
+import { onceConfig, Project, plainConfig, warningsIn } from '../support/project.js';
+import { alsoWithoutProc, slowTest } from '../support/slow.js';
+import { startTestServer } from '../support/test-server.js';
+
+const keysNamedIn = (output) =>
+  warningsIn(output).map((line) => line.match(/for these keys: (.*)\. Delete/)?.[1] ?? line);
+
+/** Resolves with all that three later runs print, which start at once. */
+async function outputOfNextRuns(lab) {
+  const peers = await lab.peers(3, { alone: true });
+  await runAll(peers, ({ onCleanup, once, cleanup, say }) => onCleanup(/k/, say) ?? once('own').then(() => cleanup()));
+  const ends = await Promise.all(peers.map((peer) => peer.leave()));
+  assert.deepEqual(
+    peers.flatMap((peer) => peer.said),
+    [],
+    'no handler is called',
+  );
+  return ends.map(({ output }) => output).join('');
+}
+
+alsoWithoutProc(test)('one later run names the keys whose handlers were due, and no value', async (t) => {
+  const lab = new Lab(t);
+  const killed = lab.peer({ alone: true });
+  await killed.run(async ({ onCleanup, sharedValue, retain }) => {
+    onCleanup(/^k/, () => {});
+    await sharedValue('k early', () => 'hunter2');
+    await sharedValue('late', () => 1);
+    onCleanup('late', () => {});
+    await sharedValue('no handler', () => 1);
+    await sharedValue('kept', () => 1, { persist: true });
+    await (await retain('k undone', () => 1)).release(() => {});
+    await retain('k retained', () => 1);
+  });
+  await killed.kill();
+  const output = await outputOfNextRuns(lab);
+  const warned = keysNamedIn(output).map((list) => list.split(', ').sort());
+  assert.deepEqual(warned, [['"k early"', '"k retained"', '"late"']]);
+  assert.doesNotMatch(output, /hunter2/);
+  assert.deepEqual(lab.leftovers(), []);
+});
+
+test('a killed run with no handler due is swept away quietly, even if it is damaged', async (t) => {
+  const lab = new Lab(t);
+  const killed = lab.peer({ alone: true });
+  await killed.run(({ onCleanup, once }) => onCleanup('never used', () => {}) ?? once('k', () => {}));
+  await killed.kill();
+  fs.writeFileSync(
+    lab.leftovers().find((file) => file.endsWith('result.json')),
+    '{',
+  );
+  assert.deepEqual(warningsIn(await outputOfNextRuns(lab)), []);
+  assert.deepEqual(lab.leftovers(), []);
+});
+
+test('a named run that expires with a handler due is named too', async (t) => {
+  const lab = new Lab(t);
+  const killed = lab.peer({ alone: true, env: { WORKER_ONCE_RUN_ID: 'run' } });
+  await killed.run(({ onCleanup, once }) => onCleanup('k', () => {}) ?? once('k'));
+  await killed.kill();
+  const twoDaysAgo = new Date(Date.now() - 2 * 86_400_000);
+  fs.utimesSync(
+    lab.leftovers().find((entry) => path.basename(entry).startsWith('named-')),
+    twoDaysAgo,
+    twoDaysAgo,
+  );
+  assert.deepEqual(keysNamedIn(await outputOfNextRuns(lab)), ['"k"']);
+});
+
+for (const [signal, config] of [
+  ['SIGKILL', onceConfig],
+  ['SIGHUP', plainConfig],
+]) {
+  slowTest(`after ${signal}, the next run of Playwright warns once, and --list never`, posixOnly, async (t) => {
+    const project = new Project(new Lab(t), {
+      'playwright.config.ts': config(`globalSetup: './setup.ts', timeout: 0`),
+      'setup.ts': `export default () => onCleanup('a', () => log('undone'));`,
+      'a.spec.ts': `onCleanup('b', () => log('undone'));
+        if (process.argv.includes('--list')) await once('while listing');
+        test('hangs', async () => {
+          await Promise.all([once('a'), once('b')]);
+          await new Promise(() => log('hanging'));
+        });
+        test('passes', () => {});`,
+    });
+    const runner = project.start(['test', '-g', 'hangs'], { detached: true });
+    await project.logged('hanging', runner);
+    process.kill(-runner.pid, signal);
+    await runner.exited;
+    assert.deepEqual(warningsIn(await project.test(['--list'])), []);
+    assert.deepEqual(keysNamedIn(await project.test(['-g', 'passes'])), ['"a", "b"']);
+    assert.deepEqual(warningsIn(await project.test(['-g', 'passes'])), []);
+    assert.deepEqual(project.events, ['hanging']);
+  });
+}
+
+alsoWithoutProc(slowTest, test)('an editor that first loads the library in its teardown cleans each run', async (t) => {
+  const project = new Project(new Lab(t), {
+    'playwright.config.js': `export default { globalTeardown: 'worker-once/teardown' };`,
+    'a.spec.ts': `onCleanup('k', (value) => log('undone ' + value));
+      test('uses it', () => sharedValue('k', () => fs.readFileSync('round', 'utf8')));`,
+  });
+  const server = await startTestServer(project);
+  for (const round of '123') {
+    project.write({ round });
+    for (const method of ['runGlobalSetup', 'runTests', 'runGlobalTeardown']) {
+      assert.equal(await server.call(method), 'passed', server.output);
+    }
+  }
+  assert.deepEqual(project.events, ['undone 1', 'undone 2', 'undone 3']);
+  assert.deepEqual(warningsIn((await server.close()).output), []);
+  assert.deepEqual(project.lab.leftovers(), []);
+});
