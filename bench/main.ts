@@ -1,7 +1,9 @@
-// npm run bench -- [suite] [peers] [workers] [growth] [startup] [large] [longWait]. With no word, all of them.
+// npm run bench -- [suite] [peers] [workers] [crowds] [growth] [startup] [large] [longWait]. With no word, all of them.
+// `--beside 0.3.0` measures that release too, or any commit, in turns with the current code.
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
+import { parseArgs } from 'node:util';
 import { npm, pack, packRelease } from '../test/support/install.js';
 import { entriesIn, Lab } from '../test/support/lab.js';
 import { checkout } from '../test/support/paths.js';
@@ -11,24 +13,36 @@ import { chart } from './chart.js';
 import {
   call,
   earlyTakeover,
+  farBesideBusy,
   makeAndRead,
   median,
   newKey,
   race,
+  retainAtOnce,
+  slowestTimeout,
   takeover,
   takeTurns,
   waitAMinute,
   waiterCpu,
   wake,
 } from './measures.js';
+import { slowLink } from './slow-link.js';
 import { isSkipped, SETTINGS, SHAPES, timeSuite } from './suite.js';
 
 const patience = 3_600_000;
+const { values, positionals } = parseArgs({ options: { beside: { type: 'string' } }, allowPositionals: true });
+const { beside } = values;
 const NAMES = {
-  ...{ files: 'worker-once', oldFiles: '0.2.0', lockfile: 'proper-lockfile', http: 'HTTP', floor: 'Floor' },
-  ...{ redis: 'Redis', oldRedis: '0.2.0 on Redis' },
+  files: 'worker-once',
+  ...(beside && { oldFiles: beside }),
+  lockfile: 'proper-lockfile',
+  http: 'HTTP',
+  floor: 'Floor',
+  redis: 'Redis',
+  ...(beside && { oldRedis: `${beside} on Redis` }),
 };
-const onRedis = (lab) => (lab.redisUrl ? ['redis', 'oldRedis'] : []);
+const ON_FILES = beside ? ['files', 'oldFiles'] : ['files'];
+const onRedis = (lab) => (lab.redisUrl ? ['redis', 'oldRedis'].filter((subject) => subject in NAMES) : []);
 const show = (number) => (number === undefined ? '' : String(Number(number.toPrecision(number < 1 ? 2 : 3))));
 
 const middle = (list, field) => median(list.map((sample) => sample[field]));
@@ -77,9 +91,9 @@ async function inTurns(pools, rounds, measure) {
   return Object.fromEntries(pools.map(({ subject }, index) => [subject, median(samples[index])]));
 }
 
-async function withPools(lab, subjects, size, action) {
+async function withPools(lab, subjects, size, action, env) {
   const pools = [];
-  for (const subject of subjects) pools.push(await openPool(lab, subject, size));
+  for (const subject of subjects) pools.push(await openPool(lab, subject, size, env));
   // Unmeasured, so that no subject is timed on its first calls: `startup` reports those.
   await inTurns(pools, 20, race);
   await inTurns(pools, 3, wake);
@@ -114,7 +128,7 @@ const sections = {
   },
 
   peers: (lab) =>
-    withPools(lab, ['files', 'oldFiles', 'lockfile', 'http', 'floor', ...onRedis(lab)], 16, async (pools) => {
+    withPools(lab, [...ON_FILES, 'lockfile', 'http', 'floor', ...onRedis(lab)], 16, async (pools) => {
       const measures = [
         ['All ask for a new key, until the last has it', pools, 101, race],
         ["From the maker's finish until the last waiter has the value", pools, 101, wake],
@@ -156,10 +170,40 @@ const sections = {
     fs.writeFileSync(path.join(checkout, 'bench/chart.svg'), chart(counts, panels));
   },
 
+  async crowds(lab) {
+    const all = [...ON_FILES, ...onRedis(lab)];
+    const rows = [];
+    const measure = async (title, pools, rounds, one) => {
+      const ms = await inTurns(pools, rounds, one);
+      rows.push([title, ...all.map((subject) => show(ms[subject]))]);
+    };
+    const row = (title, subjects, size, rounds, one, env) =>
+      withPools(lab, subjects, size, (pools) => measure(title, pools, rounds, one), env);
+
+    for (const size of [64, 128]) await row(`A lock's turn, ${size} workers`, ON_FILES, size, 21, lockTurn);
+    const shortTurns = async (pool) => [(await takeTurns(pool, 10)).perTurn];
+    await row("A lock's turn, 8 workers, no `fs.watch`", ON_FILES, 8, 5, shortTurns, { BENCH_WITHOUT_WATCH: '1' });
+    await row('One worker retains and releases 500 times at once', all, 2, 7, ({ workers }) =>
+      retainAtOnce({ workers: workers.slice(1) }, 500),
+    );
+    await row('16 workers each do so 30 times at once', all, 16, 7, (pool) => retainAtOnce(pool, 30));
+    await row('The slowest of 100 calls with `timeout: 20`, beside a long wait', ON_FILES, 2, 1, slowestTimeout);
+    await withPools(lab, onRedis(lab), 2, async (pools) => {
+      for (const pool of pools) {
+        const link = { WORKER_ONCE_REDIS_URL: await slowLink(lab.redisUrl, 40) };
+        [pool.far] = (await openPool(lab, pool.subject, 1, link)).workers;
+        await call(pool.far, 'ask', { key: newKey() });
+      }
+      await measure('A far shard retains a busy key', pools, 7, (pool) => farBesideBusy(pool, 'retain'));
+      await measure('A far shard borrows from a busy pool', pools, 7, (pool) => farBesideBusy(pool, 'lease'));
+    });
+    table(['ms', ...all.map((subject) => NAMES[subject])], rows);
+  },
+
   async growth(lab) {
     const pools = [];
     const turnsOf = async (worker, count) => (await takeTurns({ lab, workers: [worker] }, count, 'lock')).times;
-    for (const [subject, size] of [2000, 20_000].flatMap((one) => ['files', 'oldFiles'].map((name) => [name, one]))) {
+    for (const [subject, size] of [2000, 20_000].flatMap((one) => ON_FILES.map((name) => [name, one]))) {
       const folder = lab.path(`growth-${subject}-${size}`);
       const pool = await openPool(lab, subject, 2, { WORKER_ONCE_DIR: folder });
       await turnsOf(pool.workers[0], size);
@@ -191,7 +235,7 @@ const sections = {
   },
 
   async startup(lab) {
-    const subjects = ['idle', 'files', 'oldFiles', 'lockfile', 'http', ...onRedis(lab)];
+    const subjects = ['idle', ...ON_FILES, 'lockfile', 'http', ...onRedis(lab)];
     const samples = Object.fromEntries(subjects.map((subject) => [subject, []]));
     const start = async (subject, env) => {
       const { workers, close } = await openPool(lab, subject, 1, env);
@@ -219,7 +263,7 @@ const sections = {
   },
 
   async large(lab) {
-    const samples = { files: [], oldFiles: [] };
+    const samples = Object.fromEntries(ON_FILES.map((subject) => [subject, []]));
     for (let round = 0; round < 31; round++) {
       for (const [subject, list] of Object.entries(samples)) {
         const { workers, close } = await openPool(lab, subject, 1);
@@ -249,12 +293,13 @@ const sections = {
   },
 };
 
-const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(sections);
+const chosen = positionals.length > 0 ? positionals : Object.keys(sections);
 if (!chosen.every((name) => name in sections)) throw new Error(`Choose from: ${Object.keys(sections).join(', ')}`);
 
 Lab.use({}, async (lab) => {
   fs.writeFileSync(lab.path('package.json'), '{}');
-  npm(lab.folder, 'install', 'proper-lockfile@4', pack(lab.folder), `released@file:${packRelease(lab.folder)}`);
+  const released = beside ? [`released@file:${packRelease(lab.folder, beside)}`] : [];
+  npm(lab.folder, 'install', 'proper-lockfile@4', pack(lab.folder), ...released);
   fs.symlinkSync(path.join(checkout, 'node_modules/redis'), lab.path('node_modules/redis'), 'junction');
   for (const name of ['values', 'floor']) fs.mkdirSync(lab.path(name));
   const [, port] = await lab.node([require.resolve('./coordinator.js')], { patience }).printed(/port (\d+)\./);

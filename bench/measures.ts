@@ -84,6 +84,36 @@ export function earlyTakeover({ workers, start }) {
   return takeover({ workers: workers.slice(0, 2), start }, 180 + Math.random() * 40);
 }
 
+/** Each worker retains one key `count` times at once, and then releases them all at once. */
+export async function retainAtOnce({ workers }, count) {
+  const options = { key: newKey(), count, at: now() + lead(workers) };
+  const answers = await Promise.all(workers.map((worker) => call(worker, 'retainAtOnce', options)));
+  assert.ok(
+    answers.some(({ undos }) => undos > 0),
+    'no undo',
+  );
+  return [last(answers) - options.at];
+}
+
+/** `far` is a worker behind a slow link, and `kind` is `retain` or `lease`. */
+export async function farBesideBusy({ workers: [near], far }, kind) {
+  const options = { key: newKey(), kind };
+  const busy = call(near, 'keepBusy', options);
+  await setTimeout(100);
+  const time = await call(far, 'timeToGet', options);
+  await Promise.all([call(near, 'rest'), busy]);
+  return [time];
+}
+
+export async function slowestTimeout({ workers: [waiter], start }) {
+  const key = newKey();
+  const maker = await start();
+  await startMaker(maker, key, 600_000);
+  const times = await call(waiter, 'timeOutBesideLongWait', { key });
+  await maker.kill();
+  return [Math.max(...times)];
+}
+
 /** `looks` asks the server how many it has answered. */
 export async function waitAMinute([maker, waiter], looks) {
   const key = newKey();

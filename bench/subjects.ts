@@ -8,8 +8,8 @@ const { BENCH_FOLDER: folder = '', BENCH_PORT: port } = process.env;
 
 /** Each release is installed from its tarball, as users have it. */
 const library = (name) => () => {
-  const { retain, sharedValue, withLock } = createRequire(path.join(folder, 'index.js'))(name);
-  return { value: sharedValue, lock: withLock, retain };
+  const { retain, sharedValue, withLease, withLock } = createRequire(path.join(folder, 'index.js'))(name);
+  return { value: sharedValue, lock: withLock, lease: withLease, retain };
 };
 
 function lockfile() {
@@ -115,6 +115,15 @@ function tryRename(from, to) {
   }
 }
 
-const [current, released] = ['worker-once', 'released'].map(library);
-const libraries = { files: current, redis: current, oldFiles: released, oldRedis: released };
-export const subjects = { ...libraries, lockfile, http: coordinator, floor, idle: () => ({}) };
+const current = library('worker-once');
+const released = library('released');
+export const subjects = {
+  files: current,
+  redis: current,
+  oldFiles: released,
+  oldRedis: released,
+  lockfile,
+  http: coordinator,
+  floor,
+  idle: () => ({}),
+};

@@ -6,6 +6,7 @@ import { subjects } from './subjects.js';
 const now = () => Number(process.hrtime.bigint()) / 1e6;
 // The first package with `exports` makes Node load its ESM resolver. In a test worker, the runner has paid for that.
 if (process.env.BENCH_AS_IN_A_RUNNER) require.resolve('@playwright/test');
+if (process.env.BENCH_WITHOUT_WATCH) fs.watch = () => ({ on: () => ({ close() {} }), close() {} });
 const loadedFrom = now();
 const subject = subjects[process.env.BENCH_SUBJECT]();
 const loadTime = now() - loadedFrom;
@@ -25,7 +26,62 @@ async function ask(key, work, onMaking) {
   return { value, made, began, ended: now() };
 }
 
+const ONE_TURN = {
+  retain: async (key, work) => {
+    const { release } = await subject.retain(key, () => 1);
+    await work();
+    await release(() => {});
+  },
+  lease: (key, work) => subject.lease(key, ['a', 'b', 'c'], work),
+};
+let keepsBusy = false;
+
 const commands = {
+  async retainAtOnce({ key, count, at = 0 }) {
+    sleepUntil(at);
+    const began = now();
+    const uses = await Promise.all(Array.from({ length: count }, () => subject.retain(key, () => 1)));
+    const undone = await Promise.all(uses.map(({ release }) => release(() => {})));
+    return { began, ended: now(), undos: undone.filter(Boolean).length };
+  },
+
+  /** Takes a turn every 30 ms, until told to rest, or for 12 s. */
+  async keepBusy({ key, kind }) {
+    keepsBusy = true;
+    for (const end = now() + 12_000; keepsBusy && now() < end; await setTimeout(30))
+      await ONE_TURN[kind](key, () => {});
+  },
+
+  rest() {
+    keepsBusy = false;
+  },
+
+  async timeToGet({ key, kind }) {
+    const began = now();
+    let got;
+    await ONE_TURN[kind](key, () => {
+      got = now();
+    });
+    return got - began;
+  },
+
+  /** Calls with a timeout of 20 ms, beside one that has waited for 6 s. */
+  async timeOutBesideLongWait({ key }) {
+    const long = subject.value(key, () => 1);
+    await setTimeout(6000);
+    const times = [];
+    while (times.length < 100) {
+      const began = now();
+      await require('node:assert').rejects(
+        subject.value(key, () => 1, { timeout: 20 }),
+        { code: 'ERR_ONCE_TIMEOUT' },
+      );
+      times.push(now() - began);
+    }
+    long.catch(() => {});
+    return times;
+  },
+
   async ask({ key, at = 0, work, announce, linger }) {
     sleepUntil(at);
     const before = process.cpuUsage();
