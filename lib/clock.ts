@@ -20,7 +20,7 @@ export function elapsed(): number {
 }
 
 /** Calls `action` after `ms`, and keeps the process alive until then. Returns a function that cancels it. */
-export function after(ms: number, action: () => void): () => void {
+export function setTimer(ms: number, action: () => void): () => void {
   let cancelled = false;
   // An abort is slow enough to show in a lock's turn, so a short timer is left to run out.
   const timer = ms > 200 ? new AbortController() : undefined;

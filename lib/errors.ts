@@ -7,7 +7,7 @@ export function invalidArgument(message: string): OnceError {
 }
 
 /** What another process can be told about a thrown value, which need not be an Error. */
-export interface Failure {
+export interface ErrorText {
   message: string;
   stack?: string;
 }
@@ -16,7 +16,7 @@ export interface Failure {
 const CALL_LOG = /\s*Call log:.*?(?=\n {4}at |$)/gs;
 
 /** It is stored and printed, so it leaves out what may hold credentials. */
-export function toFailure(thrown: unknown): Failure {
+export function errorToText(thrown: unknown): ErrorText {
   try {
     const { message, stack } = Object(thrown);
     const clean = (text: unknown): string => String(text).replace(CALL_LOG, '');
@@ -26,7 +26,7 @@ export function toFailure(thrown: unknown): Failure {
   }
 }
 
-export function fromFailure({ message, stack }: Failure): Error {
+export function errorFromText({ message, stack }: ErrorText): Error {
   return Object.assign(new Error(message), { stack: stack ?? message });
 }
 

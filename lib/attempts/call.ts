@@ -4,7 +4,7 @@ import { OnceError, type WaitOptions } from '../api.js';
 import { checkFunctions, checkOptions, type Rules } from '../arguments.js';
 import { elapsed } from '../clock.js';
 import { lazy, processWide } from '../copies.js';
-import { type Key, seriesFor, toKey } from '../run/keys.js';
+import { type Key, seriesOfKey, toKey } from '../run/keys.js';
 import type { CurrentTest } from '../run/playwright/current-test.js';
 import { role } from '../run/runner.js';
 import type { Attempt, Series } from '../store/store.js';
@@ -45,7 +45,7 @@ export function beginCall(
   rules?: Rules,
 ): KeyCall {
   const key = toKey(name);
-  const series = seriesFor(kind, key);
+  const series = seriesOfKey(kind, key);
   checkFunctions(series.label, functions);
   checkOptions(series.label, options, rules);
   options.signal?.throwIfAborted();

@@ -3,7 +3,7 @@
 import { processWide } from '../copies.js';
 import { debug } from '../errors.js';
 import { workerName } from '../run/runner.js';
-import type { Claim, Fields, Maybe, Place, Series, Store } from '../store/store.js';
+import type { Awaitable, Claim, Fields, Series, Store, Wanted } from '../store/store.js';
 
 /** Pids repeat on other machines. */
 const processId = processWide('id', () => Math.random().toString(36).slice(2));
@@ -22,7 +22,7 @@ export function nameOwner({ pid, worker }: Fields): string {
 }
 
 /** Claims an attempt that will be ended. A result is added to its fields. If it cannot be settled, it is abandoned. */
-export async function claim(store: Store, series: Series, number: Place, fields?: Fields): Promise<Claim | undefined> {
+export async function claim(store: Store, series: Series, number: Wanted, fields?: Fields): Promise<Claim | undefined> {
   const signed = { ...signature(), ...fields };
   const claimed = await store.claim(series, number, signed);
   if (!claimed) return undefined;
@@ -34,7 +34,7 @@ export async function claim(store: Store, series: Series, number: Place, fields?
 }
 
 /** Lets go of the claim if `action` throws, so that nobody is left waiting for it. */
-export async function orAbandon<R>(claimed: Claim, action: () => Maybe<R>): Promise<R> {
+export async function orAbandon<R>(claimed: Claim, action: () => Awaitable<R>): Promise<R> {
   try {
     return await action();
   } catch (error) {
@@ -44,6 +44,6 @@ export async function orAbandon<R>(claimed: Claim, action: () => Maybe<R>): Prom
 }
 
 /** Claims a series that nobody waits for, and tells whether we were the first. */
-export async function mark(store: Store, series: Series, fields?: Fields): Promise<boolean> {
+export async function claimFirst(store: Store, series: Series, fields?: Fields): Promise<boolean> {
   return Boolean(await store.claim(series, 0, { ...signature(), ...fields }));
 }

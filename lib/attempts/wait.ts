@@ -1,6 +1,6 @@
 // A waiter looks at the attempt, checks its reasons to give up, sleeps, and looks again. The looks are the guarantee:
 // a hint from the store, a timeout or an abort only ends a sleep early.
-import { after, elapsed } from '../clock.js';
+import { elapsed, setTimer } from '../clock.js';
 import { debug, warn } from '../errors.js';
 import { type Attempt, isKind, nameAttempt, type Store } from '../store/store.js';
 import { asStep, type Call, timedOut } from './call.js';
@@ -30,7 +30,7 @@ async function wait(store: Store, attempts: Attempt[], call: Call): Promise<Atte
   // A timer can fire just early, and the next look may then be one that another caller has put off for a second.
   const hurryAtDeadline = (): void => {
     const left = Math.ceil(deadline - elapsed());
-    if (left > 0) stops.push(after(left, hurryAtDeadline));
+    if (left > 0) stops.push(setTimer(left, hurryAtDeadline));
     else hurry();
   };
   if (Number.isFinite(deadline)) hurryAtDeadline();
@@ -79,7 +79,7 @@ function nextLook(store: Store, attempts: Attempt[], sleep: number): Look {
     const slept = new Promise<void>((resolve) => {
       now = resolve;
     });
-    const cancel = sleep > 0 ? after(sleep, now) : undefined;
+    const cancel = sleep > 0 ? setTimer(sleep, now) : undefined;
     const seen = slept.then(() => {
       cancel?.();
       looks.delete(name);

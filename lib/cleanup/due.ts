@@ -5,11 +5,11 @@ import { damaged, isKind, type Series, type Store } from '../store/store.js';
 import type { KeyRecord } from '../values/record.js';
 import { takeFromUsers, usersOf } from '../values/retain.js';
 import { type Handler, localHandlers, nameHandler } from './handlers.js';
-import { distinct } from './reach.js';
-import { type OnError, recordedHandlers } from './survey.js';
+import { mergeHandlers } from './locate.js';
+import { type OnError, recordedHandlers } from './read-run.js';
 
 /** One call of one handler. */
-export interface Due {
+export interface DueHandler {
   handler: Handler;
   record: KeyRecord;
   /** The key, as the handler matched it. */
@@ -19,18 +19,18 @@ export interface Due {
 }
 
 /** Where a cleanup gathers what it has to say, since it may meet one thing several times. */
-export interface Report {
+export interface Findings {
   warnings: Set<string>;
   onError: OnError;
 }
 
 /** Last made first. The keys whose ids are in `lasting` are left alone. */
-export async function findDue(store: Store, lasting: Set<string>, report: Report): Promise<Due[]> {
+export async function findDue(store: Store, lasting: Set<string>, findings: Findings): Promise<DueHandler[]> {
   const all = await store.list();
   const ids = new Set(all.map(({ id }) => id));
-  const recorded = await recordedHandlers(store, all, report.onError);
-  const handlers = distinct([...localHandlers.values()], [...recorded.values()], report.warnings);
-  const due: Due[] = [];
+  const recorded = await recordedHandlers(store, all, findings.onError);
+  const handlers = mergeHandlers([...localHandlers.values()], [...recorded.values()], findings.warnings);
+  const due: DueHandler[] = [];
 
   async function examine(series: Series): Promise<void> {
     if (handlers.length === 0 && !ids.has(usersOf(series).id)) return;
@@ -46,24 +46,24 @@ export async function findDue(store: Store, lasting: Set<string>, report: Report
       if (matches.length === 0 && record.form !== 'retain') return;
       if (isOnce || ('value' in record && !record.persist)) due.push(...matches);
       if (isOnce) return;
-      for (const warning of whatNoHandlerGets(record, matches)) report.warnings.add(warning);
+      for (const warning of whatNoHandlerGets(record, matches)) findings.warnings.add(warning);
     }
   }
 
   for (const series of all.filter((one) => isKind(one, 'key') && !lasting.has(one.id))) {
-    await examine(series).catch((error) => report.onError(series, error));
+    await examine(series).catch((error) => findings.onError(series, error));
   }
   return due.sort((a, b) => b.record.order - a.record.order);
 }
 
-function matching(handlers: Handler[], record: KeyRecord, valueId: string): Due[] {
+function matching(handlers: Handler[], record: KeyRecord, valueId: string): DueHandler[] {
   return handlers.flatMap((handler) => {
     const name = matchedName(handler, record.key);
     return name === undefined ? [] : [{ handler, name, record, valueId }];
   });
 }
 
-function whatNoHandlerGets(record: KeyRecord, matches: Due[]): string[] {
+function whatNoHandlerGets(record: KeyRecord, matches: DueHandler[]): string[] {
   const key = quote(record.key);
   if (record.persist) {
     // A RegExp is not meant for that key alone, so it passes over the value silently.

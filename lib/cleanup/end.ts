@@ -1,5 +1,5 @@
 // The ways in which a run ends.
-import { mark } from '../attempts/claim.js';
+import { claimFirst } from '../attempts/claim.js';
 import { debug, invalidArgument, OnceError, warn } from '../errors.js';
 import type { Run } from '../run/current-run.js';
 import type { Key } from '../run/keys.js';
@@ -9,20 +9,20 @@ import { isKind, type Series, type Store, THE_RUN, warnForgotten } from '../stor
 import { callHandlers } from './call-handlers.js';
 import { cleanups, noteRunEnded } from './exit-warning.js';
 import { localHandlers, prepareForAnotherRun } from './handlers.js';
-import type { Suite } from './reach.js';
-import { CLEANING, inTurn, leave, otherRunners, type Shard, TURNS } from './runners.js';
-import { latestOfKeys, recordedHandlers } from './survey.js';
+import type { HandlerCaller } from './locate.js';
+import { latestOfKeys, recordedHandlers } from './read-run.js';
+import { CLEANING, CLEANUP_LOCK, leave, otherRunners, type Shard, withCleanupLock } from './roster.js';
 
-export async function cleanup(suite: Suite, shard?: Shard | null): Promise<void> {
+export async function cleanup(caller: HandlerCaller, shard?: Shard | null): Promise<void> {
   if (isPlaywrightChild()) {
     const problem = 'cleanup() in a worker would remove what the other workers still use';
     const fix = 'In afterAll, use `retain` and `release`. Or call onCleanup at the top level of the file.';
     throw new OnceError('ERR_ONCE_CLEANUP', `${problem}. ${fix}`);
   }
   // Jest passes its own config, whose `shard` has other fields.
-  if (shard?.total === undefined) return endRun(suite);
+  if (shard?.total === undefined) return endRun(caller);
   const { current, total } = shard;
-  if ([current, total].every(Number.isInteger) && current >= 1 && current <= total) return endRun(suite, shard);
+  if ([current, total].every(Number.isInteger) && current >= 1 && current <= total) return endRun(caller, shard);
   throw invalidArgument('For cleanup(), `shard` must have whole numbers, with `current` from 1 to `total`.');
 }
 
@@ -30,9 +30,9 @@ export async function cleanup(suite: Suite, shard?: Shard | null): Promise<void>
  * The runner is done. It cleans up everything, unless the run is named and others have yet to finish. After a failed
  * global setup the app may not be up, so in a named run, the handlers of others are then left to the next runner.
  */
-export async function endRun(suite: Suite, shard?: Shard | null, setupFailed = false): Promise<void> {
+export async function endRun(caller: HandlerCaller, shard?: Shard | null, setupFailed = false): Promise<void> {
   try {
-    await cleanUpIfLast(suite, async (run) => {
+    await cleanUpIfLast(caller, async (run) => {
       const others = await leave(run, shard);
       const lacksOne = setupFailed && run.roster && (await lacksHandlers(run.store));
       return lacksOne ? [...others, 'a runner that gets past its global setup'] : others;
@@ -44,30 +44,30 @@ export async function endRun(suite: Suite, shard?: Shard | null, setupFailed = f
 }
 
 /** One of many runs is done, as in UI mode. The runner stays signed in, and the keys with ids in `lasting` stay. */
-export function endOneOfManyRuns(suite: Suite, lasting: Set<string>): Promise<void> {
+export function endOneOfManyRuns(caller: HandlerCaller, lasting: Set<string>): Promise<void> {
   if (lasting.size === 0) noteRunEnded();
-  return cleanUpIfLast(suite, otherRunners, lasting);
+  return cleanUpIfLast(caller, otherRunners, lasting);
 }
 
 /** Names the runners that the cleanup must be left to. */
 type FindOthers = (run: Run) => Promise<string[]>;
 
-async function cleanUpIfLast(suite: Suite, findOthers: FindOthers, lasting?: Set<string>): Promise<void> {
+async function cleanUpIfLast(caller: HandlerCaller, findOthers: FindOthers, lasting?: Set<string>): Promise<void> {
   cleanups.running++;
   try {
-    await inTurn(async (run) => {
+    await withCleanupLock(async (run) => {
       const { store, roster } = run;
       const others = await findOthers(run);
       if (others.length > 0) return warn(`leaves the cleanup to the last of: ${others.join(', ')}`);
-      if (roster) await mark(store, CLEANING);
+      if (roster) await claimFirst(store, CLEANING);
       debug('cleaning up');
-      const error = await callHandlers(store, suite, lasting ?? new Set());
+      const error = await callHandlers(store, caller, lasting ?? new Set());
       await store.remove(lasting && (await spentSeries(store, lasting)));
       if (error) throw error;
     });
   } finally {
     cleanups.running--;
-    suite.close();
+    caller.close();
   }
 }
 
@@ -91,6 +91,6 @@ async function spentSeries(store: Store, lasting: Set<string>): Promise<Series[]
     if (keys.some(({ record }) => matchedName(handler, record.key as Key) !== undefined)) needed.add(id);
   }
   return all.filter(
-    (one) => !isKind(one, 'lock', 'pool', 'runnerHandler') && one.id !== TURNS.id && !needed.has(one.id),
+    (one) => !isKind(one, 'lock', 'pool', 'runnerHandler') && one.id !== CLEANUP_LOCK.id && !needed.has(one.id),
   );
 }

@@ -1,6 +1,6 @@
 // A runner that exits with handlers that it has not called says so.
 import { processWide } from '../copies.js';
-import { debug, toFailure, warn } from '../errors.js';
+import { debug, errorToText, warn } from '../errors.js';
 import { currentRun, hasUsedRun, isNamedRun } from '../run/current-run.js';
 import { servesManyRuns } from '../run/mode.js';
 import { role } from '../run/runner.js';
@@ -43,7 +43,7 @@ function warnIfMissed(): void {
     if (cleanups.running > 0) warn('the cleanup was cut short, so some handlers may not have been called.');
     else if (isMissed()) warn(`${handlers} were not called, so test data may be left behind. ${CAUSES}`);
   } catch (error) {
-    debug('could not look for leftovers: %s', toFailure(error).message); // The calls have reported it.
+    debug('could not look for leftovers: %s', errorToText(error).message); // The calls have reported it.
   }
 }
 

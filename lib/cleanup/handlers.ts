@@ -2,14 +2,14 @@
 import { types } from 'node:util';
 import { checkFunctions } from '../arguments.js';
 import { beforeNextCall } from '../attempts/call.js';
-import { mark } from '../attempts/claim.js';
+import { claimFirst } from '../attempts/claim.js';
 import { processWide } from '../copies.js';
-import { debug, toFailure, warn } from '../errors.js';
+import { debug, errorToText, warn } from '../errors.js';
 import { currentRun, hasUsedRun, runSoFar } from '../run/current-run.js';
 import { type Key, quote, toKey } from '../run/keys.js';
 import { onlyLists } from '../run/mode.js';
 import { isRunner, isTestRunner } from '../run/runner.js';
-import { type Store, seriesOf } from '../store/store.js';
+import { namedSeries, type Store } from '../store/store.js';
 import { expectCleanup } from './exit-warning.js';
 import { findOrigin, type Origin } from './origin.js';
 
@@ -50,7 +50,7 @@ export function declareHandler(key: unknown, action: CallableFunction, entry: Ca
     else beforeNextCall.add(recordAllForNextRun);
   } else {
     const record = async (): Promise<void> => recordHandler(currentRun().store, handler);
-    record().catch((error) => warn(`${nameHandler(handler)} may not be called. ${toFailure(error).message}`));
+    record().catch((error) => warn(`${nameHandler(handler)} may not be called. ${errorToText(error).message}`));
   }
 }
 
@@ -59,8 +59,8 @@ function recordForNextRun({ id, match, origin }: Handler): void {
   // Redis removes a dead run by itself, so no later run would find the record.
   if (process.env.WORKER_ONCE_REDIS_URL) return;
   const record = async (): Promise<boolean> =>
-    mark(runSoFar().store, seriesOf('runnerHandler', id, 'a handler'), { handler: { match, origin } });
-  record().catch((error) => debug('could not record a handler: %s', toFailure(error).message));
+    claimFirst(runSoFar().store, namedSeries('runnerHandler', id, 'a handler'), { handler: { match, origin } });
+  record().catch((error) => debug('could not record a handler: %s', errorToText(error).message));
 }
 
 function recordAllForNextRun(): void {
@@ -85,7 +85,7 @@ export function prepareForAnotherRun(): void {
 /** One record for each origin: a script and a worker may both load the file, and only one of them counts. */
 export async function recordHandler(store: Store, { id, match, file, origin }: Handler): Promise<void> {
   const handler = { id, match, file, origin };
-  await mark(store, seriesOf('handler', handler, nameHandler(handler)), { handler });
+  await claimFirst(store, namedSeries('handler', handler, nameHandler(handler)), { handler });
 }
 
 /** Whether one line declared both, with the same key and the same function. */

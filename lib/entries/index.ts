@@ -10,7 +10,9 @@ const locks = lazy<typeof import('../locks/lock.js')>(() => require('../locks/lo
 const leases = lazy<typeof import('../locks/lease.js')>(() => require('../locks/lease.js'));
 const handlers = lazy<typeof import('../cleanup/handlers.js')>(() => require('../cleanup/handlers.js'));
 const end = lazy<typeof import('../cleanup/end.js')>(() => require('../cleanup/end.js'));
-const suite = lazy<typeof import('../playwright/suite.js')>(() => require('../playwright/suite.js'));
+const callers = lazy<typeof import('../playwright/handler-caller.js')>(() =>
+  require('../playwright/handler-caller.js'),
+);
 
 /**
  * True for exactly one call in the run. The others get false at once: **they do not wait**. If your setup then fails,
@@ -106,5 +108,5 @@ export function onCleanup<T, K extends AnyKey = AnyKey>(
  * A handler that fails does not stop the others: the call then rejects with `ERR_ONCE_CLEANUP` and all the errors.
  */
 export function cleanup(config?: { shard?: { current: number; total: number } | null }): Promise<void> {
-  return end().cleanup(suite().suiteOf(config), config?.shard);
+  return end().cleanup(callers().handlerCallerFor(config), config?.shard);
 }

@@ -1,8 +1,8 @@
 import type { PlaywrightTestConfig, ReporterDescription } from '@playwright/test';
 import type { AnyKey, KeyArgument, ValueOf } from '../api.js';
 import { invalidArgument } from '../errors.js';
+import { addedFiles, FIRST_TEARDOWN, REPORTER, SETUP } from '../playwright/added-files.js';
 import type { CleanupContext } from '../playwright/api.js';
-import { FIRST_TEARDOWN, hooks, REPORTER, SETUP } from '../playwright/hooks.js';
 import { onlyLists } from '../run/mode.js';
 import { playwrightBehind } from '../run/roles.js';
 import { role } from '../run/runner.js';
@@ -31,7 +31,8 @@ export function withOnce<C extends PlaywrightTestConfig>(config: C): C {
     const { guardRunner }: typeof import('../playwright/session.js') = require('../playwright/session.js');
     guardRunner();
   }
-  const usersOwn = (files?: string | string[]): string[] => [files ?? []].flat().filter((file) => !hooks.has(file));
+  const usersOwn = (files?: string | string[]): string[] =>
+    [files ?? []].flat().filter((file) => !addedFiles.has(file));
   return {
     ...config,
     globalSetup: [SETUP, ...usersOwn(config.globalSetup), SETUP],
@@ -45,7 +46,7 @@ function addReporter(given: PlaywrightTestConfig['reporter']): PlaywrightTestCon
   const chosen = given ?? (process.env.CI ? 'dot' : 'list');
   const reporters: ReporterDescription[] = typeof chosen === 'string' ? [[chosen]] : chosen;
   if (!Array.isArray(reporters)) return reporters;
-  const usersOwn = reporters.filter((entry) => !hooks.has(entry?.[0]));
+  const usersOwn = reporters.filter((entry) => !addedFiles.has(entry?.[0]));
   return [...usersOwn, [REPORTER, { alone: usersOwn.length === 0 }]];
 }
 

@@ -24,27 +24,27 @@ export async function withLease<T, R>(
   const lendable = [...items];
   refuseDeadlock(pool, lendable.length);
   const { store } = currentRun();
-  const slots = lendable.map((_, index) => ({ ...pool, id: `${pool.id}-${index}` }));
-  call.holders = async () => (await Promise.all(slots.map((slot) => allOpen(store, slot)))).flat();
+  const itemSeries = lendable.map((_, index) => ({ ...pool, id: `${pool.id}-${index}` }));
+  call.holders = async () => (await Promise.all(itemSeries.map((item) => allOpen(store, item)))).flat();
   // The queue is skipped where that takes from nobody, since its head may be a process that is blocked.
-  const spare = await borrow(store, slots, pool);
-  const lease = 'lent' in spare ? await borrowInTurn(store, slots, call) : spare;
+  const spare = await borrow(store, itemSeries, pool);
+  const lease = 'lent' in spare ? await borrowInTurn(store, itemSeries, call) : spare;
   return holdWhile(lease, call, () => action(lendable[lease.index] as T));
 }
 
 type Lease = Claim & { index: number };
 
 /** Tries each free item once, but leaves one for each caller in `queue`. Otherwise it tells which items were lent. */
-async function borrow(store: Store, slots: Series[], queue?: Series): Promise<Lease | { lent: Attempt[] }> {
-  let toLeave = queue ? (await allOpen(store, queue, slots.length)).length : 0;
+async function borrow(store: Store, itemSeries: Series[], queue?: Series): Promise<Lease | { lent: Attempt[] }> {
+  let toLeave = queue ? (await allOpen(store, queue, itemSeries.length)).length : 0;
   const lent: Attempt[] = [];
-  for (const [index, slot] of slots.entries()) {
-    const latest = await latestOf(store, slot);
+  for (const [index, item] of itemSeries.entries()) {
+    const latest = await latestOf(store, item);
     if (latest?.state === 'open') lent.push(latest);
     else if (toLeave > 0) toLeave--;
     else {
       // After a lost claim we go on to the next item. Starting again would let a faster caller beat us for ever.
-      const claimed = await claim(store, slot, numberAfter(latest));
+      const claimed = await claim(store, item, numberAfter(latest));
       if (claimed) return { ...claimed, index };
     }
   }
@@ -52,15 +52,15 @@ async function borrow(store: Store, slots: Series[], queue?: Series): Promise<Le
 }
 
 /** Only the head of the queue waits for an item, so nobody starves. */
-async function borrowInTurn(store: Store, slots: Series[], call: Call): Promise<Lease> {
+async function borrowInTurn(store: Store, itemSeries: Series[], call: Call): Promise<Lease> {
   const turn = await takeTurn(store, call);
   let lease: Lease | undefined;
   try {
     while (!lease) {
-      const found = await borrow(store, slots);
+      const found = await borrow(store, itemSeries);
       if ('lent' in found) {
         // An item whose claim we lost is not in the list, and may be free again.
-        if (found.lent.length === slots.length) await waitFor(store, found.lent, call);
+        if (found.lent.length === itemSeries.length) await waitFor(store, found.lent, call);
         beforeRetry(call);
       } else lease = found;
     }

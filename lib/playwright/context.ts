@@ -2,19 +2,19 @@
 import type { APIRequestContext, Browser, BrowserContextOptions, Page } from '@playwright/test';
 import { OnceError } from '../api.js';
 import { type LocalHandler, localHandlers } from '../cleanup/handlers.js';
-import type { Task } from '../cleanup/reach.js';
-import { seriesFor } from '../run/keys.js';
+import type { HandlerJob } from '../cleanup/locate.js';
+import { seriesOfKey } from '../run/keys.js';
 import { loadPlaywright } from '../run/playwright/current-test.js';
-import { definedIn, type Use } from '../run/playwright/project.js';
+import { definedIn, type UseOptions } from '../run/playwright/project.js';
 import { valueIn } from '../values/record.js';
-import { type Source, settingsFor } from './settings.js';
+import { type SettingsSource, settingsFor } from './settings.js';
 
 const REQUEST_METHODS = ['fetch', 'get', 'head', 'post', 'put', 'patch', 'delete'];
 
 /** Calls a handler that this process has. */
-export async function callWithContext([id, record, name]: Task, source: Source): Promise<void> {
+export async function callWithContext([id, record, name]: HandlerJob, source: SettingsSource): Promise<void> {
   const handler = localHandlers.get(id) as LocalHandler;
-  const series = seriesFor('key', record.key);
+  const series = seriesOfKey('key', record.key);
   const value = valueIn(series, record.value);
   const settings = settingsFor(record, series.label, source);
   if (handler.takesContext) await Promise.allSettled([settings.refresh()]);
@@ -79,7 +79,7 @@ function onRelativeUrl(target: object, methods: string[], listener: () => void):
 }
 
 /** As the `browser` fixture does. */
-function openBrowser({ browserName, defaultBrowserType, headless, channel, ...use }: Use): Promise<Browser> {
+function openBrowser({ browserName, defaultBrowserType, headless, channel, ...use }: UseOptions): Promise<Browser> {
   const type = loadPlaywright()[browserName ?? defaultBrowserType ?? 'chromium'];
   const launch = { ...use.launchOptions, ...definedIn({ headless, channel }) };
   const remote = use.connectOptions ?? remoteInVariables();
@@ -91,7 +91,7 @@ function openBrowser({ browserName, defaultBrowserType, headless, channel, ...us
   return type.connect(remote.wsEndpoint, { ...remote, headers: { ...headers, ...remote.headers } });
 }
 
-function remoteInVariables(): Use['connectOptions'] {
+function remoteInVariables(): UseOptions['connectOptions'] {
   const read = (name: string): string | undefined => process.env[`PW_TEST_CONNECT_${name}`];
   const [wsEndpoint, headers, exposeNetwork] = ['WS_ENDPOINT', 'HEADERS', 'EXPOSE_NETWORK'].map(read);
   return wsEndpoint ? { wsEndpoint, headers: JSON.parse(headers || '{}'), exposeNetwork } : undefined;

@@ -4,8 +4,8 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import path from 'node:path';
 import type { Handler } from '../cleanup/handlers.js';
-import type { Task } from '../cleanup/reach.js';
-import { type Failure, fromFailure } from '../errors.js';
+import type { HandlerJob } from '../cleanup/locate.js';
+import { type ErrorText, errorFromText } from '../errors.js';
 import type { Access, Maker, Selection } from '../run/playwright/project.js';
 import { flagIn } from '../run/roles.js';
 import { runner } from '../run/runner.js';
@@ -14,7 +14,7 @@ import { runner } from '../run/runner.js';
 export interface Questions {
   find(handler: Handler): Promise<Handler[]>;
   /** The child loads all projects, so it is told which ones the runner has selected. */
-  call(task: Task, selection: Selection): Promise<void>;
+  call(task: HandlerJob, selection: Selection): Promise<void>;
   access(maker: Maker, selection: Selection): Promise<Access | undefined>;
 }
 
@@ -22,7 +22,7 @@ export interface Answer {
   /** Tells our messages from those of the user's code. */
   workerOnce: true;
   result?: unknown;
-  error?: Failure;
+  error?: ErrorText;
 }
 
 export type HandlerProcess = Questions & { close(): void };
@@ -78,7 +78,7 @@ function answerFrom(child: ChildProcess): Promise<unknown> {
     child.once('disconnect', gone).on('message', function hear(answer: Answer) {
       if (!answer?.workerOnce) return;
       child.off('disconnect', gone).off('message', hear);
-      if (answer.error) reject(fromFailure(answer.error));
+      if (answer.error) reject(errorFromText(answer.error));
       else resolve(answer.result);
     });
   });

@@ -5,8 +5,8 @@ import { pathToFileURL } from 'node:url';
 import type { FullConfig, Reporter, TestError } from '@playwright/test/reporter';
 import { isOurs } from '../attempts/claim.js';
 import { areTwins, type Handler, localHandlers, recordHandler } from '../cleanup/handlers.js';
-import { latestOfKeys } from '../cleanup/survey.js';
-import { toFailure, warn } from '../errors.js';
+import { latestOfKeys } from '../cleanup/read-run.js';
+import { errorToText, warn } from '../errors.js';
 import { currentRun, hasUsedRun } from '../run/current-run.js';
 import type { Key } from '../run/keys.js';
 import { matchedName } from '../run/matching.js';
@@ -44,7 +44,7 @@ class HandlerReporter implements Reporter {
     if (!process.connected) return;
     process.on('message', async ([name, ...args]: [keyof Questions, ...unknown[]]) => {
       const answer: Promise<unknown> = Reflect.apply(questions[name], questions, args);
-      reply(await answer.then((result) => ({ result })).catch((error) => ({ error: toFailure(error) })));
+      reply(await answer.then((result) => ({ result })).catch((error) => ({ error: errorToText(error) })));
     });
     reply({});
     await once(process, 'disconnect');
@@ -73,7 +73,9 @@ async function loadFileOf({ file, origin }: Handler): Promise<void> {
     if (origin.esm) await import(pathToFileURL(absolute).href);
     else require(absolute);
   } catch (error) {
-    throw new Error(`it was not called, because its file failed to load outside a worker: ${toFailure(error).message}`);
+    throw new Error(
+      `it was not called, because its file failed to load outside a worker: ${errorToText(error).message}`,
+    );
   }
 }
 

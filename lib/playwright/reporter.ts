@@ -1,6 +1,6 @@
 // No teardown runs between the runs of UI mode, watch mode or an editor, but a reporter hears of each one's end.
 import type { FullConfig, Reporter, Suite } from '@playwright/test/reporter';
-import { toFailure, warn } from '../errors.js';
+import { errorToText, warn } from '../errors.js';
 import { beginRun } from './session.js';
 import { allowSigterm } from './signals.js';
 
@@ -33,7 +33,7 @@ class OnceReporter implements Reporter {
       await this.#endRun(config, [...new Set(files)]);
       return undefined;
     } catch (error) {
-      warn(toFailure(error).message);
+      warn(errorToText(error).message);
       return { status: 'failed' };
     } finally {
       allowSigterm();

@@ -4,15 +4,15 @@
 import type { FullConfig } from '@playwright/test/reporter';
 import { endOneOfManyRuns, endRun } from '../cleanup/end.js';
 import { cleanups, expectCleanup, noteRunEnded } from '../cleanup/exit-warning.js';
-import { signIn } from '../cleanup/runners.js';
-import { latestOfKeys } from '../cleanup/survey.js';
-import { toFailure, warn } from '../errors.js';
+import { latestOfKeys } from '../cleanup/read-run.js';
+import { signIn } from '../cleanup/roster.js';
+import { errorToText, warn } from '../errors.js';
 import { currentRun, isNamedRun, refuseChangedVariables } from '../run/current-run.js';
 import { noteConfigLoaded, servesManyRuns } from '../run/mode.js';
 import { LOADER } from '../run/runner.js';
-import { SETUP } from './hooks.js';
+import { SETUP } from './added-files.js';
+import { handlerCallerFor } from './handler-caller.js';
 import { treatSigtermAsCtrlC } from './signals.js';
-import { suiteOf } from './suite.js';
 import { trackWorkers, workersStopped } from './workers.js';
 
 interface Session {
@@ -52,7 +52,7 @@ export async function firstTeardown(config: FullConfig): Promise<void> {
   const replaced = session.phase === 'none';
   session = { phase: 'none' };
   if (!replaced) return;
-  if (!isNamedRun()) return workersStopped().then(() => endRun(suiteOf(config), config.shard));
+  if (!isNamedRun()) return workersStopped().then(() => endRun(handlerCallerFor(config), config.shard));
   // Runners that did not sign in cannot tell whether another is still at work.
   const problem = 'this named run is not cleaned up, because a merged config has replaced the globalSetup of withOnce';
   warn(`${problem}. withOnce must be the outermost call: export default withOnce(defineConfig(base, { ... })).`);
@@ -64,7 +64,7 @@ async function endSession(): Promise<void> {
   if (!config) return;
   session = { phase: 'over' };
   await workersStopped();
-  await endRun(suiteOf(config), config.shard, phase === 'setting up');
+  await endRun(handlerCallerFor(config), config.shard, phase === 'setting up');
 }
 
 /** Returns the function that ends the run, given its spec files. */
@@ -76,7 +76,7 @@ export function beginRun(): (config: FullConfig, files: string[]) => Promise<voi
   if (current.config) {
     current.lasting ??= keysOfGlobalSetup().catch((error) => {
       // The next run asks again, and takes what this one made for lasting too.
-      warn(`this run will be cleaned up at the global teardown. ${toFailure(error).message}`);
+      warn(`this run will be cleaned up at the global teardown. ${errorToText(error).message}`);
       current.lasting = undefined;
       return undefined;
     });
@@ -85,7 +85,7 @@ export function beginRun(): (config: FullConfig, files: string[]) => Promise<voi
     // A client of the test server need not ask for the global setup. Without ours, we cannot know which keys must last.
     const setupSkipped = current.phase === 'none' && config.globalSetup === SETUP;
     const lasting = setupSkipped ? new Set<string>() : await session.lasting;
-    if (lasting) await endOneOfManyRuns(suiteOf(config, files), lasting);
+    if (lasting) await endOneOfManyRuns(handlerCallerFor(config, files), lasting);
   };
 }
 

@@ -11,7 +11,7 @@ import { accessOf, checksums, definedIn, findProject, mayBeAnotherApp } from '..
 export type AskAgain = (maker: Maker) => Promise<Access | undefined>;
 
 /** Where a handler's settings come from. Outside Playwright there is no config. */
-export interface Source {
+export interface SettingsSource {
   config?: FullConfig;
   selection: Selection;
   askAgain?: AskAgain;
@@ -38,7 +38,7 @@ export interface Settings {
   contextOptions(overrides?: BrowserContextOptions): Promise<BrowserContextOptions>;
 }
 
-export function settingsFor(maker: Maker, label: string, { config, selection, askAgain }: Source): Settings {
+export function settingsFor(maker: Maker, label: string, { config, selection, askAgain }: SettingsSource): Settings {
   const id = maker.project;
   const project = config && findProject(config, maker, selection);
   const title = id || project ? `the project ${JSON.stringify((id ?? project)?.name)}` : 'the project';

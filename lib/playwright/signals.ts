@@ -1,6 +1,6 @@
 // Playwright tears down after Ctrl-C, but dies at once on SIGTERM. We turn the one into the other.
 import { cleanups } from '../cleanup/exit-warning.js';
-import { after } from '../clock.js';
+import { setTimer } from '../clock.js';
 import { processWide } from '../copies.js';
 import { isWatchMode, servesManyRuns } from '../run/mode.js';
 
@@ -24,7 +24,7 @@ function onSigterm(): void {
   state.terminated = true;
   if (state.stopping) return;
   // After its cleanup, a single run ends by itself.
-  if (cleanups.running > 0 && servesManyRuns()) return void after(100, onSigterm);
+  if (cleanups.running > 0 && servesManyRuns()) return void setTimer(100, onSigterm);
   state.stopping = true;
   if (cleanups.running === 0 && !process.emit('SIGINT')) process.kill(process.pid, 'SIGINT');
 }

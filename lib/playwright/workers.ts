@@ -1,7 +1,7 @@
 // After `globalTimeout`, and after Ctrl-C in UI mode, Playwright tears down while its workers still run their hooks.
 import type { ChildProcess } from 'node:child_process';
 import { channel } from 'node:diagnostics_channel';
-import { after } from '../clock.js';
+import { setTimer } from '../clock.js';
 import { roleOf } from '../run/roles.js';
 
 /** As long as Playwright gives a worker whose runner is gone. */
@@ -25,7 +25,7 @@ function track(message: unknown): void {
 
 export function workersStopped(): Promise<void> {
   return new Promise((resolve) => {
-    const cancel = after(PATIENCE, resolve);
+    const cancel = setTimer(PATIENCE, resolve);
     void Promise.all(exits).then(cancel).then(resolve);
   });
 }

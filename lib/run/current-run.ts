@@ -11,7 +11,7 @@ import {
   runFolder,
   runsFolder,
 } from '../store/files/folders.js';
-import type { Identity } from '../store/files/liveness.js';
+import type { ProcessIdentity } from '../store/files/liveness.js';
 import type { Series, Store } from '../store/store.js';
 import { isUnknownFork, passNoteOn, runner } from './runner.js';
 
@@ -85,7 +85,7 @@ function findRun(): Run {
  * Without /proc, a runner goes by its own clock, and workers that got no note from it by what the OS says. If there is
  * a folder that such workers may have made, we ask the OS too.
  */
-function identifyRunner(runs: string): Identity {
+function identifyRunner(runs: string): ProcessIdentity {
   const { pid, start, adoptedStart } = runner;
   if (adoptedStart) return { pid, start: adoptedStart };
   if (start && !start.startsWith('t')) return { pid, start };

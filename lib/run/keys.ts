@@ -1,7 +1,7 @@
 // Keys. One that is a path inside the project counts from its root, so that it is the same in every checkout.
 import { typeOf } from '../arguments.js';
 import { invalidArgument } from '../errors.js';
-import { type Series, seriesOf } from '../store/store.js';
+import { namedSeries, type Series } from '../store/store.js';
 import { projectRoot } from './root.js';
 
 const MAX_KEY_LENGTH = 8192;
@@ -23,8 +23,8 @@ export function toKey(key: unknown, root?: string): Key {
   return { name: inside ?? key, isPath: inside !== undefined };
 }
 
-export function seriesFor(kind: 'key' | 'lock' | 'pool', key: Key): Series {
-  return seriesOf(kind, [key.name, key.isPath], `the ${kind} ${quote(key)}`);
+export function seriesOfKey(kind: 'key' | 'lock' | 'pool', key: Key): Series {
+  return namedSeries(kind, [key.name, key.isPath], `the ${kind} ${quote(key)}`);
 }
 
 export function isAbsolute(key: string): boolean {

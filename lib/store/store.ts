@@ -32,39 +32,39 @@ export interface Attempt {
 export interface Claim {
   number: number;
   /** Ends the attempt with a result, or else with its claim as one. Refused once the claim is lost. */
-  settle(result?: Fields): Maybe<void>;
+  settle(result?: Fields): Awaitable<void>;
   /**
    * Ends the attempt as a death would, and adds `note` to its record if it can. Never fails, so that nobody is left
    * waiting for a living process.
    */
-  abandon(note?: Fields): Maybe<void>;
+  abandon(note?: Fields): Awaitable<void>;
 }
 
 /**
  * A claim on `'next'` always succeeds, in order of arrival. So does one on `'next unless undo'`, except while the
  * latest attempt is an open undo of `retain`: nothing may come behind that, since callers look only at the latest.
  */
-export type Place = number | 'next' | 'next unless undo';
+export type Wanted = number | 'next' | 'next unless undo';
 
 /** Failures are `ERR_ONCE_STORE`. */
 export interface Store {
-  count(series: Series): Maybe<number>;
+  count(series: Series): Awaitable<number>;
   /** Returns nothing if the number is taken. */
-  claim(series: Series, number: Place, fields: Fields): Maybe<Claim | undefined>;
+  claim(series: Series, number: Wanted, fields: Fields): Awaitable<Claim | undefined>;
   /** Throws `Removed` if there is no such attempt. One that the system has deleted is abandoned, and `forgotten`. */
-  read(series: Series, number: number): Maybe<Attempt>;
+  read(series: Series, number: number): Awaitable<Attempt>;
   /** Hints that an attempt may have ended since its next read. It may stay silent. Returns a function that stops it. */
   watch(attempt: Attempt, hint: () => void): () => void;
   /** Whether hints are known to come without delay, so that a waiter can afford to sleep longer. */
   hintsArePrompt(): boolean;
   /** A number that grows with time, for all who share the store. */
-  order(series: Series): Maybe<number>;
-  list(): Maybe<Series[]>;
+  order(series: Series): Awaitable<number>;
+  list(): Awaitable<Series[]>;
   /** Removes these series, or everything at a stroke. */
-  remove(only?: Series[]): Maybe<void>;
+  remove(only?: Series[]): Awaitable<void>;
 }
 
-export type Maybe<T> = T | Promise<T>;
+export type Awaitable<T> = T | Promise<T>;
 
 export const THE_RUN: Series = { id: '', label: 'the run' };
 
@@ -92,7 +92,7 @@ export function isKind({ id }: Series, ...kinds: SeriesKind[]): boolean {
   return kinds.some((kind) => id.startsWith(`${kind}-`));
 }
 
-export function seriesOf(kind: SeriesKind, name: unknown, label: string): Series {
+export function namedSeries(kind: SeriesKind, name: unknown, label: string): Series {
   // As JSON, since UTF-8 would turn all lone surrogates into one character.
   const json = JSON.stringify(name);
   // A short name is spelled out, which spares most processes the loading of node:crypto.

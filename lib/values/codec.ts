@@ -16,7 +16,7 @@ export function encode(root: unknown, label: string): unknown {
   let size = 0;
 
   function refuse(problem: string, fix = PLAIN_DATA): never {
-    const where = path.slice(0, 20).map(step).join('') + (path.length > 20 ? '...' : '');
+    const where = path.slice(0, 20).map(pathPart).join('') + (path.length > 20 ? '...' : '');
     throw new OnceError('ERR_ONCE_UNSHAREABLE', `Cannot share ${label}: value${where} ${problem}. ${fix}`);
   }
 
@@ -153,6 +153,6 @@ function chainOf(link: object | null): string {
   return `${Object.hasOwn(link, 'constructor') ? link.constructor?.name : '?'} ${chainOf(Object.getPrototypeOf(link))}`;
 }
 
-function step(name: string | number): string {
+function pathPart(name: string | number): string {
   return typeof name === 'string' && /^[A-Za-z_$][\w$]*$/.test(name) ? `.${name}` : `[${JSON.stringify(name)}]`;
 }

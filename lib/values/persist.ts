@@ -2,18 +2,18 @@
 import path from 'node:path';
 import { whileHolding } from '../attempts/call.js';
 import { warnOnce } from '../errors.js';
-import { type Key, seriesFor, toKey } from '../run/keys.js';
+import { type Key, seriesOfKey, toKey } from '../run/keys.js';
 import { configPackage, configPath, projectRoot } from '../run/root.js';
 import { isPlaywrightChild, runner } from '../run/runner.js';
 import { openPersisted } from '../store/files/folders.js';
 import { type Attempt, hash } from '../store/store.js';
-import { type Request, type Result, race } from './race.js';
+import { type Plan, type Result, race } from './race.js';
 import type { KeyRecord, Value } from './record.js';
 
 let chosen: string | undefined;
 
 /** By default, values live in the config's package and count their paths from it. */
-function findPlace(name: string): { folder: string; key: Key } {
+function findCache(name: string): { folder: string; key: Key } {
   chosen ??= process.env.WORKER_ONCE_CACHE_DIR ?? '';
   const root = (chosen ? undefined : configPackage()) ?? projectRoot();
   if (!chosen && isPlaywrightChild() && !configPath()) {
@@ -24,41 +24,41 @@ function findPlace(name: string): { folder: string; key: Key } {
 }
 
 /** `name` is the key as the user gave it. */
-export function persisted(request: Request, name: string): Request {
-  const { call } = request;
+export function persisted(plan: Plan, name: string): Plan {
+  const { call } = plan;
   let refused: KeyRecord | undefined;
 
   // The second store usually holds the very value that was just refused in the run. That one is not judged twice.
   async function accepts(record: Result): Promise<boolean> {
     if (refused && refused.at === record.at && refused.sum === record.sum) return false;
     try {
-      const accepted = await request.accepts(record);
+      const accepted = await plan.accepts(record);
       if (!accepted) refused = record;
       return accepted;
     } catch (error) {
       const problem = `\`valid\` threw for ${call.series.label}, so the kept value stays and later runs may fail too`;
       warnOnce(
-        `${problem}. Let \`valid\` return false for a bad value, or delete the folder ${findPlace(name).folder}`,
+        `${problem}. Let \`valid\` return false for a bad value, or delete the folder ${findCache(name).folder}`,
       );
       throw error;
     }
   }
 
   async function make(): Promise<Value> {
-    const { folder, key } = findPlace(name);
+    const { folder, key } = findCache(name);
     const store = openPersisted(folder);
-    const series = seriesFor('key', key);
+    const series = seriesOfKey('key', key);
     const replace = async (number: number): Promise<Value> => {
       store.erase(series, number);
-      const made = await request.make(number);
+      const made = await plan.make(number);
       return { ...made, sum: checksum(made.value) };
     };
-    const fields = { key, form: request.fields.form };
+    const fields = { key, form: plan.fields.form };
     const second = { series, call, fields, accepts, interpret: dropIfDamaged, make: replace };
     return whileHolding(call.series, () => race(store, second));
   }
 
-  return { ...request, fields: { ...request.fields, persist: true }, accepts, make };
+  return { ...plan, fields: { ...plan.fields, persist: true }, accepts, make };
 }
 
 function dropIfDamaged(attempt: Attempt): Attempt {

@@ -1,5 +1,5 @@
 // What an attempt at a key records.
-import { type Failure, invalidArgument, warnOnce } from '../errors.js';
+import { type ErrorText, invalidArgument, warnOnce } from '../errors.js';
 import type { Key } from '../run/keys.js';
 import type { ProjectId } from '../run/playwright/project.js';
 import { type Attempt, damaged, type Fields, type Series } from '../store/store.js';
@@ -27,7 +27,7 @@ export interface KeyRecord extends Fields {
   sum?: string;
 
   // With an error:
-  error?: Failure;
+  error?: ErrorText;
 
   /** Noted on an attempt that `test.skip` has ended. That is no failure, so the cleanup does not warn of it. */
   skipped?: true;

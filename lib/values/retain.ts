@@ -10,7 +10,7 @@ import { currentRun } from '../run/current-run.js';
 import { quote } from '../run/keys.js';
 import { type Claim, latestOf, Removed, type Series, type Store } from '../store/store.js';
 import { valueIn } from './record.js';
-import { identifySetup, requestFor, share } from './shared-value.js';
+import { identifySetup, planFor, raceInRun } from './shared-value.js';
 
 /** The uses that this process has yet to release, with their keys. */
 const unreleased = new Map<Claim, Series>();
@@ -26,11 +26,11 @@ function warnOfUnreleased(): void {
 export async function retain<T>(name: string, create: () => unknown, options?: WaitOptions): Promise<Retained<T>> {
   const call = beginCall('key', name, { create }, options);
   const { key, series } = call;
-  const request = requestFor(call, 'retain', create, identifySetup(call, create));
+  const plan = planFor(call, 'retain', create, identifySetup(call, create));
   const { store } = currentRun();
-  request.accepts = async ({ number }) => (await store.count(receiptOf(series, number))) === 0;
+  plan.accepts = async ({ number }) => (await store.count(receiptOf(series, number))) === 0;
   const use = await beginUse(store, call);
-  const { value: json, number } = await orAbandon(use, () => share(request));
+  const { value: json, number } = await orAbandon(use, () => raceInRun(plan));
   const value = await orAbandon(use, () => valueIn<T>(series, json));
   unreleased.set(use, series);
   process.off('exit', warnOfUnreleased).on('exit', warnOfUnreleased);

@@ -2,7 +2,7 @@
 import type { ValueOptions, WaitOptions } from '../api.js';
 import { typeOf, VALUE_RULES } from '../arguments.js';
 import { asStep, beginCall, type KeyCall, refuseDeadlock, refuseIfTestIsOver, whileHolding } from '../attempts/call.js';
-import { mark } from '../attempts/claim.js';
+import { claimFirst } from '../attempts/claim.js';
 import { wallClock } from '../clock.js';
 import { lazy } from '../copies.js';
 import { debug, warnOnce } from '../errors.js';
@@ -11,7 +11,7 @@ import { quote } from '../run/keys.js';
 import type { Series } from '../store/store.js';
 import { hash } from '../store/store.js';
 import { encode } from './codec.js';
-import { type Request, race, Thrown } from './race.js';
+import { FunctionThrew, type Plan, race } from './race.js';
 import { checkAttempt, type Form, valueIn } from './record.js';
 
 const persist = lazy<typeof import('./persist.js')>(() => require('./persist.js'));
@@ -24,7 +24,7 @@ export async function firstToAsk(name: string, entry: CallableFunction): Promise
   const setupId = key.isPath ? `line ${stack().callSites(entry)[0]?.getLineNumber()}` : undefined;
   const { store } = currentRun();
   const fields = { key, form: 'once(key)', setupId, project: test?.project, order: await store.order(series) } as const;
-  const first = await mark(store, series, fields);
+  const first = await claimFirst(store, series, fields);
   if (first) debug('claimed %s', series.label);
   else checkAttempt(await store.read(series, 0), fields);
   return first;
@@ -33,16 +33,16 @@ export async function firstToAsk(name: string, entry: CallableFunction): Promise
 export async function runOnce(name: string, action: () => unknown, options?: WaitOptions): Promise<boolean> {
   const call = beginCall('key', name, { action }, options);
   const create = async (): Promise<void> => void (await action());
-  return Boolean((await share(requestFor(call, 'once(key, action)', create, identifySetup(call, action)))).made);
+  return Boolean((await raceInRun(planFor(call, 'once(key, action)', create, identifySetup(call, action)))).made);
 }
 
 export async function shareValue<T>(name: string, create: () => unknown, options: ValueOptions<T> = {}): Promise<T> {
   const call = beginCall('key', name, { create }, options, VALUE_RULES);
   const { valid, ttl = Number.POSITIVE_INFINITY } = options;
   // With `valid`, a second function may be meant to replace the first one's value.
-  const request = requestFor(call, 'sharedValue', create, valid ? undefined : identifySetup(call, create));
-  request.accepts = ({ at, value }) => wallClock() - at <= ttl && (!valid || askValid(valid, call.series, value));
-  return valueIn(call.series, (await share(options.persist ? persist().persisted(request, name) : request)).value);
+  const plan = planFor(call, 'sharedValue', create, valid ? undefined : identifySetup(call, create));
+  plan.accepts = ({ at, value }) => wallClock() - at <= ttl && (!valid || askValid(valid, call.series, value));
+  return valueIn(call.series, (await raceInRun(options.persist ? persist().persisted(plan, name) : plan)).value);
 }
 
 async function askValid<T>(valid: (value: T) => unknown, series: Series, json: unknown): Promise<boolean> {
@@ -60,7 +60,7 @@ export function identifySetup({ key }: KeyCall, setup: () => unknown): string | 
   return key.isPath ? hash(String(setup)) : undefined;
 }
 
-export function requestFor(call: KeyCall, form: Form, create: () => unknown, setupId?: string): Request {
+export function planFor(call: KeyCall, form: Form, create: () => unknown, setupId?: string): Plan {
   const { key, series } = call;
   refuseDeadlock(series);
   return {
@@ -77,15 +77,15 @@ export function requestFor(call: KeyCall, form: Form, create: () => unknown, set
       } catch (cause) {
         // A timeout or a skip of our own test says nothing about the setup, so a waiter takes over and does not fail.
         if (call.test?.isOver() || call.test?.wasSkipped()) throw cause;
-        throw new Thrown('', { cause });
+        throw new FunctionThrew('', { cause });
       }
     },
   };
 }
 
 /** Runs the race in the current run. */
-export function share(request: Request): ReturnType<typeof race> {
-  return race(currentRun().store, request).catch((error) =>
-    Promise.reject(error instanceof Thrown ? error.cause : error),
+export function raceInRun(plan: Plan): ReturnType<typeof race> {
+  return race(currentRun().store, plan).catch((error) =>
+    Promise.reject(error instanceof FunctionThrew ? error.cause : error),
   );
 }

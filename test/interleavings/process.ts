@@ -49,7 +49,11 @@ export class Process {
       storeThrough(one, step, this.watched, () => load('store/store.js')),
     );
     const modules = {
-      'clock.js': { elapsed: () => this.#elapsed, wallClock: () => today, after: (...timer) => this.#after(...timer) },
+      'clock.js': {
+        elapsed: () => this.#elapsed,
+        wallClock: () => today,
+        setTimer: (...timer) => this.#after(...timer),
+      },
       'run/runner.js': {
         role: 'script',
         runner: { cwd: checkout },
@@ -78,7 +82,7 @@ export class Process {
       return modules[file];
     }
 
-    const library = () => ({ ...load('entries/index.js'), signIn: () => load('cleanup/runners.js').signIn() });
+    const library = () => ({ ...load('entries/index.js'), signIn: () => load('cleanup/roster.js').signIn() });
     step('starts')
       .then(() => program(observe(library(), name, step, tell)))
       .catch((error) => tell('fails', error.code, error.message))

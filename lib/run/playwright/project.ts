@@ -21,8 +21,8 @@ export interface Maker {
   worker?: unknown;
 }
 
-export type Use = FullProject['use'];
-export type Access = Pick<Use, 'baseURL' | 'extraHTTPHeaders' | 'httpCredentials' | 'proxy' | 'storageState'>;
+export type UseOptions = FullProject['use'];
+export type Access = Pick<UseOptions, 'baseURL' | 'extraHTTPHeaders' | 'httpCredentials' | 'proxy' | 'storageState'>;
 
 export function identifyProject(project: FullProject, all: FullProject[]): ProjectId {
   const { name } = project;

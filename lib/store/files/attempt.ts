@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { setTimeout } from 'node:timers';
-import { toFailure, warn } from '../../errors.js';
+import { errorToText, warn } from '../../errors.js';
 import { type Attempt, type Fields, parseRecord, Removed, type Series } from '../store.js';
 import { deleteTree, ifPresent, readFile, renameFile } from './disk.js';
 
@@ -13,7 +13,7 @@ const ABANDONED = `${path.sep}abandoned.json`;
 export type Content = Pick<Attempt, 'state' | 'record'>;
 
 /** Returns nothing if the attempt is missing or unreadable. */
-export function look(attempt: string, lives: (owner: Fields) => boolean): Content | undefined {
+export function readAttempt(attempt: string, lives: (owner: Fields) => boolean): Content | undefined {
   const claim = fs.existsSync(attempt + RESULT) ? undefined : readFile(attempt + OWNER);
   if (claim !== undefined) {
     const owner = parseRecord(claim);
@@ -42,7 +42,7 @@ export function abandon(series: Series, attempt: string, owner: string, note?: F
     if (note) write(attempt, ABANDONED, { ...JSON.parse(owner), ...note });
   } catch (error) {
     if (triesLeft > 0) setTimeout(abandon, 200, series, attempt, owner, note, triesLeft - 1).unref();
-    else warn(`cannot free ${series.label}, so others wait until this process ends: ${toFailure(error).message}`);
+    else warn(`cannot free ${series.label}, so others wait until this process ends: ${errorToText(error).message}`);
   }
 }
 

@@ -22,7 +22,7 @@ function usualPatience(): number {
 }
 
 /** On Windows, a virus scanner that has a file open makes calls fail for a while. */
-function patiently<T>(call: () => T, { willPass = isBusy, patience = usualPatience() } = {}): T {
+function retryWhileBusy<T>(call: () => T, { willPass = isBusy, patience = usualPatience() } = {}): T {
   let firstFailure: number | undefined;
   for (;;) {
     try {
@@ -49,11 +49,11 @@ export function ifPresent<T>(call: () => T): T | undefined {
 }
 
 export function readFile(file: string): string | undefined {
-  return patiently(() => ifPresent(() => fs.readFileSync(file, UTF8)));
+  return retryWhileBusy(() => ifPresent(() => fs.readFileSync(file, UTF8)));
 }
 
 export function renameFile(from: string, to: string): void {
-  patiently(() => fs.renameSync(from, to));
+  retryWhileBusy(() => fs.renameSync(from, to));
   hintOwnChange(path.dirname(to));
 }
 
@@ -69,19 +69,19 @@ export function renameFolder(from: string, to: string, patience?: number): boole
       throw error;
     }
   };
-  return patiently(rename, { patience });
+  return retryWhileBusy(rename, { patience });
 }
 
 /** By hand, since `fs.rmSync` in some versions of Node leaves Windows paths with accents in place. */
 export function deleteTree(entry: string, isFolder = ifPresent(() => fs.lstatSync(entry))?.isDirectory()): undefined {
-  if (!isFolder) return void patiently(() => ifPresent(() => fs.unlinkSync(entry)));
+  if (!isFolder) return void retryWhileBusy(() => ifPresent(() => fs.unlinkSync(entry)));
   const emptyAndDelete = (): void => {
-    const inside = patiently(() => ifPresent(() => fs.readdirSync(entry, { withFileTypes: true })));
+    const inside = retryWhileBusy(() => ifPresent(() => fs.readdirSync(entry, { withFileTypes: true })));
     for (const one of inside ?? []) deleteTree(path.join(entry, one.name), one.isDirectory());
-    patiently(() => ifPresent(() => fs.rmdirSync(entry)));
+    retryWhileBusy(() => ifPresent(() => fs.rmdirSync(entry)));
   };
   // Another process may still be writing a draft.
-  patiently(emptyAndDelete, { willPass: (error) => codeOf(error) === 'ENOTEMPTY' });
+  retryWhileBusy(emptyAndDelete, { willPass: (error) => codeOf(error) === 'ENOTEMPTY' });
 }
 
 /**

@@ -3,17 +3,17 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { elapsed, machineClock } from '../../clock.js';
-import { codeOf, OnceError, toFailure } from '../../errors.js';
-import type { Attempt, Claim, Fields, Place, Series, Store } from '../store.js';
+import { codeOf, errorToText, OnceError } from '../../errors.js';
+import type { Attempt, Claim, Fields, Series, Store, Wanted } from '../store.js';
 import { damaged, isKind, isOld, Removed, storeError, THE_RUN, warnForgotten } from '../store.js';
-import { abandon, type Content, erase, look, OWNER, settle } from './attempt.js';
+import { abandon, type Content, erase, OWNER, readAttempt, settle } from './attempt.js';
 import { deleteTree, discard, ifPresent, renameFolder, uniqueName } from './disk.js';
 import { hintsArePrompt, watchFolder } from './hints.js';
-import { type Identity, isAlive, self } from './liveness.js';
+import { isAlive, type ProcessIdentity, self } from './liveness.js';
 
 /** All that differs between the folder of a run and that of `persist` values. */
-export interface Home {
-  folder: string;
+export interface StoreFolder {
+  path: string;
   /**
    * Makes and checks the folder: before the first call, every minute in use, and after a removal. Returns the place
    * where pids mean what they mean to us. An owner from another place cannot be judged.
@@ -27,14 +27,14 @@ export interface Home {
 const MAX_RENAMES = 10_000;
 
 export class FileStore implements Store {
-  readonly #home: Home;
+  readonly #folder: StoreFolder;
   /** Where each series ended when we last looked. */
   readonly #cursors = new Map<string, number>();
   #preparedAt = Number.NEGATIVE_INFINITY;
   #place = '';
 
-  constructor(home: Home) {
-    this.#home = home;
+  constructor(folder: StoreFolder) {
+    this.#folder = folder;
   }
 
   count(series: Series): number {
@@ -53,7 +53,7 @@ export class FileStore implements Store {
     });
   }
 
-  claim(series: Series, wanted: Place, fields: Fields): Claim | undefined {
+  claim(series: Series, wanted: Wanted, fields: Fields): Claim | undefined {
     return this.#guard(series, () => {
       if (typeof wanted === 'number' && fs.existsSync(this.#path(series, wanted))) return undefined;
       for (let tries = 1; ; tries++) {
@@ -62,23 +62,23 @@ export class FileStore implements Store {
         } catch (error) {
           // A cleanup removed the run, and this call starts the next.
           if (codeOf(error) !== 'ENOENT' || tries === 100) throw error;
-          ifPresent(this.#home.prepare);
+          ifPresent(this.#folder.prepare);
         }
       }
     });
   }
 
-  #tryClaim(series: Series, wanted: Place, fields: Fields): Claim | undefined {
+  #tryClaim(series: Series, wanted: Wanted, fields: Fields): Claim | undefined {
     const token = uniqueName();
     const owner = JSON.stringify({ ...fields, ...self, place: this.#place, token });
-    const draft = `${this.#home.folder}${path.sep}draft-${token}`;
+    const draft = `${this.#folder.path}${path.sep}draft-${token}`;
     fs.mkdirSync(draft, 0o700);
     fs.writeFileSync(draft + OWNER, owner);
     const number =
       typeof wanted === 'number' ? this.#renameTo(draft, series, wanted) : this.#append(draft, series, wanted);
     if (number === undefined) {
       // Deleting it would lock the folder against the winner, so in a run, a loser's draft waits for the run's end.
-      if (this.#home.isCache) deleteTree(draft);
+      if (this.#folder.isCache) deleteTree(draft);
       return undefined;
     }
     if (number > 0) this.#cursors.set(series.id, number + 1);
@@ -96,10 +96,10 @@ export class FileStore implements Store {
     return leavesNoGap && renameFolder(draft, this.#path(series, number)) ? number : undefined;
   }
 
-  #append(draft: string, series: Series, wanted: Exclude<Place, number>): number | undefined {
+  #append(draft: string, series: Series, wanted: Exclude<Wanted, number>): number | undefined {
     let number = this.count(series);
     for (let tries = 0; tries < MAX_RENAMES; tries++) {
-      const latest = wanted === 'next unless undo' && number > 0 ? this.#look(series, number - 1) : undefined;
+      const latest = wanted === 'next unless undo' && number > 0 ? this.#readIfThere(series, number - 1) : undefined;
       if (latest?.state === 'open' && latest.record.isUndo) return undefined;
       if (renameFolder(draft, this.#path(series, number))) return number;
       number = Math.max(number + 1, this.count(series));
@@ -108,14 +108,14 @@ export class FileStore implements Store {
   }
 
   read(series: Series, number: number): Attempt {
-    const content = this.#guard(series, () => this.#look(series, number) ?? this.#missing(series, number));
+    const content = this.#guard(series, () => this.#readIfThere(series, number) ?? this.#missing(series, number));
     return { series, number, ...content };
   }
 
-  #look(series: Series, number: number): Content | undefined {
+  #readIfThere(series: Series, number: number): Content | undefined {
     const lives = (owner: Fields): boolean =>
-      owner.place === this.#place ? isAlive(owner as Fields & Identity) : !this.#home.isCache;
-    return look(this.#path(series, number), lives);
+      owner.place === this.#place ? isAlive(owner as Fields & ProcessIdentity) : !this.#folder.isCache;
+    return readAttempt(this.#path(series, number), lives);
   }
 
   /** Systems delete old temp files, and some their folders too. Such a record counts as forgotten. */
@@ -123,10 +123,10 @@ export class FileStore implements Store {
     const attempt = this.#path(series, number);
     const files = ifPresent(() => fs.readdirSync(attempt));
     // The run may be removed and begun again under our eyes, so each finding is checked by a second one.
-    const found = this.#look(series, number);
+    const found = this.#readIfThere(series, number);
     if (found) return found;
     if (!files && (number >= this.count(series) || fs.existsSync(attempt))) throw new Removed(series);
-    if (!this.#home.isCache) {
+    if (!this.#folder.isCache) {
       if (files?.length) throw fs.existsSync(attempt) ? damaged(series) : new Removed(series);
       warnForgotten(series);
     }
@@ -148,7 +148,7 @@ export class FileStore implements Store {
   /** Also notes where each series ends. A search for that could stop at a folder that the system has deleted. */
   list(): Series[] {
     const ends = new Map<string, number>();
-    for (const name of this.#guard(THE_RUN, () => ifPresent(() => fs.readdirSync(this.#home.folder))) ?? []) {
+    for (const name of this.#guard(THE_RUN, () => ifPresent(() => fs.readdirSync(this.#folder.path))) ?? []) {
       const [, id, number] = /^([\w-]+)\.(\d+)$/.exec(name) ?? [];
       if (id) ends.set(id, Math.max(ends.get(id) ?? 0, Number(number) + 1));
     }
@@ -159,11 +159,11 @@ export class FileStore implements Store {
   remove(only?: Series[]): void {
     this.#guard(THE_RUN, () => {
       if (only) return this.#removeEach(only);
-      if (discard(this.#home.folder) !== 'refused') return;
+      if (discard(this.#folder.path) !== 'refused') return;
       // A waiter's watch is in the way. Keys go first, or a cleanup that waits behind ours could call handlers again.
       this.#removeEach(this.list().sort((a, b) => Number(isKind(b, 'key')) - Number(isKind(a, 'key'))));
       // If it is still refused, it holds no value, and a later run sweeps it away.
-      discard(this.#home.folder);
+      discard(this.#folder.path);
     });
   }
 
@@ -184,24 +184,25 @@ export class FileStore implements Store {
   }
 
   #path(series: Series, number: number): string {
-    return `${this.#home.folder}${path.sep}${series.id}.${number}`;
+    return `${this.#folder.path}${path.sep}${series.id}.${number}`;
   }
 
   #guard<T>(series: Series, action: () => T): T {
     try {
       if (elapsed() - this.#preparedAt > 60_000) {
-        const place = this.#home.prepare();
+        const place = this.#folder.prepare();
         this.#place ||= place;
         this.#preparedAt = elapsed();
         // Listing is slow, and only old runs get gaps.
-        if (!this.#home.isCache && isOld(ifPresent(() => fs.statSync(this.#home.folder).birthtimeMs) ?? 0)) this.list();
+        if (!this.#folder.isCache && isOld(ifPresent(() => fs.statSync(this.#folder.path).birthtimeMs) ?? 0))
+          this.list();
       }
       return action();
     } catch (cause) {
       if (cause instanceof OnceError) throw cause;
-      const variable = this.#home.isCache ? 'WORKER_ONCE_CACHE_DIR' : 'WORKER_ONCE_DIR';
+      const variable = this.#folder.isCache ? 'WORKER_ONCE_CACHE_DIR' : 'WORKER_ONCE_DIR';
       const fix = `Fix that, or set ${variable} to a folder of your own with free space.`;
-      throw storeError(series, `${toFailure(cause).message}. ${fix}`, { cause });
+      throw storeError(series, `${errorToText(cause).message}. ${fix}`, { cause });
     }
   }
 }

@@ -7,7 +7,7 @@ import { debug } from '../../errors.js';
 import { hash, isOld } from '../store.js';
 import { deleteTree, discard, ownFolder, privateFolder, renameFolder, SHORT_PATIENCE } from './disk.js';
 import { FileStore } from './file-store.js';
-import { type Identity, isAlive, pidSpace } from './liveness.js';
+import { isAlive, type ProcessIdentity, pidSpace } from './liveness.js';
 
 /** Gets the records of a run that nobody cleaned up. `remove` deletes them, and is true for the one caller that did. */
 export type RemoveDeadRun = (dead: FileStore, remove: () => boolean) => void;
@@ -24,7 +24,7 @@ function userName(): string {
   }
 }
 
-export function runFolder(runs: string, { pid, start }: Identity): string {
+export function runFolder(runs: string, { pid, start }: ProcessIdentity): string {
   return path.join(runs, `run-${pid}-${start}-${pidSpace}`);
 }
 
@@ -34,7 +34,7 @@ export function namedFolder(runs: string, name: string): string {
 
 export function openRun(folder: string, removeDeadRun: RemoveDeadRun): FileStore {
   // A laptop's name can change with its network, and an unnamed run is on one machine anyway.
-  return new FileStore({ folder, prepare: () => prepareRun(folder, [''], '', removeDeadRun) });
+  return new FileStore({ path: folder, prepare: () => prepareRun(folder, [''], '', removeDeadRun) });
 }
 
 /** The roster lies beside the run, so that it outlasts a cleanup and expires with the run. */
@@ -44,7 +44,7 @@ export function openNamedRun(folder: string, removeDeadRun: RemoveDeadRun): { st
     fs.utimesSync(folder, wallClock() / 1000, wallClock() / 1000);
     return place;
   };
-  const open = (part: string): FileStore => new FileStore({ folder: path.join(folder, part), prepare });
+  const open = (part: string): FileStore => new FileStore({ path: path.join(folder, part), prepare });
   return { store: open('run'), roster: open('roster') };
 }
 
@@ -67,7 +67,7 @@ export function openPersisted(parent: string): FileStore {
     privateFolder(folder);
     return `${os.hostname()} ${pidSpace} ${fs.statSync(folder).ino}`;
   };
-  return new FileStore({ folder, prepare, isCache: true });
+  return new FileStore({ path: folder, prepare, isCache: true });
 }
 
 /** Removes a run that nobody cleaned up, once it is over. */
@@ -90,7 +90,7 @@ function sweep(folder: string, removeDeadRun: RemoveDeadRun): void {
 
 /** It is read like a cache, so that a damaged or deleted record does not keep it from being removed. */
 function openDeadRun(folder: string): FileStore {
-  return new FileStore({ folder, prepare: () => 'nowhere', isCache: true });
+  return new FileStore({ path: folder, prepare: () => 'nowhere', isCache: true });
 }
 
 /**

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { elapsed } from '../../clock.js';
 import { codeOf } from '../../errors.js';
 
-export interface Identity {
+export interface ProcessIdentity {
   pid: number;
   /** Tells it from other processes with that pid: boot and tick from /proc, or else `t` and a time. */
   start: string;
@@ -28,7 +28,7 @@ const boot = hasProc && (readProc('sys/kernel/random/boot_id')?.slice(0, 8) ?? '
 /** Pids mean nothing outside their namespace. */
 export const pidSpace: string = (hasProc && readProc('self/ns/pid', fs.readlinkSync)?.replace(/\D/g, '')) || '0';
 
-export const self: Identity = {
+export const self: ProcessIdentity = {
   pid: process.pid,
   start: inspect(process.pid)?.start ?? `t${Math.round(require('node:perf_hooks').performance.timeOrigin)}`,
 };
@@ -41,7 +41,7 @@ export function inspect(pid: number): { start: string; zombie: boolean } | undef
 }
 
 /** In doubt a process lives: a wrong "dead" would make a second maker. */
-export function isAlive(owner: Identity): boolean {
+export function isAlive(owner: ProcessIdentity): boolean {
   if (owner.pid === self.pid && owner.start === self.start) return true;
   try {
     process.kill(owner.pid, 0);
@@ -57,7 +57,7 @@ export function isAlive(owner: Identity): boolean {
 const verdicts = new Map<string, { impostor: boolean; askAt: number; asked: number }>();
 
 /** Without /proc, every waiter starts a program to learn this. So we ask seldom, and the answer serves a later look. */
-function isKnownImpostor({ pid, start }: Identity): boolean {
+function isKnownImpostor({ pid, start }: ProcessIdentity): boolean {
   const verdict = verdicts.get(`${pid} ${start}`) ?? { impostor: false, askAt: elapsed() + 10_000, asked: 0 };
   verdicts.set(`${pid} ${start}`, verdict);
   if (!verdict.impostor && elapsed() >= verdict.askAt) {

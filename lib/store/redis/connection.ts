@@ -4,8 +4,8 @@ import { randomUUID } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 import { isIP } from 'node:net';
 import { setInterval } from 'node:timers';
-import { after } from '../../clock.js';
-import { codeOf, invalidArgument, OnceError, toFailure } from '../../errors.js';
+import { setTimer } from '../../clock.js';
+import { codeOf, errorToText, invalidArgument, OnceError } from '../../errors.js';
 
 /** The package is the user's, so only its types are imported. We use what versions 5 and 6 share. */
 type Redis = typeof import('redis');
@@ -117,7 +117,7 @@ export class Connection {
   #tick(): void {
     if (this.#ticking || this.#pending.size === 0) return;
     this.#ticking = true;
-    after(TICK, () => {
+    setTimer(TICK, () => {
       this.#ticking = false;
       if (this.#pending.size > 0 && ++this.#silence > SILENT_TICKS) this.fail('no answer for 5 s');
       this.#tick();
@@ -127,7 +127,7 @@ export class Connection {
   /** The client's errors are not passed on: they can quote the URL, and a server's can quote a command's arguments. */
   #explain(cause: unknown): Error {
     const { host, password } = this.#url;
-    let reason = toFailure(cause).message.replace(/,? with args.*/s, '') || codeOf(cause);
+    let reason = errorToText(cause).message.replace(/,? with args.*/s, '') || codeOf(cause);
     if (password) reason = reason.replaceAll(password, '***');
     return new Error(`Redis at ${host} failed (${reason}). Check the server and WORKER_ONCE_REDIS_URL.`);
   }

@@ -1,5 +1,5 @@
 // The Redis store. A run is one hash, so it expires and is removed as a whole. Each step is one atomic script.
-import type { Attempt, Claim, Fields, Place, Series, Store } from '../store.js';
+import type { Attempt, Claim, Fields, Series, Store, Wanted } from '../store.js';
 import { damaged, hash, nameAttempt, parseRecord, Removed, storeError, THE_RUN } from '../store.js';
 import { Connection } from './connection.js';
 import { SCRIPTS } from './script.js';
@@ -20,35 +20,35 @@ function redisStore(connection: Connection, keys: string[]): Store {
     return connection.send<T>(command).catch((error) => Promise.reject(storeError(series, error.message)));
   }
 
-  async function step<T>(name: keyof typeof SCRIPTS, series: Series, ...rest: (string | number)[]): Promise<T> {
+  async function runScript<T>(name: keyof typeof SCRIPTS, series: Series, ...rest: (string | number)[]): Promise<T> {
     const command = ['EVAL', SCRIPTS[name], keys.length, ...keys, connection.channel, series.id, ...rest];
     const reply = await send<T>(series, command.map(String));
     if (reply === 'lost') throw storeError(series, connection.fail('it has dropped the connection').message);
     return reply;
   }
 
-  async function claim(series: Series, wanted: Place, fields: Fields): Promise<Claim | undefined> {
+  async function claim(series: Series, wanted: Wanted, fields: Fields): Promise<Claim | undefined> {
     const record = JSON.stringify({ ...fields, token: `${connection.channel} ${claims++}` });
-    const number = await step<number | null>('claim', series, wanted, record);
+    const number = await runScript<number | null>('claim', series, wanted, record);
     if (number === null) return undefined;
     return {
       number,
       async settle(result = fields) {
-        if (!(await step('finish', series, number, record, 'result', JSON.stringify(result))))
+        if (!(await runScript('finish', series, number, record, 'result', JSON.stringify(result))))
           throw new Removed(series);
       },
       async abandon(note) {
         const noted = note ? ['note', JSON.stringify({ ...fields, ...note })] : [];
-        await step('finish', series, number, record, ...noted).catch((error) => connection.fail(error));
+        await runScript('finish', series, number, record, ...noted).catch((error) => connection.fail(error));
       },
     };
   }
 
   return {
     claim,
-    count: (series) => step('count', series),
+    count: (series) => runScript('count', series),
     async read(series, number) {
-      const reply = await step<[Attempt['state'], string] | null>('read', series, number);
+      const reply = await runScript<[Attempt['state'], string] | null>('read', series, number);
       if (!reply) throw new Removed(series);
       const record = parseRecord(reply[1]);
       if (!record) throw damaged(series);
@@ -64,7 +64,7 @@ function redisStore(connection: Connection, keys: string[]): Store {
       const [seconds, microseconds] = await send<string[]>(series, ['TIME']);
       return Number(seconds) * 1e6 + Number(microseconds);
     },
-    list: async () => (await step<string[]>('list', THE_RUN)).map((id) => ({ ...THE_RUN, id })),
-    remove: async (only = [THE_RUN]) => void (await Promise.all(only.map((series) => step('remove', series)))),
+    list: async () => (await runScript<string[]>('list', THE_RUN)).map((id) => ({ ...THE_RUN, id })),
+    remove: async (only = [THE_RUN]) => void (await Promise.all(only.map((series) => runScript('remove', series)))),
   };
 }

@@ -5,20 +5,20 @@ import { areTwins, type Handler, localHandlers, nameHandler } from './handlers.j
 import { thisConfig } from './origin.js';
 
 /** A handler's id, the value's record, and the key as the handler matched it. It can be sent to another process. */
-export type Task = [id: string, record: KeyRecord, name: string];
+export type HandlerJob = [id: string, record: KeyRecord, name: string];
 
 /** What the cleanup needs from the test runner. */
-export interface Suite {
+export interface HandlerCaller {
   /** Loads the suite elsewhere, and returns what it has of this handler and its twins. Playwright only. */
   find(handler: Handler): Promise<Handler[] | undefined>;
   /** Calls a handler that this process has, or that `find` has just found. */
-  call(task: Task): Promise<void>;
+  call(task: HandlerJob): Promise<void>;
   /** Ends the processes that it has started. */
   close(): void;
 }
 
 /** Many processes record one handler. For each, this keeps the record that is the likeliest to be reached. */
-export function distinct(local: Handler[], recorded: Handler[], warnings: Set<string>): Handler[] {
+export function mergeHandlers(local: Handler[], recorded: Handler[], warnings: Set<string>): Handler[] {
   const rank = (one: Handler): number => (isLoadable(one) ? ['runner', 'worker'].indexOf(one.origin.by) : -2);
   const handlers = new Map<string, Handler>();
   for (const handler of [...local, ...recorded.sort((a, b) => rank(b) - rank(a))]) {
@@ -40,9 +40,9 @@ function areOfTwoPackages(one: Handler, other: Handler): boolean {
 }
 
 /** Returns the id to call, which is another if two ids are taken for one handler. Throws if it is out of reach. */
-export async function reach(handler: Handler, suite: Suite, warnings: Set<string>): Promise<string> {
+export async function locate(handler: Handler, caller: HandlerCaller, warnings: Set<string>): Promise<string> {
   if (localHandlers.has(handler.id)) return handler.id;
-  const found = (isLoadable(handler) && (await suite.find(handler))) || refuse(handler);
+  const found = (isLoadable(handler) && (await caller.find(handler))) || refuse(handler);
   if (found.length > 1) return found.find(({ id }) => id === handler.id)?.id ?? refuse(handler);
   // A helper that declares its handler on first use gets its id from whichever file each process loaded first. That
   // is proved if loading a worker's file in the child did not declare it again. Otherwise it is a guess.

@@ -1,7 +1,7 @@
 // The runners of a named run: signing in and out, and which of them cleans up.
 
 import { refuseDeadlock } from '../attempts/call.js';
-import { claim, isOurs, mark, nameOwner } from '../attempts/claim.js';
+import { claim, claimFirst, isOurs, nameOwner } from '../attempts/claim.js';
 import { allOpen } from '../attempts/queue.js';
 import { warn, warnOnce } from '../errors.js';
 import { holdWhile, takeTurn } from '../locks/lock.js';
@@ -14,7 +14,7 @@ export interface Shard {
   total: number;
 }
 
-export const TURNS: Series = { id: 'turns', label: "the run's cleanup lock" };
+export const CLEANUP_LOCK: Series = { id: 'turns', label: "the run's cleanup lock" };
 /** Marked while a named run is being cleaned, so that the next runner knows if that was cut short. */
 export const CLEANING: Series = { id: 'cleaning', label: "the run's cleanup" };
 const RUNNERS: Series = { id: 'runners', label: "the run's list of runners" };
@@ -23,28 +23,28 @@ const RUNNERS: Series = { id: 'runners', label: "the run's list of runners" };
 let signedIn: (Claim & { roster: Store }) | undefined;
 
 /** Cleanups and sign-ins take turns, so nobody joins a run that is half cleaned. */
-export async function inTurn(action: (run: Run) => Promise<void>, triesLeft = 100): Promise<void> {
-  refuseDeadlock(TURNS);
+export async function withCleanupLock(action: (run: Run) => Promise<void>, triesLeft = 100): Promise<void> {
+  refuseDeadlock(CLEANUP_LOCK);
   const wasInUse = hasUsedRun();
   const run = currentRun();
   let turn: Claim;
   try {
-    turn = await takeTurn(run.roster ?? run.store, { series: TURNS });
+    turn = await takeTurn(run.roster ?? run.store, { series: CLEANUP_LOCK });
   } catch (error) {
     // Without a roster the queue lies in the run, and the cleanup before ours has removed both.
-    if (error instanceof Removed && triesLeft > 0) return inTurn(action, triesLeft - 1);
+    if (error instanceof Removed && triesLeft > 0) return withCleanupLock(action, triesLeft - 1);
     // A connection that was lost while idle shows it only now. One new one is worth a try.
-    if (run.lost?.() && wasInUse && triesLeft > 0) return inTurn(action, 0);
+    if (run.lost?.() && wasInUse && triesLeft > 0) return withCleanupLock(action, 0);
     throw error;
   }
   // Abandoned, since the action may remove the queue, and settling would then fail.
-  await holdWhile({ ...turn, settle: turn.abandon }, { series: TURNS }, () => action(run));
+  await holdWhile({ ...turn, settle: turn.abandon }, { series: CLEANUP_LOCK }, () => action(run));
 }
 
 export async function signIn(shard?: Shard | null): Promise<void> {
   if (signedIn || !isNamedRun()) return;
   warnOfEmptyUrl(shard);
-  await inTurn(async ({ store, roster }) => {
+  await withCleanupLock(async ({ store, roster }) => {
     // Its values may name things that are deleted, and we cannot finish it: the app may not be up yet.
     if (await store.count(CLEANING)) {
       warn('the last cleanup of this run was cut short. The run starts afresh. Test data may be left behind.');
@@ -66,7 +66,7 @@ async function signOut(roster: Store): Promise<void> {
     warn('Redis or the temp folder has lost this run, so the data made until then is not cleaned up.');
   } else if (signedIn.roster !== roster) {
     // The server may not know that our old connection is gone, and others would leave the cleanup to us.
-    await mark(roster, departure(signedIn.number));
+    await claimFirst(roster, departure(signedIn.number));
   }
   await signedIn.abandon();
   signedIn = undefined;
@@ -103,7 +103,7 @@ export async function otherRunners({ store, roster }: Run): Promise<string[]> {
 /** Returns the names of the shards that have not finished. */
 async function finishShard(roster: Store, { current, total }: Shard): Promise<string[]> {
   const finished = (shard: number): Series => ({ id: `shard-${shard}-${total}`, label: `shard ${shard}/${total}` });
-  await mark(roster, finished(current));
+  await claimFirst(roster, finished(current));
   const unfinished: string[] = [];
   for (let shard = 1; shard <= total; shard++) {
     if (!(await roster.count(finished(shard)))) unfinished.push(finished(shard).label);

@@ -7,5 +7,5 @@ export const FIRST_TEARDOWN = path.join(__dirname, 'first-teardown.js');
 export const REPORTER = path.join(__dirname, 'reporter.js');
 
 /** A shared base config may have been through `withOnce` already, of this copy or another. */
-export const hooks = processWide('hooks', () => new Set<unknown>());
-for (const file of [SETUP, FIRST_TEARDOWN, REPORTER]) hooks.add(file);
+export const addedFiles = processWide('hooks', () => new Set<unknown>());
+for (const file of [SETUP, FIRST_TEARDOWN, REPORTER]) addedFiles.add(file);

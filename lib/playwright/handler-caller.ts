@@ -1,14 +1,14 @@
 // What the cleanup gets from Playwright.
 import type { FullConfig } from '@playwright/test';
 import { localHandlers } from '../cleanup/handlers.js';
-import type { Suite } from '../cleanup/reach.js';
+import type { HandlerCaller } from '../cleanup/locate.js';
 import { type Maker, selectionIn } from '../run/playwright/project.js';
 import { role } from '../run/runner.js';
 import { callWithContext } from './context.js';
 import { handlerProcess } from './handler-process.js';
 
 /** `files` are the spec files of the run, if they are known. Loading them alone is quicker, and usually enough. */
-export function suiteOf(given?: object, files: string[] = []): Suite {
+export function handlerCallerFor(given?: object, files: string[] = []): HandlerCaller {
   const config = isPlaywrightConfig(given) ? given : undefined;
   // None of these children starts before it is asked something.
   const selected = handlerProcess(files);
