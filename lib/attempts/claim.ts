@@ -3,7 +3,8 @@
 import { processWide } from '../copies.js';
 import { debug } from '../errors.js';
 import { workerName } from '../run/runner.js';
-import type { Awaitable, Claim, Fields, Series, Store, Wanted } from '../store/store.js';
+import type { Series } from '../store/series.js';
+import type { Awaitable, Claim, Fields, Store, Wanted } from '../store/store.js';
 
 /** Pids repeat on other machines. */
 const processId = processWide('id', () => Math.random().toString(36).slice(2));

@@ -1,6 +1,7 @@
 // A series read as a queue. An attempt that has ended may say where to look next, `skipTo`, which keeps a walk short.
 // A settled one that does not say had its turn, so all before it have ended. Behind an abandoned one, any may be open.
-import type { Attempt, Series, Store } from '../store/store.js';
+import type { Series } from '../store/series.js';
+import type { Attempt, Store } from '../store/store.js';
 
 /** The latest open attempt before `end`. */
 export async function openBefore(store: Store, series: Series, end: number): Promise<Attempt | undefined> {

@@ -1,10 +1,12 @@
 // Calling the handlers for what a run has made.
+
 import { claimFirst } from '../attempts/claim.js';
-import { FIRST_NOTICE } from '../attempts/wait.js';
+import { FIRST_NOTICE } from '../attempts/notices.js';
 import { setTimer } from '../clock.js';
 import { debug, errorToText, OnceError, warn } from '../errors.js';
 import { quote } from '../run/keys.js';
-import { namedSeries, type Store } from '../store/store.js';
+import { namedSeries } from '../store/series.js';
+import type { Store } from '../store/store.js';
 import { type DueHandler, type Findings, findDue } from './due.js';
 import { nameHandler } from './handlers.js';
 import { type HandlerCaller, locate } from './locate.js';

@@ -1,9 +1,13 @@
 // What a run has left behind, and which handlers are due for it.
+
 import { quote } from '../run/keys.js';
 import { matchedName } from '../run/matching.js';
-import { damaged, isKind, type Series, type Store } from '../store/store.js';
-import type { KeyRecord } from '../values/record.js';
-import { takeFromUsers, usersOf } from '../values/retain.js';
+import { damaged } from '../store/errors.js';
+import { isKind, type Series } from '../store/series.js';
+import type { Store } from '../store/store.js';
+import type { KeyRecord } from '../values/checks.js';
+import { takeFromUsers } from '../values/retain.js';
+import { usersOf } from '../values/uses.js';
 import { type Handler, localHandlers, nameHandler } from './handlers.js';
 import { mergeHandlers } from './locate.js';
 import { type OnError, recordedHandlers } from './read-run.js';

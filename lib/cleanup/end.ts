@@ -1,11 +1,14 @@
 // The ways in which a run ends.
+
 import { claimFirst } from '../attempts/claim.js';
 import { debug, invalidArgument, OnceError, warn } from '../errors.js';
 import type { Run } from '../run/current-run.js';
 import type { Key } from '../run/keys.js';
 import { matchedName } from '../run/matching.js';
 import { isPlaywrightChild } from '../run/runner.js';
-import { isKind, type Series, type Store, THE_RUN, warnForgotten } from '../store/store.js';
+import { warnForgotten } from '../store/errors.js';
+import { isKind, type Series, THE_RUN } from '../store/series.js';
+import type { Store } from '../store/store.js';
 import { callHandlers } from './call-handlers.js';
 import { cleanups, noteRunEnded } from './exit-warning.js';
 import { localHandlers, prepareForAnotherRun } from './handlers.js';

@@ -1,10 +1,11 @@
 // A runner that exits with handlers that it has not called says so.
+
 import { processWide } from '../copies.js';
 import { debug, errorToText, warn } from '../errors.js';
 import { currentRun, hasUsedRun, isNamedRun } from '../run/current-run.js';
 import { servesManyRuns } from '../run/mode.js';
 import { role } from '../run/runner.js';
-import { isKind } from '../store/store.js';
+import { isKind } from '../store/series.js';
 
 /** A copy of 0.2.0 shares this, and reads every field but `runBegan`. */
 export const cleanups = processWide('cleanups', () => ({

@@ -1,4 +1,5 @@
 // Declaring handlers. Every process but the runner leaves a record of its own, so that none is lost silently.
+
 import { types } from 'node:util';
 import { checkFunctions } from '../arguments.js';
 import { beforeNextCall } from '../attempts/call.js';
@@ -9,7 +10,8 @@ import { currentRun, hasUsedRun, runSoFar } from '../run/current-run.js';
 import { type Key, quote, toKey } from '../run/keys.js';
 import { onlyLists } from '../run/mode.js';
 import { isRunner, isTestRunner } from '../run/runner.js';
-import { namedSeries, type Store } from '../store/store.js';
+import { namedSeries } from '../store/series.js';
+import type { Store } from '../store/store.js';
 import { expectCleanup } from './exit-warning.js';
 import { findOrigin, type Origin } from './origin.js';
 

@@ -1,6 +1,7 @@
 // Reaching a handler: in this process if it was declared here, and otherwise in one that loads the user's suite.
+
 import { isNamedRun } from '../run/current-run.js';
-import type { KeyRecord } from '../values/record.js';
+import type { KeyRecord } from '../values/checks.js';
 import { areTwins, type Handler, localHandlers, nameHandler } from './handlers.js';
 import { thisConfig } from './origin.js';
 

@@ -5,7 +5,7 @@ import { currentTest } from '../attempts/call.js';
 import { configPackage, configPath, relativeToRoot } from '../run/root.js';
 import { isPlaywrightChild, role } from '../run/runner.js';
 import { callSites } from '../stack.js';
-import { hash } from '../store/store.js';
+import { hash } from '../store/series.js';
 
 export interface Origin {
   /** `worker` and `runner` are Playwright's, and a loader counts as its runner. `test` includes hooks and fixtures. */

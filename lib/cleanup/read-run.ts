@@ -1,5 +1,8 @@
 // Reading what a run holds: its keys, and the handlers that processes have recorded.
-import { type Attempt, damaged, isKind, latestOf, type Series, type Store } from '../store/store.js';
+
+import { damaged } from '../store/errors.js';
+import { isKind, type Series } from '../store/series.js';
+import { type Attempt, latestOf, type Store } from '../store/store.js';
 import type { Handler } from './handlers.js';
 
 /** Hears of a series that cannot be read. The walk then goes on. */

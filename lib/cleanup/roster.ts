@@ -1,12 +1,14 @@
 // The runners of a named run: signing in and out, and which of them cleans up.
 
-import { refuseDeadlock } from '../attempts/call.js';
 import { claim, claimFirst, isOurs, nameOwner } from '../attempts/claim.js';
+import { refuseDeadlock } from '../attempts/deadlocks.js';
 import { allOpen } from '../attempts/queue.js';
 import { warn, warnOnce } from '../errors.js';
 import { holdWhile, takeTurn } from '../locks/lock.js';
 import { currentRun, hasUsedRun, isNamedRun, type Run } from '../run/current-run.js';
-import { type Claim, Removed, type Series, type Store } from '../store/store.js';
+import { Removed } from '../store/errors.js';
+import type { Series } from '../store/series.js';
+import type { Claim, Store } from '../store/store.js';
 import { localHandlers, recordHandler } from './handlers.js';
 
 export interface Shard {

@@ -1,7 +1,9 @@
 // The public functions and their guarantees. All but `once` and `sharedValue` load their code when first called.
+
 import type { AnyKey, KeyArgument, Retained, SharedValues, ValueOf, ValueOptions, WaitOptions } from '../api.js';
 import { lazy } from '../copies.js';
-import { firstToAsk, runOnce, shareValue } from '../values/shared-value.js';
+import { firstToAsk, runOnce } from '../values/once.js';
+import { shareValue } from '../values/shared-value.js';
 
 export { OnceError, type Retained, type SharedValues, type ValueOptions, type WaitOptions } from '../api.js';
 

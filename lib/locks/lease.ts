@@ -1,13 +1,17 @@
 // Each item of a pool is a series, and is lent while its latest attempt is open. While more items are free than callers
 // wait, a caller takes one at once; otherwise it joins a queue like a lock's, whose head waits for any item.
+
 import type { WaitOptions } from '../api.js';
-import { beforeRetry, beginCall, type Call, refuseDeadlock } from '../attempts/call.js';
+import { beginCall, type Call } from '../attempts/call.js';
 import { claim } from '../attempts/claim.js';
+import { refuseDeadlock } from '../attempts/deadlocks.js';
+import { beforeRetry } from '../attempts/give-up.js';
 import { allOpen } from '../attempts/queue.js';
 import { waitFor } from '../attempts/wait.js';
 import { invalidArgument } from '../errors.js';
 import { currentRun } from '../run/current-run.js';
-import { type Attempt, type Claim, latestOf, numberAfter, type Series, type Store } from '../store/store.js';
+import type { Series } from '../store/series.js';
+import { type Attempt, type Claim, latestOf, numberAfter, type Store } from '../store/store.js';
 import { holdWhile, takeTurn } from './lock.js';
 
 export async function withLease<T, R>(

@@ -1,8 +1,10 @@
 // A lock is a series read as a queue: each attempt is a ticket, settled when its turn is over.
 
 import type { WaitOptions } from '../api.js';
-import { beginCall, type Call, refuseDeadlock, refuseIfTestIsOver, whileHolding } from '../attempts/call.js';
+import { beginCall, type Call } from '../attempts/call.js';
 import { claim } from '../attempts/claim.js';
+import { refuseDeadlock, whileHolding } from '../attempts/deadlocks.js';
+import { refuseIfTestIsOver } from '../attempts/give-up.js';
 import { allOpen, openBefore } from '../attempts/queue.js';
 import { waitFor } from '../attempts/wait.js';
 import { currentRun } from '../run/current-run.js';

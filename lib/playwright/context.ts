@@ -1,4 +1,5 @@
 // A handler's third argument. Each call of a handler gets its own, so cookies never pass from one to the next.
+
 import type { APIRequestContext, Browser, BrowserContextOptions, Page } from '@playwright/test';
 import { OnceError } from '../api.js';
 import { type LocalHandler, localHandlers } from '../cleanup/handlers.js';
@@ -6,7 +7,7 @@ import type { HandlerJob } from '../cleanup/locate.js';
 import { seriesOfKey } from '../run/keys.js';
 import { loadPlaywright } from '../run/playwright/current-test.js';
 import { definedIn, type UseOptions } from '../run/playwright/project.js';
-import { valueIn } from '../values/record.js';
+import { valueIn } from '../values/checks.js';
 import { type SettingsSource, settingsFor } from './settings.js';
 
 const REQUEST_METHODS = ['fetch', 'get', 'head', 'post', 'put', 'patch', 'delete'];

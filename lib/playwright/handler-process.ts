@@ -1,6 +1,7 @@
 // A runner lacks the handlers of files that it has not loaded: all spec files in UI mode, step files that only workers
 // load, and specs that another runner selected. A child `playwright test --list` loads the suite and calls them when
 // asked: see handler-reporter.ts. It takes a second or two, so it starts only when such a handler is due.
+
 import { type ChildProcess, fork } from 'node:child_process';
 import path from 'node:path';
 import type { Handler } from '../cleanup/handlers.js';

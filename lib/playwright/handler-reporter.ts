@@ -1,4 +1,5 @@
 // The child's side of handler-process.ts. When the listing ends, the files are loaded and their handlers declared.
+
 import { once } from 'node:events';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';

@@ -4,8 +4,16 @@ import path from 'node:path';
 import type { BrowserContextOptions, FullConfig, FullProject } from '@playwright/test';
 import { OnceError, warnOnce } from '../errors.js';
 import { variablesChangedSinceConfig } from '../run/mode.js';
-import type { Access, Maker, Selection } from '../run/playwright/project.js';
-import { accessOf, checksums, definedIn, findProject, mayBeAnotherApp } from '../run/playwright/project.js';
+import {
+  type Access,
+  accessOf,
+  checksums,
+  definedIn,
+  findProject,
+  type Maker,
+  mayBeAnotherApp,
+  type Selection,
+} from '../run/playwright/project.js';
 
 /** Asks a process that evaluates the config anew, and so sees the variables that a global setup has set. */
 export type AskAgain = (maker: Maker) => Promise<Access | undefined>;

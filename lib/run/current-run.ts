@@ -12,7 +12,8 @@ import {
   runsFolder,
 } from '../store/files/folders.js';
 import type { ProcessIdentity } from '../store/files/liveness.js';
-import type { Series, Store } from '../store/store.js';
+import type { Series } from '../store/series.js';
+import type { Store } from '../store/store.js';
 import { isUnknownFork, passNoteOn, runner } from './runner.js';
 
 const deadRuns = lazy<typeof import('./dead-runs.js')>(() => require('./dead-runs.js'));

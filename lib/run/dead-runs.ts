@@ -1,8 +1,10 @@
 // Tells the user what a run that nobody cleaned up may have left in the app. Its handlers are never called, since this
 // process may have another environment and would delete in the wrong place.
+
 import { warn } from '../errors.js';
 import type { FileStore } from '../store/files/file-store.js';
-import { type Attempt, isKind, type Series } from '../store/store.js';
+import { isKind, type Series } from '../store/series.js';
+import type { Attempt } from '../store/store.js';
 import { type Key, quote } from './keys.js';
 import { type Matcher, matchedName } from './matching.js';
 import { onlyLists } from './mode.js';

@@ -1,7 +1,8 @@
 // Keys. One that is a path inside the project counts from its root, so that it is the same in every checkout.
+
 import { typeOf } from '../arguments.js';
 import { invalidArgument } from '../errors.js';
-import { namedSeries, type Series } from '../store/store.js';
+import { namedSeries, type Series } from '../store/series.js';
 import { projectRoot } from './root.js';
 
 const MAX_KEY_LENGTH = 8192;

@@ -1,21 +1,7 @@
 // The one primitive. A series is a list of attempts, numbered from 0 without gaps. An attempt is claimed atomically
 // together with its owner, and ends once. Taking over, retrying and refreshing all claim the next number. Deleting a
 // stale claim instead would be wrong: two processes see it stale, and the second deletes the first one's new claim.
-import { wallClock } from '../clock.js';
-import { OnceError, warnOnce } from '../errors.js';
-
-export const NAMED_RUN_LIFE = 24 * 60 * 60 * 1000;
-
-export function isOld(time: number): boolean {
-  return wallClock() - time > NAMED_RUN_LIFE;
-}
-
-export interface Series {
-  /** `<kind>-<hex digits>`: safe as a file name everywhere. */
-  id: string;
-  /** How messages speak of it. */
-  label: string;
-}
+import type { Series } from './series.js';
 
 export type Fields = Record<string, unknown>;
 
@@ -66,8 +52,6 @@ export interface Store {
 
 export type Awaitable<T> = T | Promise<T>;
 
-export const THE_RUN: Series = { id: '', label: 'the run' };
-
 export async function latestOf(store: Store, series: Series): Promise<Attempt | undefined> {
   const count = await store.count(series);
   return count > 0 ? store.read(series, count - 1) : undefined;
@@ -79,46 +63,6 @@ export function numberAfter(latest?: Attempt): number {
 
 export function nameAttempt({ series, number }: Attempt): string {
   return `${series.id}.${number}`;
-}
-
-export function hash(text: string): string {
-  const { createHash }: typeof import('node:crypto') = require('node:crypto');
-  return createHash('sha256').update(text).digest('hex').slice(0, 32);
-}
-
-type SeriesKind = 'key' | 'users' | 'undo' | 'lock' | 'pool' | 'handler' | 'runnerHandler' | 'receipt';
-
-export function isKind({ id }: Series, ...kinds: SeriesKind[]): boolean {
-  return kinds.some((kind) => id.startsWith(`${kind}-`));
-}
-
-export function namedSeries(kind: SeriesKind, name: unknown, label: string): Series {
-  // As JSON, since UTF-8 would turn all lone surrogates into one character.
-  const json = JSON.stringify(name);
-  // A short name is spelled out, which spares most processes the loading of node:crypto.
-  const digits = Buffer.byteLength(json) <= 40 ? Buffer.from(json).toString('hex') : `0${hash(json)}`;
-  return { id: `${kind}-${digits}`, label };
-}
-
-export function storeError(series: Series, problem: string, options?: { cause: unknown }): OnceError {
-  return new OnceError('ERR_ONCE_STORE', `Cannot use ${series.label}: ${problem}`, options);
-}
-
-export class Removed extends OnceError {
-  constructor(series: Series) {
-    const fix = 'Call cleanup() only when the workers are done, and let nothing else clear the store.';
-    super('ERR_ONCE_STORE', `Cannot use ${series.label}: its run was removed during the call. ${fix}`);
-  }
-}
-
-export function damaged(series: Series): OnceError {
-  const fix = 'Start a new run, and let nothing else write to its folder or its Redis keys.';
-  return storeError(series, `its record (${series.id}) is damaged. ${fix}`);
-}
-
-export function warnForgotten({ id }: Series): void {
-  const problem = `an old record (${id}) was deleted from the temp folder, and is forgotten`;
-  warnOnce(`${problem}. If it held a value, no handler gets that value.`);
 }
 
 export function parseRecord(json: string): Fields | undefined {

@@ -1,14 +1,15 @@
 // `persist`: a shared value of the run, whose maker runs a second race in a store that outlives the run.
 import path from 'node:path';
-import { whileHolding } from '../attempts/call.js';
+import { whileHolding } from '../attempts/deadlocks.js';
 import { warnOnce } from '../errors.js';
 import { type Key, seriesOfKey, toKey } from '../run/keys.js';
 import { configPackage, configPath, projectRoot } from '../run/root.js';
 import { isPlaywrightChild, runner } from '../run/runner.js';
 import { openPersisted } from '../store/files/folders.js';
-import { type Attempt, hash } from '../store/store.js';
+import { hash } from '../store/series.js';
+import type { Attempt } from '../store/store.js';
+import type { KeyRecord, Value } from './checks.js';
 import { type Plan, type Result, race } from './race.js';
-import type { KeyRecord, Value } from './record.js';
 
 let chosen: string | undefined;
 

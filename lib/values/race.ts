@@ -1,19 +1,14 @@
 // The race for a key: look at its latest attempt, and then take the value, wait for it, or claim the next attempt.
-import { beforeRetry, type Call } from '../attempts/call.js';
+
+import type { Call } from '../attempts/call.js';
 import { claim, nameOwner, orAbandon } from '../attempts/claim.js';
+import { beforeRetry } from '../attempts/give-up.js';
 import { waitFor } from '../attempts/wait.js';
 import { wallClock } from '../clock.js';
 import { debug, type ErrorText, errorFromText, errorToText, OnceError } from '../errors.js';
-import {
-  type Attempt,
-  type Awaitable,
-  type Claim,
-  latestOf,
-  numberAfter,
-  type Series,
-  type Store,
-} from '../store/store.js';
-import type { KeyRecord, Value } from './record.js';
+import type { Series } from '../store/series.js';
+import { type Attempt, type Awaitable, type Claim, latestOf, numberAfter, type Store } from '../store/store.js';
+import type { KeyRecord, Value } from './checks.js';
 
 /** Wraps what the user's function threw, which alone is passed on to those who wait. */
 export class FunctionThrew extends Error {}

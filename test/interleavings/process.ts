@@ -46,7 +46,7 @@ export class Process {
     const step = (...words) => new Promise((resolve, reject) => this.steps.push({ words, resolve, reject }));
     const tell = (...event) => this.events.push(event);
     const [store, roster, cache] = [run, 'roster', 'cache'].map((one) =>
-      storeThrough(one, step, this.watched, () => load('store/store.js')),
+      storeThrough(one, step, this.watched, () => load('store/errors.js')),
     );
     const modules = {
       'clock.js': {

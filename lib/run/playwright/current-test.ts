@@ -1,4 +1,5 @@
 // The Playwright test in which a call is made.
+
 import { createRequire } from 'node:module';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';

@@ -1,6 +1,7 @@
 // Telling Playwright's projects apart in another process, without storing their options.
+
 import type { FullConfig, FullProject } from '@playwright/test';
-import { hash } from '../../store/store.js';
+import { hash } from '../../store/series.js';
 import { LOADER } from '../runner.js';
 
 export interface ProjectId {

@@ -3,7 +3,9 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { setTimeout } from 'node:timers';
 import { errorToText, warn } from '../../errors.js';
-import { type Attempt, type Fields, parseRecord, Removed, type Series } from '../store.js';
+import { Removed } from '../errors.js';
+import type { Series } from '../series.js';
+import { type Attempt, type Fields, parseRecord } from '../store.js';
 import { deleteTree, ifPresent, readFile, renameFile } from './disk.js';
 
 export const OWNER = `${path.sep}owner.json`;

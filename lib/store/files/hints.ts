@@ -1,5 +1,6 @@
 // Hints that an attempt's folder has changed. They only shorten a waiter's sleep: on macOS a hint takes 50 ms, and in
 // some containers it never comes.
+
 import { EventEmitter } from 'node:events';
 import fs from 'node:fs';
 import { wallClock } from '../../clock.js';

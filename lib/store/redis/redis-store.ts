@@ -1,6 +1,7 @@
 // The Redis store. A run is one hash, so it expires and is removed as a whole. Each step is one atomic script.
-import type { Attempt, Claim, Fields, Series, Store, Wanted } from '../store.js';
-import { damaged, hash, nameAttempt, parseRecord, Removed, storeError, THE_RUN } from '../store.js';
+import { damaged, Removed, storeError } from '../errors.js';
+import { hash, type Series, THE_RUN } from '../series.js';
+import { type Attempt, type Claim, type Fields, nameAttempt, parseRecord, type Store, type Wanted } from '../store.js';
 import { Connection } from './connection.js';
 import { SCRIPTS } from './script.js';
 

@@ -1,5 +1,5 @@
 // Every step of the Redis store, as a Lua script. Each is sent whole with every call, so it holds only its own step.
-import { NAMED_RUN_LIFE } from '../store.js';
+import { NAMED_RUN_LIFE } from '../expiry.js';
 
 /** The roster knows which shards have finished, and GitHub can run a failed one again for 30 days. */
 const ROSTER_LIFE = 31 * NAMED_RUN_LIFE;

@@ -1,8 +1,13 @@
 // What an attempt at a key records.
+
+import { typeOf } from '../arguments.js';
+import type { KeyCall } from '../attempts/call.js';
 import { type ErrorText, invalidArgument, warnOnce } from '../errors.js';
 import type { Key } from '../run/keys.js';
 import type { ProjectId } from '../run/playwright/project.js';
-import { type Attempt, damaged, type Fields, type Series } from '../store/store.js';
+import { damaged } from '../store/errors.js';
+import { hash, type Series } from '../store/series.js';
+import type { Attempt, Fields } from '../store/store.js';
 import { decode } from './codec.js';
 
 export type Form = 'once(key)' | 'once(key, action)' | 'sharedValue' | 'retain';
@@ -58,4 +63,19 @@ export function valueIn<T>(series: Series, json: unknown): T {
   } catch {
     throw damaged(series);
   }
+}
+
+export async function askValid<T>(valid: (value: T) => unknown, series: Series, json: unknown): Promise<boolean> {
+  const verdict = await valid(valueIn(series, json));
+  if (typeof verdict !== 'boolean') {
+    const effect = verdict ? 'the value counts as valid' : 'the value is made again';
+    const fix = 'Return true or false, such as response.ok().';
+    warnOnce(`for ${series.label}, \`valid\` returned ${typeOf(verdict)}, so ${effect}. ${fix}`);
+  }
+  return Boolean(verdict);
+}
+
+/** A file has only one path, so its second setup easily gets the first one's key. A plain key is shared on purpose. */
+export function identifySetup({ key }: KeyCall, setup: () => unknown): string | undefined {
+  return key.isPath ? hash(String(setup)) : undefined;
 }
