@@ -10,7 +10,7 @@ export function checkFunctions(label: string, functions: Record<string, unknown>
 
 export type Rules = Record<string, [expected: string, accepts: (value: unknown) => boolean]>;
 
-const WAIT_RULES: Rules = {
+export const WAIT_RULES: Rules = {
   timeout: ['a number of milliseconds, 0 or more', (value) => typeof value === 'number' && value >= 0],
   signal: ['an AbortSignal', (value) => typeof Object(value).throwIfAborted === 'function'],
 };
@@ -22,7 +22,7 @@ export const VALUE_RULES: Rules = {
   persist: ['true or false', (value) => typeof value === 'boolean'],
 };
 
-export function checkOptions(label: string, options: unknown, rules = WAIT_RULES): void {
+export function checkOptions(label: string, options: unknown, rules: Rules): void {
   if (typeof options !== 'object' || options === null) {
     throw invalidArgument(`For ${label}, \`options\` must be an object, not ${typeOf(options)}.`);
   }

@@ -13,3 +13,9 @@ export function callSites(entry: CallableFunction): NodeJS.CallSite[] {
     Object.assign(Error, { prepareStackTrace, stackTraceLimit });
   }
 }
+
+/** Whether a frame is the top level of a file. That is the one function without a name that begins at 1:1. */
+export function isTopLevel(site: NodeJS.CallSite): boolean {
+  const beginsFile = site.getEnclosingLineNumber?.() === 1 && site.getEnclosingColumnNumber() === 1;
+  return beginsFile && !site.getFunctionName() && !site.getFileName()?.startsWith('node:');
+}

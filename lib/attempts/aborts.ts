@@ -1,17 +1,28 @@
 // Lets a caller's `signal` end a wait at once.
 
-const aborts = new WeakMap<AbortSignal, Set<() => void>>();
+/** Many calls may share a signal. It gets one listener for them all, since Node warns of more than ten. */
+const waitersBySignal = new WeakMap<AbortSignal, Set<() => void>>();
 
-/** With one listener for each signal, since Node warns of more than ten. */
-export function unlessAborted<T>(promise: Promise<T>, signal?: AbortSignal): Promise<T> {
+/** Settles as `promise` does, or rejects with the signal's reason if that comes first. */
+export function unlessAborted<T>(promise: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
   if (!signal) return promise;
-  const actions = aborts.get(signal) ?? new Set();
-  if (!aborts.has(signal)) signal.addEventListener('abort', () => [...actions].map((action) => action()));
-  aborts.set(signal, actions);
+  const waiters = waitersOfSignal(signal);
   return new Promise((resolve, reject) => {
     const abort = (): void => reject(signal.reason);
-    actions.add(abort);
-    promise.then(resolve, reject).then(() => actions.delete(abort));
+    waiters.add(abort);
+    promise.then(resolve, reject).then(() => waiters.delete(abort));
+    // A signal that was aborted since the call began will send no more events.
     if (signal.aborted) abort();
   });
+}
+
+function waitersOfSignal(signal: AbortSignal): Set<() => void> {
+  const known = waitersBySignal.get(signal);
+  if (known) return known;
+  const waiters = new Set<() => void>();
+  waitersBySignal.set(signal, waiters);
+  signal.addEventListener('abort', () => {
+    for (const abort of waiters) abort();
+  });
+  return waiters;
 }

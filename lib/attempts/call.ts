@@ -1,59 +1,67 @@
-// One call of the library: its options, the Playwright test around it, and the claims that the calls around it hold.
-
+// Begins one call of a public function: checks its arguments, and gathers what all its later steps need.
 import type { WaitOptions } from '../api.js';
-import { checkFunctions, checkOptions, type Rules } from '../arguments.js';
+import { checkFunctions, checkOptions, type Rules, WAIT_RULES } from '../arguments.js';
 import { lazy } from '../copies.js';
-import { type Key, seriesOfKey, toKey } from '../run/keys.js';
+import { quote, seriesOfKey, toKey } from '../run/keys.js';
 import type { CurrentTest } from '../run/playwright/current-test.js';
 import { role } from '../run/runner.js';
+import type { Key, Kind } from '../store/records.js';
 import type { Series } from '../store/series.js';
-import type { Attempt } from '../store/store.js';
+import type { Attempt, Awaitable } from '../store/store.js';
 
-/** Its wait may span many attempts. */
-export interface Call extends WaitOptions {
-  series: Series;
+/** One call may wait for several attempts in turn, as when a maker dies. Its `timeout` covers them all. */
+export interface Call<K extends Kind = Kind> extends WaitOptions {
+  series: Series<K>;
+  /** How a step in Playwright's report names the series. The trace has room for few words. */
+  shortLabel?: string;
+  /** The Playwright test in which the call is made. */
   test?: CurrentTest;
-  /** Who holds what the call asks for, if that is not the attempt that it waits for. */
-  holders?(): Promise<Attempt[]>;
-  /** Set when the call first has to wait. */
-  since?: number;
-  /** How often the call has had to try again. */
+  /** Finds who holds a lock or a pool, for messages. In a queue, that is not the attempt that the call waits for. */
+  findHolders?(): Promise<Attempt[]>;
+  /** Set when the call first has to wait or to try again. */
+  waitingSince?: number;
   retries?: number;
 }
 
-type Tests = typeof import('../run/playwright/current-test.js');
-const tests = lazy<Tests>(() => require('../run/playwright/current-test.js'));
-
-/** The Playwright test in which a call is made. Other processes never load that code. */
-export function currentTest(): CurrentTest | undefined {
-  return role === 'playwright-worker' ? tests().findTest() : undefined;
+export interface KeyCall<K extends Kind = 'key'> extends Call<K> {
+  key: Key;
 }
 
-export interface KeyCall extends Call {
-  key: Key;
+interface Arguments {
+  key: unknown;
+  /** The user's functions, by the names that an error should give them. */
+  functions: Record<string, unknown>;
+  options?: WaitOptions;
+  rules?: Rules;
 }
 
 /** Work that has to wait until this process really uses its run. */
 export const beforeNextCall = new Set<() => void>();
 
-/** The door for a call's arguments. Pass it before the first `await`, while the user's line is on the stack. */
-export function beginCall(
-  kind: 'key' | 'lock' | 'pool',
-  name: unknown,
-  functions: Record<string, unknown>,
-  options: WaitOptions = {},
-  rules?: Rules,
-): KeyCall {
-  const key = toKey(name);
+/** Call this before the first `await`, while the user's line is still on the stack for the report to point at. */
+export function beginCall<K extends 'key' | 'lock' | 'pool'>(kind: K, given: Arguments): KeyCall<K> {
+  const { functions, options = {}, rules = WAIT_RULES } = given;
+  const key = toKey(given.key);
   const series = seriesOfKey(kind, key);
   checkFunctions(series.label, functions);
   checkOptions(series.label, options, rules);
   options.signal?.throwIfAborted();
   for (const work of beforeNextCall) work();
   beforeNextCall.clear();
-  return { key, series, timeout: options.timeout, signal: options.signal, test: currentTest() };
+  const shortLabel = kind === 'key' ? quote(key) : series.label;
+  return { key, series, shortLabel, timeout: options.timeout, signal: options.signal, test: currentTest() };
 }
 
-export function asStep<R>({ test }: Call, title: string, body: () => R | Promise<R>): R | Promise<R> {
-  return test ? test.step(title, body) : body();
+const tests = lazy<typeof import('../run/playwright/current-test.js')>(() =>
+  require('../run/playwright/current-test.js'),
+);
+
+/** Only Playwright's workers run tests, so other processes never load that code. */
+export function currentTest(): CurrentTest | undefined {
+  return role === 'playwright-worker' ? tests().findTest() : undefined;
+}
+
+/** Shows `body` in Playwright's report, as in `Set up "catalog"`. */
+export function asStep<R>({ test, shortLabel }: Call, verb: string, body: () => Awaitable<R>): Awaitable<R> {
+  return test ? test.step(`${verb} ${shortLabel}`, body) : body();
 }

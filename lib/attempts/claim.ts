@@ -1,50 +1,66 @@
-// Claiming an attempt.
-
+// Claims attempts in the name of this process, and makes sure that a claim does not stay open after an error.
 import { processWide } from '../copies.js';
 import { debug } from '../errors.js';
 import { workerName } from '../run/runner.js';
+import { damaged } from '../store/errors.js';
+import type { Kind, Owner, Records } from '../store/records.js';
 import type { Series } from '../store/series.js';
-import type { Awaitable, Claim, Fields, Store, Wanted } from '../store/store.js';
+import type { Awaitable, Claim, Store, Wanted } from '../store/store.js';
 
-/** Pids repeat on other machines. */
 const processId = processWide('id', () => Math.random().toString(36).slice(2));
 
-/** Who we are, as every record tells it. */
-function signature(): Fields {
+function thisOwner(): Owner {
   return { pid: process.pid, worker: workerName(), processId };
 }
 
-export function isOurs(record: Fields): boolean {
-  return record.processId === processId;
+export function isOurs(owner: Owner | undefined): boolean {
+  return owner?.processId === processId;
 }
 
-export function nameOwner({ pid, worker }: Fields): string {
-  return worker === undefined ? `pid ${pid}` : `pid ${pid} (worker ${worker})`;
+export function nameOwner(owner: Owner | undefined): string {
+  if (!owner) return 'an unknown process';
+  return owner.worker === undefined ? `pid ${owner.pid}` : `pid ${owner.pid} (worker ${owner.worker})`;
 }
 
-/** Claims an attempt that will be ended. A result is added to its fields. If it cannot be settled, it is abandoned. */
-export async function claim(store: Store, series: Series, number: Wanted, fields?: Fields): Promise<Claim | undefined> {
-  const signed = { ...signature(), ...fields };
-  const claimed = await store.claim(series, number, signed);
+/** Returns nothing if another caller was faster. The winner must settle or abandon the claim, as others may wait. */
+export async function claim<K extends Kind>(
+  store: Store,
+  series: Series<K>,
+  wanted: Wanted,
+  fields: Records[K],
+): Promise<Claim<K> | undefined> {
+  const claimed = await store.claim(series, wanted, { ...thisOwner(), ...fields });
   if (!claimed) return undefined;
   debug('claimed %s, attempt %d', series.label, claimed.number);
-  return {
-    ...claimed,
-    settle: (result) => orAbandon(claimed, () => claimed.settle(result && { ...signed, ...result })),
-  };
+  return { ...claimed, settle: (result) => abandonOnError(claimed, () => claimed.settle(result)) };
 }
 
-/** Lets go of the claim if `action` throws, so that nobody is left waiting for it. */
-export async function orAbandon<R>(claimed: Claim, action: () => Awaitable<R>): Promise<R> {
+/** Claims the next number, whichever that is. Nobody can be faster, since each caller gets a number of its own. */
+export async function claimNext<K extends Kind>(
+  store: Store,
+  series: Series<K>,
+  fields: Records[K],
+): Promise<Claim<K>> {
+  const claimed = await claim(store, series, 'next', fields);
+  if (!claimed) throw damaged(series);
+  return claimed;
+}
+
+/** Claims attempt 0 of a series that nobody waits for, and never ends it. Returns whether we were the first. */
+export async function claimFirst<K extends Kind>(
+  store: Store,
+  series: Series<K>,
+  fields: Records[K],
+): Promise<boolean> {
+  return Boolean(await store.claim(series, 0, { ...thisOwner(), ...fields }));
+}
+
+/** Lets go of the claim if `action` throws, so that nobody is left waiting for a living process. */
+export async function abandonOnError<R>(claimed: Claim, action: () => Awaitable<R>): Promise<R> {
   try {
     return await action();
   } catch (error) {
     await claimed.abandon();
     throw error;
   }
-}
-
-/** Claims a series that nobody waits for, and tells whether we were the first. */
-export async function claimFirst(store: Store, series: Series, fields?: Fields): Promise<boolean> {
-  return Boolean(await store.claim(series, 0, { ...signature(), ...fields }));
 }

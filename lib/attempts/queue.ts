@@ -1,27 +1,45 @@
-// A series read as a queue. An attempt that has ended may say where to look next, `skipTo`, which keeps a walk short.
-// A settled one that does not say had its turn, so all before it have ended. Behind an abandoned one, any may be open.
+// Reads a series as a queue, to find its open attempts without reading all that have ended.
 import type { Series } from '../store/series.js';
 import type { Attempt, Store } from '../store/store.js';
 
-/** The latest open attempt before `end`. */
-export async function openBefore(store: Store, series: Series, end: number): Promise<Attempt | undefined> {
+export type QueueKind = 'lock' | 'pool' | 'turns' | 'users' | 'waiters' | 'runners';
+
+/** The latest open attempt before the number `end`. */
+export async function openBefore(
+  store: Store,
+  series: Series<QueueKind>,
+  end: number,
+): Promise<Attempt<QueueKind> | undefined> {
   let number = end - 1;
   while (number >= 0) {
     const attempt = await store.read(series, number);
     if (attempt.state === 'open') return attempt;
-    const { skipTo = attempt.state === 'settled' ? -1 : number } = attempt.record as { skipTo?: number };
-    number = Math.min(skipTo, number - 1);
+    number = nextToRead(attempt);
   }
   return undefined;
 }
 
-/** Oldest first. With `most`, only the latest ones. */
-export async function allOpen(store: Store, series: Series, most = Number.POSITIVE_INFINITY): Promise<Attempt[]> {
-  const found: Attempt[] = [];
+/** The highest number before this ended attempt that may still be open, or -1. */
+function nextToRead({ state, record, number }: Attempt<QueueKind>): number {
+  if (record?.skipTo !== undefined) return Math.min(record.skipTo, number - 1);
+  // A settled attempt has had its turn, so all before it have ended. An abandoned one may have left in mid-queue.
+  return state === 'settled' ? -1 : number - 1;
+}
+
+/** The `most` latest open attempts, oldest first. */
+export async function latestOpen(store: Store, series: Series<QueueKind>, most: number): Promise<Attempt<QueueKind>[]> {
+  const found: Attempt<QueueKind>[] = [];
+  let end = await store.count(series);
   while (found.length < most) {
-    const attempt = await openBefore(store, series, found[0]?.number ?? (await store.count(series)));
+    const attempt = await openBefore(store, series, end);
     if (!attempt) break;
     found.unshift(attempt);
+    end = attempt.number;
   }
   return found;
+}
+
+/** All open attempts, oldest first. */
+export function allOpen(store: Store, series: Series<QueueKind>): Promise<Attempt<QueueKind>[]> {
+  return latestOpen(store, series, Number.POSITIVE_INFINITY);
 }

@@ -1,82 +1,91 @@
-// What a run has left behind, and which handlers are due for it.
-
+// Works out which handlers are due: it pairs each value that the run has left behind with the handlers that match it.
 import { quote } from '../run/keys.js';
-import { matchedName } from '../run/matching.js';
+import { isPattern, matchedName } from '../run/matching.js';
 import { damaged } from '../store/errors.js';
-import { isKind, type Series } from '../store/series.js';
+import type { Handler, KeyRecord, Stored } from '../store/records.js';
+import { attemptId, ofKind, relatedSeries, type Series } from '../store/series.js';
 import type { Store } from '../store/store.js';
-import type { KeyRecord } from '../values/checks.js';
 import { takeFromUsers } from '../values/retain.js';
-import { usersOf } from '../values/uses.js';
-import { type Handler, localHandlers, nameHandler } from './handlers.js';
-import { mergeHandlers } from './locate.js';
-import { type OnError, recordedHandlers } from './read-run.js';
+import { localHandlers, nameHandler } from './handlers.js';
+import { mergeHandlers } from './merge-handlers.js';
+import { type OnUnreadable, readHandlers } from './read-run.js';
 
-/** One call of one handler. */
+/** One call of one handler, which has yet to be made. */
 export interface DueHandler {
   handler: Handler;
-  record: KeyRecord;
-  /** The key, as the handler matched it. */
-  name: string;
+  /** The record that holds the value. */
+  record: Stored<'key'>;
+  /** The name of the key, as the handler matched it. */
+  keyName: string;
   /** Tells this value from all others of the run. */
   valueId: string;
 }
 
-/** Where a cleanup gathers what it has to say, since it may meet one thing several times. */
+/** Gathers what a cleanup has to tell the user. It is told at the end, since one thing may be found several times. */
 export interface Findings {
   warnings: Set<string>;
-  onError: OnError;
+  onUnreadable: OnUnreadable;
 }
 
-/** Last made first. The keys whose ids are in `lasting` are left alone. */
+/** Returns the calls, last made first. The keys whose ids are in `lasting` are left alone. */
 export async function findDue(store: Store, lasting: Set<string>, findings: Findings): Promise<DueHandler[]> {
   const all = await store.list();
-  const ids = new Set(all.map(({ id }) => id));
-  const recorded = await recordedHandlers(store, all, findings.onError);
+  const recorded = await readHandlers(store, all, findings.onUnreadable);
   const handlers = mergeHandlers([...localHandlers.values()], [...recorded.values()], findings.warnings);
+  const retainedKeys = new Set(ofKind(all, 'users').map((users) => relatedSeries(users, 'key').id));
   const due: DueHandler[] = [];
 
-  async function examine(series: Series): Promise<void> {
-    if (handlers.length === 0 && !ids.has(usersOf(series).id)) return;
+  /** Goes through a key's attempts from the latest back, since `valid`, `ttl` and `retain` can leave several values. */
+  async function examine(series: Series<'key'>): Promise<void> {
     for (let number = (await store.count(series)) - 1; number >= 0; number--) {
-      const record = (await store.read(series, number)).record as KeyRecord;
-      // A copy of 0.2.0 spends an attempt on each release.
-      if (record.forgotten || 'releases' in record) continue;
-      if (record.form === 'retain' && 'value' in record && !(await takeFromUsers(store, series, number))) continue;
+      const { record } = await store.read(series, number);
+      // A copy of 0.2.0 spends an attempt on each release, and such an attempt holds no value.
+      if (!record || 'releases' in record) continue;
+      const hasValue = 'value' in record;
+      const wasUndone = record.form === 'retain' && hasValue && !(await takeFromUsers(store, series, number));
+      if (wasUndone) continue;
       if (!record.key) throw damaged(series);
-      // A `once` key is due once, however its attempts ended.
-      const isOnce = record.form.startsWith('once');
-      const matches = matching(handlers, record, isOnce ? series.id : `${series.id}.${number}`);
+
+      if (record.form === 'once(key)' || record.form === 'once(key, action)') {
+        // A key of `once` has no value. Its handlers are due one time, however many attempts it took.
+        due.push(...matching(handlers, record, series.id));
+        return;
+      }
+      const matches = matching(handlers, record, attemptId(series, number));
+      // The user wants no cleanup for this key. A retained key is different: its undo was meant to run.
       if (matches.length === 0 && record.form !== 'retain') return;
-      if (isOnce || ('value' in record && !record.persist)) due.push(...matches);
-      if (isOnce) return;
-      for (const warning of whatNoHandlerGets(record, matches)) findings.warnings.add(warning);
+      if (hasValue && !record.persist) due.push(...matches);
+      for (const warning of warningsFor(record, matches)) findings.warnings.add(warning);
     }
   }
 
-  for (const series of all.filter((one) => isKind(one, 'key') && !lasting.has(one.id))) {
-    await examine(series).catch((error) => findings.onError(series, error));
+  for (const series of ofKind(all, 'key')) {
+    const mayNeedCleanup = handlers.length > 0 || retainedKeys.has(series.id);
+    if (!mayNeedCleanup || lasting.has(series.id)) continue;
+    await examine(series).catch((error) => findings.onUnreadable(series, error));
   }
   return due.sort((a, b) => b.record.order - a.record.order);
 }
 
-function matching(handlers: Handler[], record: KeyRecord, valueId: string): DueHandler[] {
+function matching(handlers: Handler[], record: Stored<'key'>, valueId: string): DueHandler[] {
   return handlers.flatMap((handler) => {
-    const name = matchedName(handler, record.key);
-    return name === undefined ? [] : [{ handler, name, record, valueId }];
+    const keyName = matchedName(handler, record.key);
+    return keyName === undefined ? [] : [{ handler, keyName, record, valueId }];
   });
 }
 
-function whatNoHandlerGets(record: KeyRecord, matches: DueHandler[]): string[] {
+/** Warns of data that the user expects to be cleaned up, and that no handler will get. */
+function warningsFor(record: KeyRecord, matches: DueHandler[]): string[] {
   const key = quote(record.key);
+  const hasValue = 'value' in record;
   if (record.persist) {
-    // A RegExp is not meant for that key alone, so it passes over the value silently.
-    const meant = matches.filter(({ handler }) => 'value' in record && !('source' in handler.match));
+    // A RegExp is not meant for that key alone, so it passes over the value without a warning.
+    const meantForKey = hasValue ? matches.filter(({ handler }) => !isPattern(handler.match)) : [];
     const reason = 'the value is kept with `persist`, and another run may be using it';
-    return meant.map(({ handler }) => `${nameHandler(handler)} was not called: ${reason}.`);
+    return meantForKey.map(({ handler }) => `${nameHandler(handler)} was not called: ${reason}.`);
   }
   if (record.skipped) return [];
-  if (!('value' in record)) {
+  if (!hasValue) {
     const problem = `the function for the key ${key} was cut short by an error, a timeout, Ctrl-C or a crash`;
     return [`${problem}. It may have created data, which no handler gets.`];
   }

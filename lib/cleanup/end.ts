@@ -1,71 +1,92 @@
-// The ways in which a run ends.
-
+// Ends a run: takes the cleanup lock, checks that no other runner is left, calls the handlers, and removes the records.
+// Start here to follow the way to a handler, which goes on in call-handlers.ts, due.ts and locate.ts.
 import { claimFirst } from '../attempts/claim.js';
 import { debug, invalidArgument, OnceError, warn } from '../errors.js';
 import type { Run } from '../run/current-run.js';
-import type { Key } from '../run/keys.js';
 import { matchedName } from '../run/matching.js';
 import { isPlaywrightChild } from '../run/runner.js';
 import { warnForgotten } from '../store/errors.js';
-import { isKind, type Series, THE_RUN } from '../store/series.js';
-import type { Store } from '../store/store.js';
+import type { Kind } from '../store/records.js';
+import { relatedSeries, type Series } from '../store/series.js';
+import type { Awaitable, Store } from '../store/store.js';
 import { callHandlers } from './call-handlers.js';
+import { withCleanupLock } from './cleanup-lock.js';
 import { cleanups, noteRunEnded } from './exit-warning.js';
 import { localHandlers, prepareForAnotherRun } from './handlers.js';
 import type { HandlerCaller } from './locate.js';
-import { latestOfKeys, recordedHandlers } from './read-run.js';
-import { CLEANING, CLEANUP_LOCK, leave, otherRunners, type Shard, withCleanupLock } from './roster.js';
+import { type OnUnreadable, readHandlers, readKeys } from './read-run.js';
+import { CLEANING, leaveRun, otherRunners, type Shard } from './roster.js';
 
-export async function cleanup(caller: HandlerCaller, shard?: Shard | null): Promise<void> {
+/** Implements the public `cleanup`. */
+export async function cleanup(caller: HandlerCaller, shard: Shard | null | undefined): Promise<void> {
   if (isPlaywrightChild()) {
     const problem = 'cleanup() in a worker would remove what the other workers still use';
     const fix = 'In afterAll, use `retain` and `release`. Or call onCleanup at the top level of the file.';
     throw new OnceError('ERR_ONCE_CLEANUP', `${problem}. ${fix}`);
   }
   // Jest passes its own config, whose `shard` has other fields.
-  if (shard?.total === undefined) return endRun(caller);
+  if (shard?.total === undefined) return endRun(caller, { shard: null });
   const { current, total } = shard;
-  if ([current, total].every(Number.isInteger) && current >= 1 && current <= total) return endRun(caller, shard);
-  throw invalidArgument('For cleanup(), `shard` must have whole numbers, with `current` from 1 to `total`.');
+  if (!Number.isInteger(current) || !Number.isInteger(total) || current < 1 || current > total) {
+    throw invalidArgument('For cleanup(), `shard` must have whole numbers, with `current` from 1 to `total`.');
+  }
+  return endRun(caller, { shard });
 }
 
-/**
- * The runner is done. It cleans up everything, unless the run is named and others have yet to finish. After a failed
- * global setup the app may not be up, so in a named run, the handlers of others are then left to the next runner.
- */
-export async function endRun(caller: HandlerCaller, shard?: Shard | null, setupFailed = false): Promise<void> {
+interface RunnerEnd {
+  /** The shard that this runner has run, if any. */
+  shard: Shard | null;
+  globalSetupFailed?: boolean;
+}
+
+/** The runner is done. It cleans up everything, unless the run is named and other runners have yet to finish. */
+export async function endRun(caller: HandlerCaller, { shard, globalSetupFailed }: RunnerEnd): Promise<void> {
+  async function findOthers(run: Run): Promise<string[]> {
+    const others = await leaveRun(run, shard);
+    // After a failed global setup the app may not be up, so the handlers of other runners are left to the next one.
+    const mustLeaveHandlers = globalSetupFailed && run.roster && (await hasHandlersOfOthers(run.store));
+    return mustLeaveHandlers ? [...others, 'a runner that gets past its global setup'] : others;
+  }
   try {
-    await cleanUpIfLast(caller, async (run) => {
-      const others = await leave(run, shard);
-      const lacksOne = setupFailed && run.roster && (await lacksHandlers(run.store));
-      return lacksOne ? [...others, 'a runner that gets past its global setup'] : others;
-    });
+    await cleanUpIfLast(caller, { findOthers, lasting: new Set(), removeRecords: (store) => store.removeAll() });
   } finally {
     noteRunEnded();
     prepareForAnotherRun();
   }
 }
 
-/** One of many runs is done, as in UI mode. The runner stays signed in, and the keys with ids in `lasting` stay. */
+/**
+ * One run is done in a runner that stays up for more, as in UI mode. `lasting` has the ids of the keys that the global
+ * setup made. They stay, since it will not run again.
+ */
 export function endOneOfManyRuns(caller: HandlerCaller, lasting: Set<string>): Promise<void> {
+  // While lasting keys are left, handlers are still due, so the warning at exit stays armed.
   if (lasting.size === 0) noteRunEnded();
-  return cleanUpIfLast(caller, otherRunners, lasting);
+  const removeRecords = async (store: Store): Promise<void> => store.removeSeries(await spentSeries(store, lasting));
+  return cleanUpIfLast(caller, { findOthers: otherRunners, lasting, removeRecords });
 }
 
-/** Names the runners that the cleanup must be left to. */
-type FindOthers = (run: Run) => Promise<string[]>;
+/** What differs between the two ways to end a run. */
+interface Ending {
+  /** Names the other runners and shards that are still at work. If there are any, the cleanup is left to them. */
+  findOthers(run: Run): Promise<string[]>;
+  /** The ids of the keys whose handlers are not called yet. */
+  lasting: Set<string>;
+  removeRecords(store: Store): Awaitable<void>;
+}
 
-async function cleanUpIfLast(caller: HandlerCaller, findOthers: FindOthers, lasting?: Set<string>): Promise<void> {
+async function cleanUpIfLast(caller: HandlerCaller, { findOthers, lasting, removeRecords }: Ending): Promise<void> {
   cleanups.running++;
   try {
     await withCleanupLock(async (run) => {
       const { store, roster } = run;
       const others = await findOthers(run);
       if (others.length > 0) return warn(`leaves the cleanup to the last of: ${others.join(', ')}`);
-      if (roster) await claimFirst(store, CLEANING);
+      // This claim is removed with the run. If we are killed first, it tells the next runner that the run is half clean.
+      if (roster) await claimFirst(store, CLEANING, {});
       debug('cleaning up');
-      const error = await callHandlers(store, caller, lasting ?? new Set());
-      await store.remove(lasting && (await spentSeries(store, lasting)));
+      const error = await callHandlers(store, caller, lasting);
+      await removeRecords(store);
       if (error) throw error;
     });
   } finally {
@@ -74,26 +95,36 @@ async function cleanUpIfLast(caller: HandlerCaller, findOthers: FindOthers, last
   }
 }
 
-async function lacksHandlers(store: Store): Promise<boolean> {
-  const recorded = await recordedHandlers(store, await store.list(), () => {});
+/** A record that cannot be read is passed over here, since `callHandlers` reports it. */
+const ignoreUnreadable: OnUnreadable = () => {};
+
+async function hasHandlersOfOthers(store: Store): Promise<boolean> {
+  const recorded = await readHandlers(store, await store.list(), ignoreUnreadable);
   return [...recorded.values()].some(({ id }) => !localHandlers.has(id));
 }
 
-/** What goes between two runs. Locks hold nothing stale, and a handler stays known if a lasting key will need it. */
+/** Locks and pools hold nothing that a later run could mistake for its own, and the runner keeps its handlers. */
+const KINDS_THAT_STAY: Kind[] = ['lock', 'pool', 'turns', 'runnerHandler'];
+
+/** The series to remove between two runs: all but those of the lasting keys, and of the handlers that these will need. */
 async function spentSeries(store: Store, lasting: Set<string>): Promise<Series[]> {
   const all = await store.list();
-  const stillThere = all.filter(({ id }) => lasting.has(id));
-  const keys = await latestOfKeys(store, stillThere);
-  for (const id of lasting) {
-    const isThere = keys.some(({ series }) => series.id === id);
-    if (!isThere && lasting.delete(id)) warnForgotten({ ...THE_RUN, id });
-  }
-  // What belongs to a key has the same digits in its id.
-  const needed = new Set(all.map(({ id }) => id).filter((id) => lasting.has(`key-${id.split('-')[1]}`)));
-  for (const [{ id }, handler] of await recordedHandlers(store, all, () => {})) {
-    if (keys.some(({ record }) => matchedName(handler, record.key as Key) !== undefined)) needed.add(id);
-  }
-  return all.filter(
-    (one) => !isKind(one, 'lock', 'pool', 'runnerHandler') && one.id !== CLEANUP_LOCK.id && !needed.has(one.id),
+  const lastingKeys = await readKeys(
+    store,
+    all.filter(({ id }) => lasting.has(id)),
   );
+  for (const id of lasting) {
+    // An editor can stay open for so long that the system deletes a lasting key from the temp folder.
+    if (lastingKeys.some(({ series }) => series.id === id)) continue;
+    lasting.delete(id);
+    warnForgotten(id);
+  }
+  const handlers = await readHandlers(store, all, ignoreUnreadable);
+
+  function isNeeded(series: Series): boolean {
+    const handler = handlers.get(series.id);
+    if (handler) return lastingKeys.some(({ record }) => matchedName(handler, record.key) !== undefined);
+    return KINDS_THAT_STAY.includes(series.kind) || lasting.has(relatedSeries(series, 'key').id);
+  }
+  return all.filter((series) => !isNeeded(series));
 }

@@ -1,21 +1,24 @@
-// A runner that exits with handlers that it has not called says so.
-
+// Warns when a runner exits without having called its handlers, as when the config lacks a teardown.
 import { processWide } from '../copies.js';
 import { debug, errorToText, warn } from '../errors.js';
 import { currentRun, hasUsedRun, isNamedRun } from '../run/current-run.js';
 import { servesManyRuns } from '../run/mode.js';
 import { role } from '../run/runner.js';
-import { isKind } from '../store/series.js';
+import { ofKind } from '../store/series.js';
 
-/** A copy of 0.2.0 shares this, and reads every field but `runBegan`. */
+/** What this runner has done so far. Copies of other releases read these fields too. */
 export const cleanups = processWide('cleanups', () => ({
-  /** The files whose handlers this runner has declared since the run last ended. */
+  /** The files whose handlers this runner has declared since a run last ended. */
   files: new Set<string>(),
+  /** Whether this runner has ever declared a handler. */
   hasHandlers: false,
-  /** Whether `withOnce` has seen a run begin since then. */
+  /** Whether `withOnce` has seen a run begin since one last ended. */
   runBegan: false,
+  /** Whether a run has ever ended in this runner. */
   runEnded: false,
+  /** How many cleanups are under way. */
   running: 0,
+  /** Whether the exit listener has been added. */
   listening: false,
 }));
 
@@ -26,15 +29,20 @@ globalTeardown of your own, globalTeardown: 'worker-once/teardown' also works.
 - Ctrl-C, process.exit(), or globalTimeout together with --reporter, ended the runner early.
 - A key was used, or a handler declared, after the cleanup.`;
 
-export function expectCleanup(file?: string): void {
-  if (file) cleanups.files.add(file);
-  cleanups.hasHandlers ||= Boolean(file);
+export function checkAtExit(): void {
   if (!cleanups.listening) process.once('exit', warnIfMissed);
   cleanups.listening = true;
 }
 
+export function noteHandlerDeclared(file: string): void {
+  cleanups.files.add(file);
+  cleanups.hasHandlers = true;
+  checkAtExit();
+}
+
 export function noteRunEnded(): void {
-  Object.assign(cleanups, { runBegan: false, runEnded: true });
+  cleanups.runBegan = false;
+  cleanups.runEnded = true;
   cleanups.files.clear();
 }
 
@@ -42,20 +50,25 @@ function warnIfMissed(): void {
   const handlers = cleanups.files.size > 0 ? `the handlers in ${[...cleanups.files].join(', ')}` : 'some handlers';
   try {
     if (cleanups.running > 0) warn('the cleanup was cut short, so some handlers may not have been called.');
-    else if (isMissed()) warn(`${handlers} were not called, so test data may be left behind. ${CAUSES}`);
+    else if (wasCleanupMissed()) warn(`${handlers} were not called, so test data may be left behind. ${CAUSES}`);
   } catch (error) {
-    debug('could not look for leftovers: %s', errorToText(error).message); // The calls have reported it.
+    // A store that fails now has failed the user's calls too, so there is no need to say it again.
+    debug('could not look for leftovers: %s', errorToText(error).message);
   }
 }
 
-function isMissed(): boolean {
-  // An editor declares handlers whether or not it runs tests, and so does a tool that only reads the config.
-  const declared = cleanups.files.size > 0 && !servesManyRuns() && (role === 'playwright-runner' || hasUsedRun());
-  if (declared && cleanups.runEnded) return true;
-  // What a named run holds may be for its other runners to clean up.
-  if (isNamedRun() && !declared && !cleanups.runBegan) return false;
-  // An exit hook cannot wait for Redis.
-  const left = process.env.WORKER_ONCE_REDIS_URL ? undefined : currentRun().listNow?.();
-  const holds = (kind: 'key' | 'handler'): boolean => left?.some((series) => isKind(series, kind)) ?? true;
-  return holds('key') && (cleanups.hasHandlers || holds('handler'));
+function wasCleanupMissed(): boolean {
+  // A handler alone does not prove a run. An editor declares handlers without running tests, and so does a tool that
+  // only reads the config.
+  const isRunningTests = !servesManyRuns() && (role === 'playwright-runner' || hasUsedRun());
+  const hasUncalledHandlers = isRunningTests && cleanups.files.size > 0;
+  const wereDeclaredTooLate = hasUncalledHandlers && cleanups.runEnded;
+  if (wereDeclaredTooLate) return true;
+  // If we have no part in a named run, or our part is over, what it holds is for its other runners to clean up.
+  if (isNamedRun() && !hasUncalledHandlers && !cleanups.runBegan) return false;
+  // An exit listener cannot wait for an answer from Redis, so there we assume that something is left.
+  if (process.env.WORKER_ONCE_REDIS_URL) return true;
+  const left = currentRun().listNow?.() ?? [];
+  const hasAnyHandler = cleanups.hasHandlers || ofKind(left, 'handler').length > 0;
+  return hasAnyHandler && ofKind(left, 'key').length > 0;
 }

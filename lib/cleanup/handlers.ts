@@ -1,5 +1,5 @@
-// Declaring handlers. Every process but the runner leaves a record of its own, so that none is lost silently.
-
+// Implements `onCleanup`. A handler stays in the process that declared it, and the runner calls its own at the end.
+// Every other process also leaves a record in the store, so that the runner learns of a handler that it lacks.
 import { types } from 'node:util';
 import { checkFunctions } from '../arguments.js';
 import { beforeNextCall } from '../attempts/call.js';
@@ -7,46 +7,42 @@ import { claimFirst } from '../attempts/claim.js';
 import { processWide } from '../copies.js';
 import { debug, errorToText, warn } from '../errors.js';
 import { currentRun, hasUsedRun, runSoFar } from '../run/current-run.js';
-import { type Key, quote, toKey } from '../run/keys.js';
+import { quote, toKey } from '../run/keys.js';
+import { isPattern } from '../run/matching.js';
 import { onlyLists } from '../run/mode.js';
 import { isRunner, isTestRunner } from '../run/runner.js';
+import type { Handler, Origin } from '../store/records.js';
 import { namedSeries } from '../store/series.js';
 import type { Store } from '../store/store.js';
-import { expectCleanup } from './exit-warning.js';
-import { findOrigin, type Origin } from './origin.js';
+import { noteHandlerDeclared } from './exit-warning.js';
+import { findOrigin } from './origin.js';
 
-export interface Handler {
-  /** What it is known by in every process and checkout: its match, its file, and a count of equal ones in that file. */
-  id: string;
-  match: Key | { source: string; flags: string };
-  file: string;
-  origin: Origin;
-}
-
+/** A handler that this process has declared, and so can call. Copies of other releases share these objects. */
 export interface LocalHandler extends Handler {
-  call(value: unknown, name: string, context: unknown): unknown;
+  call(value: unknown, keyName: string, context: unknown): unknown;
   /** Whether the user's function names its third argument. */
   takesContext: boolean;
-  /** A function declared it before the last cleanup. If that function runs again, it declares a replacement. */
+  /** True if a function such as the global setup declared it before the last cleanup. That function may run again. */
   replaceable?: boolean;
 }
 
-/** By id. */
+/** The handlers that this process has declared, by their ids. */
 export const localHandlers = processWide('handlers', () => new Map<string, LocalHandler>());
 
 /** `entry` is the public function that the user called. */
 export function declareHandler(key: unknown, action: CallableFunction, entry: CallableFunction): void {
   const match = types.isRegExp(key) ? { source: key.source, flags: key.flags } : toKey(key);
-  checkFunctions(`onCleanup(${describe(match)})`, { handler: action });
+  checkFunctions(`onCleanup(${describeMatch(match)})`, { handler: action });
   const { file, origin } = findOrigin(entry, action);
-  const call = (value: unknown, name: string, context: unknown): unknown =>
-    action(value, typeof key === 'string' ? key : name, context);
-  const handler = { id: freeId(match, file, origin), match, file, origin, call, takesContext: action.length > 2 };
+  // A handler for one key gets that key as the user wrote it, even if it is a whole path.
+  const call = (value: unknown, keyName: string, context: unknown): unknown =>
+    action(value, typeof key === 'string' ? key : keyName, context);
+  const handler = { id: chooseId(match, file, origin), match, file, origin, call, takesContext: action.length > 2 };
   localHandlers.set(handler.id, handler);
 
   if (onlyLists()) return;
   if (isRunner()) {
-    expectCleanup(file);
+    noteHandlerDeclared(file);
     // A plain script that declares a handler may never use a key, and then it leaves nothing on the disk.
     if (isTestRunner() || hasUsedRun()) recordForNextRun(handler);
     else beforeNextCall.add(recordAllForNextRun);
@@ -54,6 +50,23 @@ export function declareHandler(key: unknown, action: CallableFunction, entry: Ca
     const record = async (): Promise<void> => recordHandler(currentRun().store, handler);
     record().catch((error) => warn(`${nameHandler(handler)} may not be called. ${errorToText(error).message}`));
   }
+}
+
+/** Equal handlers in one file are told apart by a count. A line number would change if the file is edited in a run. */
+function chooseId(match: Handler['match'], file: string, { line }: Origin): string {
+  for (let nth = 0; ; nth++) {
+    const id = JSON.stringify([match, file, nth]);
+    const taken = localHandlers.get(id);
+    if (!taken) return id;
+    // A global setup that runs again replaces its handler from last time. Otherwise both would be called.
+    if (taken.replaceable && taken.origin.line === line) return id;
+  }
+}
+
+/** A script and a worker may both declare one handler. Each origin gets a record, as only the worker's can be loaded. */
+export async function recordHandler(store: Store, { id, match, file, origin }: Handler): Promise<void> {
+  const handler = { id, match, file, origin };
+  await claimFirst(store, namedSeries('handler', handler, nameHandler(handler)), { handler });
 }
 
 /** If the runner is killed, the next run learns from this record which keys had a handler. No cleanup reads it. */
@@ -69,37 +82,29 @@ function recordAllForNextRun(): void {
   for (const handler of localHandlers.values()) recordForNextRun(handler);
 }
 
-/** A count, unlike a line number, survives an edit during the run. */
-function freeId(match: Handler['match'], file: string, { line }: Origin): string {
-  for (let nth = 0; ; nth++) {
-    const id = JSON.stringify([match, file, nth]);
-    const taken = localHandlers.get(id);
-    if (!taken || (taken.replaceable && taken.origin.line === line)) return id;
-  }
-}
-
 /** A cleanup has removed the run. An editor may now repeat the global setup, which declares its handlers again. */
 export function prepareForAnotherRun(): void {
   for (const handler of localHandlers.values()) handler.replaceable = !handler.origin.topLevel;
   if (isRunner()) beforeNextCall.add(recordAllForNextRun);
 }
 
-/** One record for each origin: a script and a worker may both load the file, and only one of them counts. */
-export async function recordHandler(store: Store, { id, match, file, origin }: Handler): Promise<void> {
-  const handler = { id, match, file, origin };
-  await claimFirst(store, namedSeries('handler', handler, nameHandler(handler)), { handler });
-}
-
-/** Whether one line declared both, with the same key and the same function. */
+/** Two handlers are twins if one line declared both, for the same key and with the same text. */
 export function areTwins(one: Handler, other: Handler): boolean {
   const traits = ({ match, origin }: Handler): string => JSON.stringify([match, origin.line, origin.code]);
   return traits(one) === traits(other);
 }
 
-export function nameHandler({ match, file }: Handler): string {
-  return `the handler for ${describe(match)} in ${file}`;
+/** The warning for a guess that two declarations are one handler. */
+export function takenForOne(dropped: Handler, called: Handler): string {
+  const under = dropped.origin.config === called.origin.config ? '' : ` under ${dropped.origin.config}`;
+  const problem = `${nameHandler(dropped)}${under} was taken for the one in ${called.file}, and only that is called`;
+  return `${problem}. If they differ, give each its own function and its own call of onCleanup.`;
 }
 
-function describe(match: Handler['match']): string {
-  return 'source' in match ? `/${match.source}/${match.flags}` : quote(match);
+export function nameHandler({ match, file }: Handler): string {
+  return `the handler for ${describeMatch(match)} in ${file}`;
+}
+
+function describeMatch(match: Handler['match']): string {
+  return isPattern(match) ? `/${match.source}/${match.flags}` : quote(match);
 }

@@ -1,72 +1,55 @@
-// Where a handler was declared. The runner uses this to reach a handler that it lacks, or to say why it cannot.
-import path from 'node:path';
-import { fileURLToPath } from 'node:url';
+// Works out where a handler is being declared: in which file, under which config, and by what kind of process.
 import { currentTest } from '../attempts/call.js';
-import { configPackage, configPath, relativeToRoot } from '../run/root.js';
+import { configPackage, configPath, fileFromRoot, nameOfPackage, relativeToRoot } from '../run/root.js';
 import { isPlaywrightChild, role } from '../run/runner.js';
-import { callSites } from '../stack.js';
+import { callSites, isTopLevel } from '../stack.js';
+import type { Origin } from '../store/records.js';
 import { hash } from '../store/series.js';
 
-export interface Origin {
-  /** `worker` and `runner` are Playwright's, and a loader counts as its runner. `test` includes hooks and fixtures. */
-  by: 'worker' | 'runner' | 'test' | 'other';
-  /** The config's file, and its package's name, since two packages can each be their own root. */
-  config?: string;
-  /** That package's folder. It counts from the project's root, as all paths here do. */
-  base?: string;
-  /** The file and line that called `onCleanup`. */
-  line: string;
-  /** A hash of the handler's text, since one line in a wrapper may declare many. */
-  code: string;
-  /** Whether a file's top level led to the call. */
-  topLevel: boolean;
-  esm: boolean;
-}
-
-/** `file` is the one whose loading led to the call, so that two specs that call one helper are told apart. */
+/** `file` is the one whose loading led to the call, so that two specs that call one helper get different handlers. */
 export function findOrigin(entry: CallableFunction, action: CallableFunction): { file: string; origin: Origin } {
   const sites = callSites(entry);
+  const [directCaller] = sites;
   const topLevel = sites.find(isTopLevel);
-  const name = (topLevel ?? outermostOfUser(sites))?.getFileName();
-  const line = `${fileOf(sites[0]?.getFileName())}:${sites[0]?.getLineNumber()}`;
-  const code = hash(String(action));
-  const esm = Boolean(name?.startsWith('file:'));
-  const origin = { by: declarer(Boolean(topLevel)), ...thisConfig(), line, code, topLevel: Boolean(topLevel), esm };
-  return { file: fileOf(name), origin };
+  const fileName = (topLevel ?? outermostOfUser(sites))?.getFileName();
+  const origin: Origin = {
+    by: whoDeclares(topLevel),
+    ...thisConfig(),
+    line: `${fileFromRoot(directCaller?.getFileName())}:${directCaller?.getLineNumber()}`,
+    code: hash(String(action)),
+    topLevel: topLevel !== undefined,
+    esm: fileName?.startsWith('file:') ?? false,
+  };
+  return { file: fileFromRoot(fileName), origin };
 }
 
-export function thisConfig(): Pick<Origin, 'config' | 'base'> {
-  const [file, folder] = [configPath(), configPackage()];
+const OF_THE_PACKAGE = ' of the package ';
+
+export function thisConfig(): Pick<Origin, 'config' | 'packageName' | 'base'> {
+  const file = configPath();
+  const folder = configPackage();
   if (!file || !folder) return { config: file && relativeToRoot(file) };
-  return { config: `${relativeToRoot(file)} of the package ${packageName(folder)}`, base: relativeToRoot(folder) };
+  const packageName = JSON.stringify(nameOfPackage(folder));
+  return { config: relativeToRoot(file) + OF_THE_PACKAGE + packageName, packageName, base: relativeToRoot(folder) };
 }
 
-function packageName(folder: string): string {
-  try {
-    return JSON.stringify(require(path.join(folder, 'package.json')).name ?? '');
-  } catch {
-    return '""'; // Playwright puts up with a package.json that does not parse.
+/** Copies of 0.2.0 and 0.3.0 record the package's name only as the end of `config`. */
+export function packageNameIn({ packageName, config }: Origin): string | undefined {
+  return packageName ?? config?.split(OF_THE_PACKAGE)[1];
+}
+
+function whoDeclares(topLevel: NodeJS.CallSite | undefined): Origin['by'] {
+  if (role === 'playwright-worker') {
+    // playwright-bdd loads step files inside a fixture. Their top level runs during a test, but can be loaded again.
+    return currentTest() && !topLevel ? 'test' : 'worker';
   }
-}
-
-function declarer(topLevel: boolean): Origin['by'] {
-  // playwright-bdd loads step files inside a fixture, so being in a test is not enough.
-  if (role === 'playwright-worker') return currentTest() && !topLevel ? 'test' : 'worker';
   return role === 'playwright-runner' || isPlaywrightChild() ? 'runner' : 'other';
 }
 
-/** A file's body is the one function without a name that begins at its first character. */
-function isTopLevel(site: NodeJS.CallSite): boolean {
-  const beginsFile = site.getEnclosingLineNumber?.() === 1 && site.getEnclosingColumnNumber() === 1;
-  return beginsFile && !site.getFunctionName() && !site.getFileName()?.startsWith('node:');
-}
-
+/** The last frame of the user's own code, before the stack goes on into Node or a package. */
 function outermostOfUser(sites: NodeJS.CallSite[]): NodeJS.CallSite | undefined {
-  const end = sites.findIndex((site, index) => index > 0 && /^node:|node_modules/.test(site.getFileName() ?? ''));
-  return sites.at(end < 0 ? -1 : end - 1);
-}
-
-function fileOf(name?: string | null): string {
-  const file = name?.startsWith('file:') ? fileURLToPath(name) : (name ?? 'an unknown file');
-  return path.isAbsolute(file) ? relativeToRoot(file) : file;
+  const isForeign = (site: NodeJS.CallSite): boolean => /^node:|node_modules/.test(site.getFileName() ?? '');
+  // The direct caller counts as the user's, even if it is a helper in a package.
+  const firstForeign = sites.findIndex((site, index) => index > 0 && isForeign(site));
+  return firstForeign === -1 ? sites.at(-1) : sites[firstForeign - 1];
 }

@@ -1,35 +1,49 @@
-// Reading what a run holds: its keys, and the handlers that processes have recorded.
-
+// Reads what a run holds: its keys, and the handlers that processes have recorded.
 import { damaged } from '../store/errors.js';
-import { isKind, type Series } from '../store/series.js';
-import { type Attempt, latestOf, type Store } from '../store/store.js';
-import type { Handler } from './handlers.js';
+import type { Handler, Records, Stored } from '../store/records.js';
+import { ofKind, type Series } from '../store/series.js';
+import { latestOf, type Store } from '../store/store.js';
 
-/** Hears of a series that cannot be read. The walk then goes on. */
-export type OnError = (series: Series, error: unknown) => void;
+/** Hears of a series that cannot be read. The reading then goes on with the next one. */
+export type OnUnreadable = (series: Series, error: unknown) => void;
 
-/** The latest attempt at each of the keys among `all`. */
-export async function latestOfKeys(store: Store, all: Series[]): Promise<Attempt[]> {
-  const found: Attempt[] = [];
-  for (const series of all) {
-    const latest = isKind(series, 'key') && (await latestOf(store, series));
-    if (latest && !latest.record.forgotten) found.push(latest);
+export interface KeyInRun {
+  series: Series<'key'>;
+  /** The record of the key's latest attempt. */
+  record: Stored<'key'>;
+}
+
+/** The keys among these series. One whose record the system has deleted is left out. */
+export async function readKeys(store: Store, all: Series[]): Promise<KeyInRun[]> {
+  const found: KeyInRun[] = [];
+  for (const series of ofKind(all, 'key')) {
+    const latest = await latestOf(store, series);
+    if (latest?.record) found.push({ series, record: latest.record });
   }
   return found;
 }
 
-export async function recordedHandlers(store: Store, all: Series[], onError: OnError): Promise<Map<Series, Handler>> {
-  const found = new Map<Series, Handler>();
-  for (const series of all.filter((one) => isKind(one, 'handler'))) {
+/** The handlers among these series, by the id of the series that holds each. */
+export async function readHandlers(
+  store: Store,
+  all: Series[],
+  onUnreadable: OnUnreadable,
+): Promise<Map<string, Handler>> {
+  const found = new Map<string, Handler>();
+  for (const series of ofKind(all, 'handler')) {
     try {
-      const { handler, declaration, forgotten } = (await store.read(series, 0)).record;
-      // A second installed copy writes a `declaration`, if it is 0.1.0.
-      const read = (declaration ? { ...declaration, id: series.id, origin: { by: 'other' } } : handler) as Handler;
-      if (read?.match) found.set(series, read);
-      else if (!forgotten) throw damaged(series);
+      const { record } = await store.read(series, 0);
+      if (record) found.set(series.id, handlerIn(series, record));
     } catch (error) {
-      onError(series, error);
+      onUnreadable(series, error);
     }
   }
   return found;
+}
+
+function handlerIn(series: Series, { handler, declaration }: Records['handler']): Handler {
+  // A copy of 0.1.0 recorded no origin, so its handler can be reported but not loaded.
+  if (declaration?.match) return { ...declaration, id: series.id, origin: { by: 'other' } };
+  if (handler?.match) return handler;
+  throw damaged(series);
 }

@@ -1,14 +1,12 @@
-// The runners of a named run: signing in and out, and which of them cleans up.
-
-import { claim, claimFirst, isOurs, nameOwner } from '../attempts/claim.js';
-import { refuseDeadlock } from '../attempts/deadlocks.js';
+// Keeps track of the runners that share a named run, so that only the last one cleans up. The roster is a second store,
+// which a cleanup does not remove. An unnamed run has one runner, and no roster.
+import { claimFirst, claimNext, isOurs, nameOwner } from '../attempts/claim.js';
 import { allOpen } from '../attempts/queue.js';
 import { warn, warnOnce } from '../errors.js';
-import { holdWhile, takeTurn } from '../locks/lock.js';
-import { currentRun, hasUsedRun, isNamedRun, type Run } from '../run/current-run.js';
-import { Removed } from '../store/errors.js';
-import type { Series } from '../store/series.js';
+import { isNamedRun, type Run } from '../run/current-run.js';
+import { runSeries, type Series } from '../store/series.js';
 import type { Claim, Store } from '../store/store.js';
+import { withCleanupLock } from './cleanup-lock.js';
 import { localHandlers, recordHandler } from './handlers.js';
 
 export interface Shard {
@@ -16,99 +14,86 @@ export interface Shard {
   total: number;
 }
 
-export const CLEANUP_LOCK: Series = { id: 'turns', label: "the run's cleanup lock" };
-/** Marked while a named run is being cleaned, so that the next runner knows if that was cut short. */
-export const CLEANING: Series = { id: 'cleaning', label: "the run's cleanup" };
-const RUNNERS: Series = { id: 'runners', label: "the run's list of runners" };
+export const CLEANING = runSeries('cleaning', "the run's cleanup");
+const RUNNERS = runSeries('runners', "the run's list of runners");
 
-/** With the roster that it was made in, which is replaced when the connection to Redis is. */
-let signedIn: (Claim & { roster: Store }) | undefined;
+/** This runner's open attempt, and the roster that it was claimed in. A new connection to Redis has a new `Store`. */
+let signedIn: { claimed: Claim; roster: Store } | undefined;
 
-/** Cleanups and sign-ins take turns, so nobody joins a run that is half cleaned. */
-export async function withCleanupLock(action: (run: Run) => Promise<void>, triesLeft = 100): Promise<void> {
-  refuseDeadlock(CLEANUP_LOCK);
-  const wasInUse = hasUsedRun();
-  const run = currentRun();
-  let turn: Claim;
-  try {
-    turn = await takeTurn(run.roster ?? run.store, { series: CLEANUP_LOCK });
-  } catch (error) {
-    // Without a roster the queue lies in the run, and the cleanup before ours has removed both.
-    if (error instanceof Removed && triesLeft > 0) return withCleanupLock(action, triesLeft - 1);
-    // A connection that was lost while idle shows it only now. One new one is worth a try.
-    if (run.lost?.() && wasInUse && triesLeft > 0) return withCleanupLock(action, 0);
-    throw error;
-  }
-  // Abandoned, since the action may remove the queue, and settling would then fail.
-  await holdWhile({ ...turn, settle: turn.abandon }, { series: CLEANUP_LOCK }, () => action(run));
-}
-
-export async function signIn(shard?: Shard | null): Promise<void> {
+export async function signIn(shard: Shard | null): Promise<void> {
   if (signedIn || !isNamedRun()) return;
   warnOfEmptyUrl(shard);
   await withCleanupLock(async ({ store, roster }) => {
-    // Its values may name things that are deleted, and we cannot finish it: the app may not be up yet.
+    // A run whose cleanup was cut short has values that name deleted data, so it must not be used. Nor can we finish
+    // that cleanup, since the app may not be up yet.
     if (await store.count(CLEANING)) {
       warn('the last cleanup of this run was cut short. The run starts afresh. Test data may be left behind.');
-      await store.remove();
+      await store.removeAll();
     }
-    signedIn = roster && { ...((await claim(roster, RUNNERS, 'next')) as Claim), roster };
+    if (roster) signedIn = { claimed: await claimNext(roster, RUNNERS, {}), roster };
   });
 }
 
-/** A pull request from a fork gets its secrets as empty strings. */
-function warnOfEmptyUrl(shard?: Shard | null): void {
+/** On GitHub, a pull request from a fork gets its secrets as empty strings, and then the shards share nothing. */
+function warnOfEmptyUrl(shard: Shard | null): void {
   if (!shard || process.env.WORKER_ONCE_REDIS_URL !== '') return;
   warnOnce('WORKER_ONCE_REDIS_URL is empty, so shards on other machines each run their own setup and cleanup.');
 }
 
-async function signOut(roster: Store): Promise<void> {
-  if (!signedIn) return;
-  if (signedIn.number >= (await roster.count(RUNNERS))) {
-    warn('Redis or the temp folder has lost this run, so the data made until then is not cleaned up.');
-  } else if (signedIn.roster !== roster) {
-    // The server may not know that our old connection is gone, and others would leave the cleanup to us.
-    await claimFirst(roster, departure(signedIn.number));
-  }
-  await signedIn.abandon();
-  signedIn = undefined;
-}
-
-function departure(number: number): Series {
-  return { ...RUNNERS, id: `left-${number}` };
-}
-
-/** Signs out of a named run, and names those to whom its cleanup is left. Call it in turn. */
-export async function leave(run: Run, shard?: Shard | null): Promise<string[]> {
+/** Signs out, and names the shards and runners that are still at work. Call it under the cleanup lock. */
+export async function leaveRun(run: Run, shard: Shard | null): Promise<string[]> {
   const { roster } = run;
   if (!roster) return [];
   warnOfEmptyUrl(shard);
   await signOut(roster);
-  const others = await otherRunners(run);
-  // On files, the other shards may be on other machines, where we would never hear of them.
-  const onFiles = run.listNow !== undefined;
-  return shard && !onFiles ? [...(await finishShard(roster, shard)), ...others] : others;
+  const runners = await otherRunners(run);
+  // On files we do not wait for the other shards. They may be on other machines, where we would never hear of them.
+  const isOnFiles = run.listNow !== undefined;
+  const shards = shard && !isOnFiles ? await finishShard(roster, shard) : [];
+  return [...shards, ...runners];
 }
 
-/** Names the other living runners, and tells them of our handlers. Call it in turn. */
+async function signOut(roster: Store): Promise<void> {
+  if (!signedIn) return;
+  const { claimed } = signedIn;
+  const isStillListed = claimed.number < (await roster.count(RUNNERS));
+  if (!isStillListed) {
+    warn('Redis or the temp folder has lost this run, so the data made until then is not cleaned up.');
+  } else if (signedIn.roster !== roster) {
+    // We signed in on a connection that is lost. If the server has not noticed that, our attempt stays open, and the
+    // other runners would leave the cleanup to us. So we tell them on the new connection that we have left.
+    await claimFirst(roster, departureOf(claimed.number), {});
+  }
+  await claimed.abandon();
+  signedIn = undefined;
+}
+
+function departureOf(runnerNumber: number): Series<'left'> {
+  return runSeries('left', RUNNERS.label, [runnerNumber]);
+}
+
+/** Names the other living runners, and records our handlers, which one of them may have to call. */
 export async function otherRunners({ store, roster }: Run): Promise<string[]> {
   if (!roster) return [];
   for (const handler of localHandlers.values()) await recordHandler(store, handler);
   const others: string[] = [];
   for (const { number, record } of await allOpen(roster, RUNNERS)) {
-    const isThere = !isOurs(record) && !(await roster.count(departure(number)));
-    if (isThere) others.push(`the runner with ${nameOwner(record)}`);
+    if (isOurs(record)) continue;
+    const hasLeft = (await roster.count(departureOf(number))) > 0;
+    if (!hasLeft) others.push(`the runner with ${nameOwner(record)}`);
   }
   return others;
 }
 
-/** Returns the names of the shards that have not finished. */
+/** Records that our shard has finished, and names the shards that have not. */
 async function finishShard(roster: Store, { current, total }: Shard): Promise<string[]> {
-  const finished = (shard: number): Series => ({ id: `shard-${shard}-${total}`, label: `shard ${shard}/${total}` });
-  await claimFirst(roster, finished(current));
+  const seriesOfShard = (shard: number): Series<'shard'> =>
+    runSeries('shard', `shard ${shard}/${total}`, [shard, total]);
+  await claimFirst(roster, seriesOfShard(current), {});
   const unfinished: string[] = [];
   for (let shard = 1; shard <= total; shard++) {
-    if (!(await roster.count(finished(shard)))) unfinished.push(finished(shard).label);
+    const series = seriesOfShard(shard);
+    if ((await roster.count(series)) === 0) unfinished.push(series.label);
   }
   return unfinished;
 }

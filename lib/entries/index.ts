@@ -1,5 +1,4 @@
 // The public functions and their guarantees. All but `once` and `sharedValue` load their code when first called.
-
 import type { AnyKey, KeyArgument, Retained, SharedValues, ValueOf, ValueOptions, WaitOptions } from '../api.js';
 import { lazy } from '../copies.js';
 import { firstToAsk, runOnce } from '../values/once.js';

@@ -1,30 +1,34 @@
-// A lock is a series read as a queue: each attempt is a ticket, settled when its turn is over.
-
+// A lock is a series that is read as a queue. Each caller claims the next attempt as its ticket, waits until all
+// earlier tickets have ended, and settles its own when its turn is over.
 import type { WaitOptions } from '../api.js';
 import { beginCall, type Call } from '../attempts/call.js';
-import { claim } from '../attempts/claim.js';
+import { claimNext } from '../attempts/claim.js';
 import { refuseDeadlock, whileHolding } from '../attempts/deadlocks.js';
 import { refuseIfTestIsOver } from '../attempts/give-up.js';
-import { allOpen, openBefore } from '../attempts/queue.js';
+import { allOpen, openBefore, type QueueKind } from '../attempts/queue.js';
 import { waitFor } from '../attempts/wait.js';
 import { currentRun } from '../run/current-run.js';
-import type { Attempt, Claim, Store } from '../store/store.js';
+import type { Attempt, Awaitable, Claim, Store } from '../store/store.js';
 
-export async function withLock<R>(key: string, action: () => R | Promise<R>, options?: WaitOptions): Promise<R> {
-  const call = beginCall('lock', key, { action }, options);
+export async function withLock<R>(key: string, action: () => Awaitable<R>, options?: WaitOptions): Promise<R> {
+  const call = beginCall('lock', { key, functions: { action }, options });
   refuseDeadlock(call.series);
-  return holdWhile(await takeTurn(currentRun().store, call), call, action);
+  const ticket = await takeTurn(currentRun().store, call);
+  return runAndSettle(ticket, call, action);
 }
 
 /** Resolves with a ticket when all earlier ones have ended. */
-export async function takeTurn(store: Store, call: Call): Promise<Claim> {
+export async function takeTurn(store: Store, call: Call<QueueKind>): Promise<Claim<QueueKind>> {
   const { series } = call;
-  const ticket = (await claim(store, series, 'next')) as Claim;
-  call.holders ??= async () => (await allOpen(store, series)).slice(0, 1);
+  const ticket = await claimNext(store, series, {});
+  call.findHolders ??= async () => (await allOpen(store, series)).slice(0, 1);
   let ahead: Attempt | undefined;
   try {
     ahead = await openBefore(store, series, ticket.number);
-    while (ahead && (await waitFor(store, [ahead], call)).state !== 'settled') {
+    while (ahead) {
+      const ended = await waitFor(store, [ahead], call);
+      // A settled ticket has had its turn. An abandoned one may have left while others were still ahead of it.
+      if (ended.state === 'settled') break;
       ahead = await openBefore(store, series, ahead.number);
     }
   } catch (error) {
@@ -34,7 +38,8 @@ export async function takeTurn(store: Store, call: Call): Promise<Claim> {
   return ticket;
 }
 
-export async function holdWhile<R>(claimed: Claim, call: Call, action: () => R | Promise<R>): Promise<R> {
+/** Runs the user's action, and then settles the claim on the lock or item, even if the action threw. */
+export async function runAndSettle<R>(claimed: Claim, call: Call, action: () => Awaitable<R>): Promise<R> {
   let result: R;
   try {
     refuseIfTestIsOver(call);

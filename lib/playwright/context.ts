@@ -1,22 +1,26 @@
 // A handler's third argument. Each call of a handler gets its own, so cookies never pass from one to the next.
-
 import type { APIRequestContext, Browser, BrowserContextOptions, Page } from '@playwright/test';
 import { OnceError } from '../api.js';
-import { type LocalHandler, localHandlers } from '../cleanup/handlers.js';
+import { localHandlers } from '../cleanup/handlers.js';
 import type { HandlerJob } from '../cleanup/locate.js';
 import { seriesOfKey } from '../run/keys.js';
 import { loadPlaywright } from '../run/playwright/current-test.js';
 import { definedIn, type UseOptions } from '../run/playwright/project.js';
-import { valueIn } from '../values/checks.js';
+import { decodeValue } from '../values/checks.js';
 import { type SettingsSource, settingsFor } from './settings.js';
 
 const REQUEST_METHODS = ['fetch', 'get', 'head', 'post', 'put', 'patch', 'delete'];
 
 /** Calls a handler that this process has. */
-export async function callWithContext([id, record, name]: HandlerJob, source: SettingsSource): Promise<void> {
-  const handler = localHandlers.get(id) as LocalHandler;
+export async function callWithContext(
+  { handlerId, record, keyName }: HandlerJob,
+  source: SettingsSource,
+): Promise<void> {
+  const handler = localHandlers.get(handlerId);
+  // A child process that an earlier handler has ended is started again, and may not have loaded the same files.
+  if (!handler) throw new Error('it was not called, because the process that was to call it has not declared it.');
   const series = seriesOfKey('key', record.key);
-  const value = valueIn(series, record.value);
+  const value = decodeValue(series, record.value);
   const settings = settingsFor(record, series.label, source);
   if (handler.takesContext) await Promise.allSettled([settings.refresh()]);
   let request: Promise<APIRequestContext> | undefined;
@@ -61,7 +65,7 @@ export async function callWithContext([id, record, name]: HandlerJob, source: Se
   // Not enumerable, so that a handler which only logs its arguments does not meet an error.
   Object.defineProperty(context, 'baseURL', { get: settings.baseURL });
   try {
-    await handler.call(value, name, context);
+    await handler.call(value, keyName, context);
   } finally {
     ended = true;
     await Promise.allSettled([request?.then((one) => one.dispose()), browser?.then((one) => one.close())]);

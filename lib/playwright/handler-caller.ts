@@ -26,10 +26,10 @@ export function handlerCallerFor(given?: object, files: string[] = []): HandlerC
       finder = found.length > 0 ? selected : whole;
       return found.length > 0 ? found : whole.find(handler);
     },
-    call: (task) =>
-      localHandlers.has(task[0])
-        ? callWithContext(task, { config, selection, askAgain })
-        : finder.call(task, selection),
+    call(job) {
+      if (localHandlers.has(job.handlerId)) return callWithContext(job, { config, selection, askAgain });
+      return finder.call(job, selection);
+    },
     close() {
       for (const child of [selected, whole, configOnly]) child.close();
     },

@@ -4,12 +4,12 @@
 
 import { type ChildProcess, fork } from 'node:child_process';
 import path from 'node:path';
-import type { Handler } from '../cleanup/handlers.js';
 import type { HandlerJob } from '../cleanup/locate.js';
 import { type ErrorText, errorFromText } from '../errors.js';
 import type { Access, Maker, Selection } from '../run/playwright/project.js';
 import { flagIn } from '../run/roles.js';
 import { runner } from '../run/runner.js';
+import type { Handler } from '../store/records.js';
 
 /** What the child can be asked. A message to it is a name from here and the arguments. */
 export interface Questions {

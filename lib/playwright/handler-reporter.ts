@@ -5,14 +5,14 @@ import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { FullConfig, Reporter, TestError } from '@playwright/test/reporter';
 import { isOurs } from '../attempts/claim.js';
-import { areTwins, type Handler, localHandlers, recordHandler } from '../cleanup/handlers.js';
-import { latestOfKeys } from '../cleanup/read-run.js';
+import { areTwins, localHandlers, recordHandler } from '../cleanup/handlers.js';
+import { readKeys } from '../cleanup/read-run.js';
 import { errorToText, warn } from '../errors.js';
 import { currentRun, hasUsedRun } from '../run/current-run.js';
-import type { Key } from '../run/keys.js';
 import { matchedName } from '../run/matching.js';
 import { accessOf, findProject } from '../run/playwright/project.js';
 import { projectRoot } from '../run/root.js';
+import type { Handler } from '../store/records.js';
 import { callWithContext } from './context.js';
 import type { Answer, Questions } from './handler-process.js';
 
@@ -56,9 +56,9 @@ class HandlerReporter implements Reporter {
 async function recordHandlersOfOwnValues(): Promise<void> {
   if (!hasUsedRun()) return;
   const { store } = currentRun();
-  for (const { record } of await latestOfKeys(store, await store.list())) {
+  for (const { record } of await readKeys(store, await store.list())) {
     for (const handler of isOurs(record) ? localHandlers.values() : []) {
-      if (matchedName(handler, record.key as Key) !== undefined) await recordHandler(store, handler);
+      if (matchedName(handler, record.key) !== undefined) await recordHandler(store, handler);
     }
   }
 }

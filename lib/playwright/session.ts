@@ -3,8 +3,8 @@
 // and a merged config can drop any of them.
 import type { FullConfig } from '@playwright/test/reporter';
 import { endOneOfManyRuns, endRun } from '../cleanup/end.js';
-import { cleanups, expectCleanup, noteRunEnded } from '../cleanup/exit-warning.js';
-import { latestOfKeys } from '../cleanup/read-run.js';
+import { checkAtExit, cleanups, noteRunEnded } from '../cleanup/exit-warning.js';
+import { readKeys } from '../cleanup/read-run.js';
 import { signIn } from '../cleanup/roster.js';
 import { errorToText, warn } from '../errors.js';
 import { currentRun, isNamedRun, refuseChangedVariables } from '../run/current-run.js';
@@ -30,7 +30,7 @@ export function guardRunner(): void {
   treatSigtermAsCtrlC();
   trackWorkers();
   noteConfigLoaded();
-  expectCleanup();
+  checkAtExit();
 }
 
 /**
@@ -52,7 +52,7 @@ export async function firstTeardown(config: FullConfig): Promise<void> {
   const replaced = session.phase === 'none';
   session = { phase: 'none' };
   if (!replaced) return;
-  if (!isNamedRun()) return workersStopped().then(() => endRun(handlerCallerFor(config), config.shard));
+  if (!isNamedRun()) return workersStopped().then(() => endRun(handlerCallerFor(config), { shard: config.shard }));
   // Runners that did not sign in cannot tell whether another is still at work.
   const problem = 'this named run is not cleaned up, because a merged config has replaced the globalSetup of withOnce';
   warn(`${problem}. withOnce must be the outermost call: export default withOnce(defineConfig(base, { ... })).`);
@@ -64,7 +64,7 @@ async function endSession(): Promise<void> {
   if (!config) return;
   session = { phase: 'over' };
   await workersStopped();
-  await endRun(handlerCallerFor(config), config.shard, phase === 'setting up');
+  await endRun(handlerCallerFor(config), { shard: config.shard, globalSetupFailed: phase === 'setting up' });
 }
 
 /** Returns the function that ends the run, given its spec files. */
@@ -92,6 +92,6 @@ export function beginRun(): (config: FullConfig, files: string[]) => Promise<voi
 async function keysOfGlobalSetup(): Promise<Set<string>> {
   const { store } = currentRun();
   // An editor lists tests before the global setup, and what a spec's top level made then does not last.
-  const keys = (await latestOfKeys(store, await store.list())).filter(({ record }) => record.worker !== LOADER);
+  const keys = (await readKeys(store, await store.list())).filter(({ record }) => record.worker !== LOADER);
   return new Set(keys.map(({ series }) => series.id));
 }

@@ -26,7 +26,7 @@ export interface Run {
   /** Only for a run on files: its series, for an exit hook, which cannot wait for an answer. */
   listNow?(): Series[];
   /** Whether the connection to Redis is gone. The next call then makes another, as a new owner. */
-  lost?(): boolean;
+  isLost?(): boolean;
 }
 
 let run: Run | undefined;
@@ -34,7 +34,7 @@ let variablesRead: string | undefined;
 
 export function currentRun(): Run {
   variablesRead ??= variables();
-  if (!run || run.lost?.()) run = findRun();
+  if (!run || run.isLost?.()) run = findRun();
   return run;
 }
 

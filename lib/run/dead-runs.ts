@@ -1,12 +1,11 @@
 // Tells the user what a run that nobody cleaned up may have left in the app. Its handlers are never called, since this
 // process may have another environment and would delete in the wrong place.
-
 import { warn } from '../errors.js';
 import type { FileStore } from '../store/files/file-store.js';
-import { isKind, type Series } from '../store/series.js';
-import type { Attempt } from '../store/store.js';
-import { type Key, quote } from './keys.js';
-import { type Matcher, matchedName } from './matching.js';
+import type { Key } from '../store/records.js';
+import { ofKind, relatedSeries, type Series } from '../store/series.js';
+import { quote } from './keys.js';
+import { matchedName } from './matching.js';
 import { onlyLists } from './mode.js';
 
 const MAX_KEYS_NAMED = 20;
@@ -25,25 +24,20 @@ export function removeAndWarn(dead: FileStore, remove: () => boolean): void {
 
 function keysWithHandlersDue(dead: FileStore): Key[] {
   const all = dead.list();
-  const handlers = all
-    .filter((series) => isKind(series, 'handler', 'runnerHandler'))
-    .flatMap((series) => (dead.read(series, 0).record.handler as Matcher | undefined) ?? []);
+  const handlers = [...ofKind(all, 'handler'), ...ofKind(all, 'runnerHandler')].flatMap(
+    (series) => dead.read(series, 0).record?.handler ?? [],
+  );
   if (handlers.length === 0) return [];
-  return all
-    .filter((series) => isKind(series, 'key'))
-    .flatMap((series) => keyIfDataIsLeft(dead, series) ?? [])
-    .filter((key) => handlers.some((handler) => matchedName(handler, key) !== undefined));
+  const keys = ofKind(all, 'key').flatMap((series) => keyIfDataIsLeft(dead, series) ?? []);
+  return keys.filter((key) => handlers.some((handler) => matchedName(handler, key) !== undefined));
 }
 
-function keyIfDataIsLeft(dead: FileStore, series: Series): Key | undefined {
-  const attempts = Array.from({ length: dead.count(series) }, (_, number) => dead.read(series, number));
-  const left = attempts.find(
-    ({ record, number }) => record.key && !record.persist && !record.skipped && !wasUndone(number),
-  );
-  return left?.record.key as Key | undefined;
-
-  function wasUndone(number: Attempt['number']): boolean {
-    const receipt = { ...series, id: `${series.id.replace('key', 'undo')}-${number}` };
-    return dead.count(receipt) > 0 && dead.read(receipt, 0).state === 'settled';
+function keyIfDataIsLeft(dead: FileStore, series: Series<'key'>): Key | undefined {
+  for (let number = dead.count(series) - 1; number >= 0; number--) {
+    const { record } = dead.read(series, number);
+    const receipts = relatedSeries(series, 'undo', number);
+    const wasUndone = dead.count(receipts) > 0 && dead.read(receipts, 0).state === 'settled';
+    if (record?.key && !record.persist && !record.skipped && !wasUndone) return record.key;
   }
+  return undefined;
 }

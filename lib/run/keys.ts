@@ -1,17 +1,11 @@
 // Keys. One that is a path inside the project counts from its root, so that it is the same in every checkout.
-
 import { typeOf } from '../arguments.js';
 import { invalidArgument } from '../errors.js';
+import type { Key } from '../store/records.js';
 import { namedSeries, type Series } from '../store/series.js';
 import { projectRoot } from './root.js';
 
 const MAX_KEY_LENGTH = 8192;
-
-export interface Key {
-  name: string;
-  /** Whether the name is a path from the project's root. Such a key differs from every plain one. */
-  isPath: boolean;
-}
 
 export function toKey(key: unknown, root?: string): Key {
   if (typeof key !== 'string' || key === '') {
@@ -24,7 +18,7 @@ export function toKey(key: unknown, root?: string): Key {
   return { name: inside ?? key, isPath: inside !== undefined };
 }
 
-export function seriesOfKey(kind: 'key' | 'lock' | 'pool', key: Key): Series {
+export function seriesOfKey<K extends 'key' | 'lock' | 'pool'>(kind: K, key: Key): Series<K> {
   return namedSeries(kind, [key.name, key.isPath], `the ${kind} ${quote(key)}`);
 }
 

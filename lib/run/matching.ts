@@ -1,16 +1,16 @@
 // Decides whether a handler is meant for a key.
 import path from 'node:path';
-import { fromRoot, isAbsolute, type Key } from './keys.js';
+import type { Key, Matcher } from '../store/records.js';
+import { fromRoot, isAbsolute } from './keys.js';
 import { configPackage, projectRoot } from './root.js';
 
-export interface Matcher {
-  match: Key | { source: string; flags: string };
-  origin: { base?: string };
+export function isPattern(match: Matcher['match']): match is Exclude<Matcher['match'], Key> {
+  return 'source' in match;
 }
 
 /** Returns the name by which the handler matches the key, if it does. */
 export function matchedName({ match, origin }: Matcher, key: Key): string | undefined {
-  if (!('source' in match)) return match.name === key.name && match.isPath === key.isPath ? key.name : undefined;
+  if (!isPattern(match)) return match.name === key.name && match.isPath === key.isPath ? key.name : undefined;
   const matches = (name?: string): boolean => name !== undefined && new RegExp(match.source, match.flags).test(name);
   if (matches(key.name)) return key.name;
   if (!key.isPath && !isAbsolute(key.name)) return undefined;

@@ -1,6 +1,7 @@
 // Where the project is.
 import fs from 'node:fs';
 import path from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { runner } from './runner.js';
 
 const CONFIG_NAMES = ['ts', 'js', 'mts', 'mjs', 'cts', 'cjs'].map((extension) => `playwright.config.${extension}`);
@@ -29,6 +30,21 @@ export function configPath(): string | undefined {
 /** With `/` on every system, so that it is the same in every checkout. */
 export function relativeToRoot(file: string): string {
   return path.relative(projectRoot(), file).replaceAll(path.sep, '/');
+}
+
+/** The same for a file's name in a stack, which may be a URL, or no path at all. */
+export function fileFromRoot(name: string | null | undefined): string {
+  if (!name) return 'an unknown file';
+  const file = name.startsWith('file:') ? fileURLToPath(name) : name;
+  return path.isAbsolute(file) ? relativeToRoot(file) : file;
+}
+
+export function nameOfPackage(folder: string): string {
+  try {
+    return require(path.join(folder, 'package.json')).name ?? '';
+  } catch {
+    return ''; // Playwright puts up with a package.json that is missing or does not parse.
+  }
 }
 
 function nearestPackage(start: string): string | undefined {

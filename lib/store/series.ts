@@ -1,29 +1,60 @@
 // Builds the ids of series. No other file makes an id or takes one apart.
+import type { Kind } from './records.js';
 
-export interface Series {
-  /** `<kind>-<hex digits>`: safe as a file name everywhere. */
+export interface Series<K extends Kind = Kind> {
+  kind: K;
+  /** The kind, the digits and perhaps numbers, joined by dashes. It is safe as a file name everywhere. */
   id: string;
-  /** How messages speak of it. */
+  /** The name in hex digits. All series that belong to one key or pool have the same. */
+  digits: string;
+  /** How messages speak of the series. */
   label: string;
 }
 
-export const THE_RUN: Series = { id: '', label: 'the run' };
+/** Stands in for a series in a message about the store as a whole. */
+export const THE_RUN = { id: '', label: 'the run' };
+
+export function namedSeries<K extends Kind>(kind: K, name: unknown, label: string): Series<K> {
+  // The name goes through JSON, since UTF-8 would turn all lone surrogates into one character.
+  const json = JSON.stringify(name);
+  // A short name is spelled out, which spares most processes the loading of node:crypto.
+  const digits = Buffer.byteLength(json) <= 40 ? Buffer.from(json).toString('hex') : `0${hash(json)}`;
+  return { kind, id: `${kind}-${digits}`, digits, label };
+}
+
+/** Another series of the same key or pool. `number` chooses one of its values or items. */
+export function relatedSeries<K extends Kind>({ digits, label }: Series, kind: K, number?: number): Series<K> {
+  const id = number === undefined ? `${kind}-${digits}` : `${kind}-${digits}-${number}`;
+  return { kind, id, digits, label };
+}
+
+/** A series that belongs to the run itself, and so has no name. */
+export function runSeries<K extends Kind>(kind: K, label: string, numbers: number[] = []): Series<K> {
+  return { kind, id: [kind, ...numbers].join('-'), digits: '', label };
+}
+
+/** The series behind an id that a store has listed. */
+export function parseId(id: string): Series {
+  const [kind, digits = ''] = id.split('-');
+  return { kind: kind as Kind, id, digits, label: THE_RUN.label };
+}
+
+export function ofKind<K extends Kind>(all: Series[], kind: K): Series<K>[] {
+  return all.filter((series): series is Series<K> => series.kind === kind);
+}
+
+/** How both stores name an attempt. */
+export function attemptId(series: Series, number: number): string {
+  return `${series.id}.${number}`;
+}
+
+/** The reverse of `attemptId`. Returns nothing for any other text, such as the name of a draft. */
+export function parseAttemptId(text: string): { seriesId: string; number: number } | undefined {
+  const [, seriesId, number] = /^([\w-]+)\.(\d+)$/.exec(text) ?? [];
+  return seriesId ? { seriesId, number: Number(number) } : undefined;
+}
 
 export function hash(text: string): string {
   const { createHash }: typeof import('node:crypto') = require('node:crypto');
   return createHash('sha256').update(text).digest('hex').slice(0, 32);
-}
-
-type SeriesKind = 'key' | 'users' | 'undo' | 'lock' | 'pool' | 'handler' | 'runnerHandler' | 'receipt';
-
-export function isKind({ id }: Series, ...kinds: SeriesKind[]): boolean {
-  return kinds.some((kind) => id.startsWith(`${kind}-`));
-}
-
-export function namedSeries(kind: SeriesKind, name: unknown, label: string): Series {
-  // As JSON, since UTF-8 would turn all lone surrogates into one character.
-  const json = JSON.stringify(name);
-  // A short name is spelled out, which spares most processes the loading of node:crypto.
-  const digits = Buffer.byteLength(json) <= 40 ? Buffer.from(json).toString('hex') : `0${hash(json)}`;
-  return { id: `${kind}-${digits}`, label };
 }

@@ -1,29 +1,41 @@
-// The two forms of `once`.
+// Implements both forms of `once`.
 import type { WaitOptions } from '../api.js';
 import { beginCall } from '../attempts/call.js';
 import { claimFirst } from '../attempts/claim.js';
 import { lazy } from '../copies.js';
 import { debug } from '../errors.js';
 import { currentRun } from '../run/current-run.js';
+import type { KeyClaim } from '../store/records.js';
 import { checkAttempt, identifySetup } from './checks.js';
 import { planFor, raceInRun } from './plan.js';
 
 const stack = lazy<typeof import('../stack.js')>(() => require('../stack.js'));
 
-/** `entry` is the public function that the user called. */
+/** The short form is one claim, which nobody waits for. `entry` is the public function that the user called. */
 export async function firstToAsk(name: string, entry: CallableFunction): Promise<boolean> {
-  const { key, series, test } = beginCall('key', name, {});
+  const { key, series, test } = beginCall('key', { key: name, functions: {} });
   const setupId = key.isPath ? `line ${stack().callSites(entry)[0]?.getLineNumber()}` : undefined;
   const { store } = currentRun();
-  const fields = { key, form: 'once(key)', setupId, project: test?.project, order: await store.order(series) } as const;
-  const first = await claimFirst(store, series, fields);
-  if (first) debug('claimed %s', series.label);
+  const fields: KeyClaim = {
+    key,
+    form: 'once(key)',
+    setupId,
+    project: test?.project,
+    order: await store.order(series),
+  };
+  const isFirst = await claimFirst(store, series, fields);
+  if (isFirst) debug('claimed %s', series.label);
   else checkAttempt(await store.read(series, 0), fields);
-  return first;
+  return isFirst;
 }
 
-export async function runOnce(name: string, action: () => unknown, options?: WaitOptions): Promise<boolean> {
-  const call = beginCall('key', name, { action }, options);
-  const create = async (): Promise<void> => void (await action());
-  return Boolean((await raceInRun(planFor(call, 'once(key, action)', create, identifySetup(call, action)))).made);
+/** The long form shares a value that is always `undefined`, so the action may return anything. */
+export async function runOnce(key: string, action: () => unknown, options?: WaitOptions): Promise<boolean> {
+  const call = beginCall('key', { key, functions: { action }, options });
+  async function create(): Promise<void> {
+    await action();
+  }
+  const setupId = identifySetup(call.key, action);
+  const outcome = await raceInRun(planFor(call, { form: 'once(key, action)', setupId, create, accepts: () => true }));
+  return outcome.madeByUs;
 }

@@ -1,74 +1,76 @@
-// `persist`: a shared value of the run, whose maker runs a second race in a store that outlives the run.
+// Implements `persist`. The value is shared in the run as usual, but its maker first runs a second race, in a cache that
+// outlives the run. So the user's function runs only if the cache has no value that the caller accepts.
 import path from 'node:path';
 import { whileHolding } from '../attempts/deadlocks.js';
 import { warnOnce } from '../errors.js';
-import { type Key, seriesOfKey, toKey } from '../run/keys.js';
+import { seriesOfKey, toKey } from '../run/keys.js';
 import { configPackage, configPath, projectRoot } from '../run/root.js';
 import { isPlaywrightChild, runner } from '../run/runner.js';
-import { openPersisted } from '../store/files/folders.js';
+import { openCache } from '../store/files/folders.js';
+import type { Value } from '../store/records.js';
 import { hash } from '../store/series.js';
 import type { Attempt } from '../store/store.js';
-import type { KeyRecord, Value } from './checks.js';
-import { type Plan, type Result, race } from './race.js';
+import { type Outcome, type Plan, race } from './race.js';
 
-let chosen: string | undefined;
+/** WORKER_ONCE_CACHE_DIR, as it was at the first use. */
+let chosenFolder: string | undefined;
 
-/** By default, values live in the config's package and count their paths from it. */
-function findCache(name: string): { folder: string; key: Key } {
-  chosen ??= process.env.WORKER_ONCE_CACHE_DIR ?? '';
-  const root = (chosen ? undefined : configPackage()) ?? projectRoot();
-  if (!chosen && isPlaywrightChild() && !configPath()) {
+/** By default, the cache lies in the config's package, and a path key counts from that package. */
+function findCache(): { folder: string; root: string } {
+  chosenFolder ??= process.env.WORKER_ONCE_CACHE_DIR ?? '';
+  if (chosenFolder) return { folder: path.resolve(runner.cwd, chosenFolder), root: projectRoot() };
+  const root = configPackage() ?? projectRoot();
+  if (isPlaywrightChild() && !configPath()) {
     warnOnce(`keeps \`persist\` values in ${root}, as it cannot find the config. Import worker-once in the config.`);
   }
-  const folder = path.resolve(runner.cwd, chosen || path.join(root, 'node_modules', '.cache', 'worker-once'));
-  return { folder, key: toKey(name, root) };
+  return { folder: path.join(root, 'node_modules', '.cache', 'worker-once'), root };
 }
 
-/** `name` is the key as the user gave it. */
-export function persisted(plan: Plan, name: string): Plan {
+/** `givenKey` is the key as the user gave it, since a path may count from another root in the cache than in the run. */
+export function withCache(plan: Plan, givenKey: string): Plan {
   const { call } = plan;
-  let refused: KeyRecord | undefined;
+  let refused: Value | undefined;
 
-  // The second store usually holds the very value that was just refused in the run. That one is not judged twice.
-  async function accepts(record: Result): Promise<boolean> {
-    if (refused && refused.at === record.at && refused.sum === record.sum) return false;
+  // The cache usually holds the very value that was just refused in the run, and `valid` is not asked about it again.
+  async function accepts(found: Outcome): Promise<boolean> {
+    if (refused && refused.at === found.at && refused.sum === found.sum) return false;
     try {
-      const accepted = await plan.accepts(record);
-      if (!accepted) refused = record;
-      return accepted;
+      const isAccepted = await plan.accepts(found);
+      if (!isAccepted) refused = found;
+      return isAccepted;
     } catch (error) {
       const problem = `\`valid\` threw for ${call.series.label}, so the kept value stays and later runs may fail too`;
-      warnOnce(
-        `${problem}. Let \`valid\` return false for a bad value, or delete the folder ${findCache(name).folder}`,
-      );
+      warnOnce(`${problem}. Let \`valid\` return false for a bad value, or delete the folder ${findCache().folder}`);
       throw error;
     }
   }
 
-  async function make(): Promise<Value> {
-    const { folder, key } = findCache(name);
-    const store = openPersisted(folder);
+  async function raceInCache(): Promise<Value> {
+    const { folder, root } = findCache();
+    const cache = openCache(folder);
+    const key = toKey(givenKey, root);
     const series = seriesOfKey('key', key);
-    const replace = async (number: number): Promise<Value> => {
-      store.erase(series, number);
+    const make = async (number: number): Promise<Value> => {
+      // Old values are often credentials, and nobody reads them once a later attempt exists.
+      cache.eraseResults(series, number);
       const made = await plan.make(number);
-      return { ...made, sum: checksum(made.value) };
+      return { ...made, sum: checksumOf(made.value) };
     };
     const fields = { key, form: plan.fields.form };
-    const second = { series, call, fields, accepts, interpret: dropIfDamaged, make: replace };
-    return whileHolding(call.series, () => race(store, second));
+    return whileHolding(call.series, () => race(cache, { series, call, fields, check: dropIfDamaged, accepts, make }));
   }
 
-  return { ...plan, fields: { ...plan.fields, persist: true }, accepts, make };
+  return { ...plan, fields: { ...plan.fields, persist: true }, accepts, make: raceInCache };
 }
 
-function dropIfDamaged(attempt: Attempt): Attempt {
-  const { error, at, sum, value } = attempt.record;
-  if (attempt.state !== 'settled' || error) return attempt;
-  const whole = typeof at === 'number' && value !== undefined && sum === checksum(value);
-  return whole ? attempt : { ...attempt, state: 'abandoned' };
+/** A damaged value in the cache counts as abandoned, so it is made again. In a run it would be an error. */
+function dropIfDamaged(attempt: Attempt<'key'>): Attempt<'key'> {
+  if (attempt.state !== 'settled' || !attempt.record || attempt.record.error) return attempt;
+  const { at, sum, value } = attempt.record;
+  const isWhole = typeof at === 'number' && value !== undefined && sum === checksumOf(value);
+  return isWhole ? attempt : { ...attempt, state: 'abandoned' };
 }
 
-function checksum(json: unknown): string {
+function checksumOf(json: unknown): string {
   return hash(JSON.stringify(json));
 }

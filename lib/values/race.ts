@@ -1,87 +1,100 @@
-// The race for a key: look at its latest attempt, and then take the value, wait for it, or claim the next attempt.
-
+// The race for a key. Each caller reads the key's latest attempt, and then takes its value, waits for it, or claims the
+// next attempt and makes the value. A takeover after a crash is that last case, and needs no code of its own.
 import type { Call } from '../attempts/call.js';
-import { claim, nameOwner, orAbandon } from '../attempts/claim.js';
+import { claim, nameOwner } from '../attempts/claim.js';
 import { beforeRetry } from '../attempts/give-up.js';
 import { waitFor } from '../attempts/wait.js';
 import { wallClock } from '../clock.js';
 import { debug, type ErrorText, errorFromText, errorToText, OnceError } from '../errors.js';
+import type { KeyClaim, KeyRecord, Owner, Value } from '../store/records.js';
 import type { Series } from '../store/series.js';
-import { type Attempt, type Awaitable, type Claim, latestOf, numberAfter, type Store } from '../store/store.js';
-import type { KeyRecord, Value } from './checks.js';
+import { type Attempt, type Awaitable, latestOf, numberAfter, type Store } from '../store/store.js';
 
-/** Wraps what the user's function threw, which alone is passed on to those who wait. */
-export class FunctionThrew extends Error {}
-
-/** A settled attempt. */
-export type Result = KeyRecord & { number: number };
-
+/** What `once`, `sharedValue`, `persist` and `retain` each bring to the race. */
 export interface Plan {
-  series: Series;
+  series: Series<'key'>;
   call: Call;
-  /** What the claim and the result say about the key. */
-  fields: Partial<KeyRecord>;
-  /** Checks an attempt that was read, and returns what it counts as. An open one stays as it is. */
-  interpret(attempt: Attempt): Attempt;
-  /** Judges a value that was already there. */
-  accepts(result: Result): Awaitable<boolean>;
-  /** If it throws anything but `Thrown`, the attempt is abandoned and a waiter takes over. */
+  /** What our claim will say. */
+  fields: Omit<KeyClaim, 'order'>;
+  /** Checks each attempt that is read, and returns what it counts as. */
+  check(attempt: Attempt<'key'>): Attempt<'key'>;
+  /** Judges a value that is older than the call. A value that is refused is made again. */
+  accepts(found: Outcome): Awaitable<boolean>;
+  /** Makes the value for the attempt with this number. */
   make(number: number): Promise<Value>;
 }
 
-/** Resolves with the value, its attempt's number, and whether this caller made it. */
-export async function race(store: Store, plan: Plan): Promise<Value & { number: number; made?: true }> {
-  const { series, call, interpret } = plan;
+export interface Outcome extends Value {
+  /** The number of the attempt that holds the value. */
+  number: number;
+  madeByUs: boolean;
+}
+
+/** Wraps an error of the user's function. Only such an error fails the waiters. After any other, one takes over. */
+export class FunctionThrew extends Error {}
+
+export async function race(store: Store, plan: Plan): Promise<Outcome> {
   const began = wallClock();
-  const look = async (): Promise<Attempt | undefined> => {
-    const attempt = await latestOf(store, series);
-    return attempt && interpret(attempt);
-  };
+  let latest = await readLatest(store, plan);
+  const existing = outcomeOf(latest);
+  if (existing && (await plan.accepts(existing))) return existing;
 
-  let latest = await look();
-  const old = resultOf(latest);
-  if (old && !old.error && (await plan.accepts(old))) return old;
-
-  // If the attempt that we wait for ends without a result, as when its owner is killed, we claim the next.
   for (;;) {
+    // Nobody is at work: the key is new, its value was refused, its function threw earlier, or its maker has died.
     if (latest?.state !== 'open') {
-      const fields = { ...plan.fields, order: await store.order(series) };
-      const claimed = await claim(store, series, numberAfter(latest), fields);
-      if (claimed) {
-        if (latest?.state === 'abandoned') debug('took over %s from %s', series.label, nameOwner(latest.record));
-        const value = await orAbandon(claimed, () => make(store, plan, claimed));
-        return { ...value, number: claimed.number, made: true };
-      }
-      latest = await look();
+      const made = await claimAndMake(store, plan, latest);
+      if (made) return made;
+      latest = await readLatest(store, plan);
     }
-    if (latest?.state === 'open') latest = interpret(await waitFor(store, [latest], call));
-    // What was made during this call is taken as it is. But a `persist` value may be older than its attempt.
-    const fresh = resultOf(latest);
-    if (fresh?.error) throw failed(series, fresh, fresh.error);
-    if (fresh && (!fresh.persist || fresh.at >= began || (await plan.accepts(fresh)))) return fresh;
-    beforeRetry(call);
+    if (latest?.state === 'open') latest = plan.check(await waitFor(store, [latest], plan.call));
+
+    // By here, `latest` is an attempt that ended during this call.
+    if (latest?.record?.error) throw failedElsewhere(plan.series, latest.record, latest.record.error);
+    const fresh = outcomeOf(latest);
+    if (fresh) {
+      // A value that was made during this call is not judged. But `persist` may just have fetched an old one.
+      const isOld = latest?.record?.persist && fresh.at < began;
+      if (!isOld || (await plan.accepts(fresh))) return fresh;
+    }
+    beforeRetry(plan.call);
   }
 }
 
-function resultOf(attempt?: Attempt): Result | undefined {
-  // The spread comes last: V8 is slow to add a field to a fresh copy.
-  return attempt?.state === 'settled' ? { number: attempt.number, ...(attempt.record as KeyRecord) } : undefined;
+async function readLatest(store: Store, plan: Plan): Promise<Attempt<'key'> | undefined> {
+  const latest = await latestOf(store, plan.series);
+  return latest && plan.check(latest);
 }
 
-async function make(store: Store, { make, series, call }: Plan, claimed: Claim): Promise<Value> {
-  const settle = async (result: object): Promise<void> =>
+/** Returns nothing unless the attempt has ended with a value. */
+function outcomeOf(attempt: Attempt<'key'> | undefined): Outcome | undefined {
+  if (attempt?.state !== 'settled' || !attempt.record || attempt.record.error) return undefined;
+  const { value, at = Number.NaN, sum } = attempt.record;
+  return { value, at, sum, number: attempt.number, madeByUs: false };
+}
+
+/** All who saw the same `latest` ask for the same number, so one of them wins. The others get nothing. */
+async function claimAndMake(store: Store, plan: Plan, latest: Attempt | undefined): Promise<Outcome | undefined> {
+  const { series, call } = plan;
+  const claimed = await claim(store, series, numberAfter(latest), { ...plan.fields, order: await store.order(series) });
+  if (!claimed) return undefined;
+  if (latest?.state === 'abandoned') debug('took over %s from %s', series.label, nameOwner(latest.record));
+
+  const settle = async (result: Partial<KeyRecord>): Promise<void> =>
     claimed.settle({ order: await store.order(series), ...result });
-  const { value, at, sum } = await make(claimed.number).catch(async (error) => {
-    // The caller's own error matters more than a failure to record it.
+  try {
+    const { value, at, sum } = await plan.make(claimed.number);
+    await settle({ at, sum, value });
+    return { value, at, sum, number: claimed.number, madeByUs: true };
+  } catch (error) {
+    // If recording the error fails too, the caller still gets its own error.
     if (error instanceof FunctionThrew) await Promise.allSettled([settle({ error: errorToText(error.cause) })]);
-    else if (call.test?.wasSkipped()) await claimed.abandon({ skipped: true });
+    // This does nothing to an attempt that has just been settled. Any other must not stay open.
+    await claimed.abandon(call.test?.wasSkipped() ? { skipped: true } : undefined);
     throw error;
-  });
-  await settle({ at, sum, value });
-  return { value, at, sum };
+  }
 }
 
-function failed(series: Series, record: KeyRecord, error: ErrorText): OnceError {
-  const message = `The function for ${series.label} failed in ${nameOwner(record)}: ${error.message}`;
+function failedElsewhere(series: Series, maker: Owner, error: ErrorText): OnceError {
+  const message = `The function for ${series.label} failed in ${nameOwner(maker)}: ${error.message}`;
   return new OnceError('ERR_ONCE_FAILED', `${message}\nA later call will try again.`, { cause: errorFromText(error) });
 }

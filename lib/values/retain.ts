@@ -1,68 +1,79 @@
-// A retained value is shared until its undo begins, and a second series holds its uses and undos. The store refuses a
-// use behind an open undo. An undo asks for the number after the uses that it saw ended, so any new use defeats it.
-
+// Implements `retain`: the race for a key, inside a use that keeps the value from being undone. The last use to end
+// undoes the value, and the next caller then makes a new one.
 import { writeSync } from 'node:fs';
 import type { Retained, WaitOptions } from '../api.js';
-import { asStep, beginCall } from '../attempts/call.js';
-import { claim, orAbandon } from '../attempts/claim.js';
+import { asStep, beginCall, type KeyCall } from '../attempts/call.js';
+import { abandonOnError, claim } from '../attempts/claim.js';
 import { whileHolding } from '../attempts/deadlocks.js';
 import { waitFor } from '../attempts/wait.js';
 import { currentRun } from '../run/current-run.js';
-import { quote } from '../run/keys.js';
-import type { Series } from '../store/series.js';
+import { relatedSeries, type Series } from '../store/series.js';
 import type { Claim, Store } from '../store/store.js';
-import { identifySetup, valueIn } from './checks.js';
+import { decodeValue, identifySetup } from './checks.js';
 import { planFor, raceInRun } from './plan.js';
-import { beginUse, claimUndo, endUseAmongOthers, receiptOf, usersOf } from './uses.js';
+import type { Outcome } from './race.js';
+import { beginUse, claimUndo, endUse, hasReceipt } from './uses.js';
 
-/** The uses that this process has yet to release, with their keys. */
+/** The uses that this process has yet to release, with the series of their keys. */
 const unreleased = new Map<Claim, Series>();
 
-/** Without a cleanup, nobody else would tell. At exit, Playwright no longer forwards a worker's `process.stderr`. */
-function warnOfUnreleased(): void {
-  for (const label of new Set([...unreleased.values()].map(({ label }) => label))) {
-    const problem = `this process retained ${label} more often than it released it, so its undo may not have run`;
-    writeSync(2, `worker-once: ${problem}. Pair beforeAll with afterAll, or beforeEach with afterEach.\n`);
-  }
-}
-
-export async function retain<T>(name: string, create: () => unknown, options?: WaitOptions): Promise<Retained<T>> {
-  const call = beginCall('key', name, { create }, options);
-  const { key, series } = call;
-  const plan = planFor(call, 'retain', create, identifySetup(call, create));
+export async function retain<T>(key: string, create: () => unknown, options?: WaitOptions): Promise<Retained<T>> {
+  const call = beginCall('key', { key, functions: { create }, options });
+  const { series } = call;
+  const accepts = async ({ number }: Outcome): Promise<boolean> => !(await hasReceipt(store, series, number));
+  const plan = planFor(call, { form: 'retain', setupId: identifySetup(call.key, create), create, accepts });
   const { store } = currentRun();
-  plan.accepts = async ({ number }) => (await store.count(receiptOf(series, number))) === 0;
+
+  // The use comes before the race, so that no undo can begin between our reading the value and our using it.
   const use = await beginUse(store, call);
-  const { value: json, number } = await orAbandon(use, () => raceInRun(plan));
-  const value = await orAbandon(use, () => valueIn<T>(series, json));
+  const outcome = await abandonOnError(use, () => raceInRun(plan));
+  const value = await abandonOnError(use, () => decodeValue<T>(series, outcome.value));
   unreleased.set(use, series);
   process.off('exit', warnOfUnreleased).on('exit', warnOfUnreleased);
 
   async function release(undo: (value: T) => unknown): Promise<boolean> {
-    const releasing = beginCall('key', name, { undo });
-    if (!unreleased.delete(use) || !(await endUseAmongOthers(store, usersOf(series), use))) return false;
-    const undoing = await claimUndo(store, series, number);
-    if (!undoing) return false;
-    const run = (): unknown => whileHolding(series, () => undo(valueIn(series, json)));
-    try {
-      const receipt = await claim(store, receiptOf(series, number), 0);
-      if (!receipt) return false;
-      await orAbandon(receipt, () => asStep(releasing, `Undo ${quote(key)}`, run));
-      await receipt.settle();
-      return true;
-    } finally {
-      await undoing.abandon();
-    }
+    const releaseCall = beginCall('key', { key, functions: { undo } });
+    const wasInUse = unreleased.delete(use);
+    if (!wasInUse || !(await endUse(store, series, use))) return false;
+    return undoIfLast(store, releaseCall, outcome.number, () => undo(decodeValue(series, outcome.value)));
   }
   return { value, release };
 }
 
-/** For the run's cleanup: takes a value out of its users' hands. Returns false if an undo has finished it. */
-export async function takeFromUsers(store: Store, series: Series, number: number): Promise<boolean> {
+/** Returns whether it has run `undo` for the value in attempt `number`. */
+async function undoIfLast(store: Store, call: KeyCall, number: number, undo: () => unknown): Promise<boolean> {
+  const { series } = call;
+  const undoing = await claimUndo(store, series, number);
+  if (!undoing) return false;
+  try {
+    // The run's cleanup claims the same receipt, so a value never goes to both an undo and a handler at once.
+    const receipt = await claim(store, relatedSeries(series, 'undo', number), 0, {});
+    if (!receipt) return false;
+    await abandonOnError(receipt, () => asStep(call, 'Undo', () => whileHolding(series, undo)));
+    await receipt.settle();
+    return true;
+  } finally {
+    await undoing.abandon();
+  }
+}
+
+/** The run's cleanup calls this for each retained value. Returns true if no undo has finished, so a handler is due. */
+export async function takeFromUsers(store: Store, series: Series<'key'>, number: number): Promise<boolean> {
   for (const [use, { id }] of unreleased) if (id === series.id) unreleased.delete(use);
-  await (await claim(store, receiptOf(series, number), 0))?.abandon();
-  const receipt = await store.read(receiptOf(series, number), 0);
-  const { state, record } = receipt.state === 'open' ? await waitFor(store, [receipt], { series }) : receipt;
-  // If the system has deleted the receipt, an undo may well have finished.
-  return state === 'abandoned' && !record.forgotten;
+  const receipts = relatedSeries(series, 'undo', number);
+  // If we win the receipt, no undo can begin any more. It is abandoned, since a settled one means a finished undo.
+  const claimed = await claim(store, receipts, 0, {});
+  await claimed?.abandon();
+  let receipt = await store.read(receipts, 0);
+  if (receipt.state === 'open') receipt = await waitFor(store, [receipt], { series });
+  // If the system has deleted the receipt's record, the undo may well have finished.
+  return receipt.state === 'abandoned' && receipt.record !== undefined;
+}
+
+/** A run may have no cleanup that could warn. At exit, Playwright no longer forwards a worker's `process.stderr`. */
+function warnOfUnreleased(): void {
+  for (const label of new Set([...unreleased.values()].map((series) => series.label))) {
+    const problem = `this process retained ${label} more often than it released it, so its undo may not have run`;
+    writeSync(2, `worker-once: ${problem}. Pair beforeAll with afterAll, or beforeEach with afterEach.\n`);
+  }
 }

@@ -1,20 +1,28 @@
-// `once` and `sharedValue`.
-
+// Implements `sharedValue`: the race for a key, in which `ttl` and `valid` judge a value that is already there.
 import type { ValueOptions } from '../api.js';
 import { VALUE_RULES } from '../arguments.js';
 import { beginCall } from '../attempts/call.js';
 import { wallClock } from '../clock.js';
 import { lazy } from '../copies.js';
-import { askValid, identifySetup, valueIn } from './checks.js';
+import type { Value } from '../store/records.js';
+import type { Awaitable } from '../store/store.js';
+import { askValid, decodeValue, identifySetup } from './checks.js';
 import { planFor, raceInRun } from './plan.js';
 
 const persist = lazy<typeof import('./persist.js')>(() => require('./persist.js'));
 
-export async function shareValue<T>(name: string, create: () => unknown, options: ValueOptions<T> = {}): Promise<T> {
-  const call = beginCall('key', name, { create }, options, VALUE_RULES);
+export async function shareValue<T>(key: string, create: () => unknown, options: ValueOptions<T> = {}): Promise<T> {
+  const call = beginCall('key', { key, functions: { create }, options, rules: VALUE_RULES });
   const { valid, ttl = Number.POSITIVE_INFINITY } = options;
-  // With `valid`, a second function may be meant to replace the first one's value.
-  const plan = planFor(call, 'sharedValue', create, valid ? undefined : identifySetup(call, create));
-  plan.accepts = ({ at, value }) => wallClock() - at <= ttl && (!valid || askValid(valid, call.series, value));
-  return valueIn(call.series, (await raceInRun(options.persist ? persist().persisted(plan, name) : plan)).value);
+
+  function accepts({ at, value }: Value): Awaitable<boolean> {
+    const isYoungEnough = wallClock() - at <= ttl;
+    return isYoungEnough && (!valid || askValid(valid, call.series, value));
+  }
+
+  // With `valid`, a second function may be meant to replace the first one's value, so it gets no warning.
+  const setupId = valid ? undefined : identifySetup(call.key, create);
+  const plan = planFor(call, { form: 'sharedValue', setupId, create, accepts });
+  const outcome = await raceInRun(options.persist ? persist().withCache(plan, key) : plan);
+  return decodeValue(call.series, outcome.value);
 }

@@ -1,33 +1,23 @@
-// Keeps the uses of a retained value and its undo apart.
+// Keeps the uses of a retained value and its undo apart. Both are attempts in the key's `users` series:
+// - A use takes the next number, which the store refuses while the latest attempt is an open undo.
+// - An undo asks for the number just after the uses that it has seen ended, so it loses to any use that came since.
+// Nothing is ever claimed behind an open undo. Copies of 0.3.0 rely on that, as they read only the latest attempt.
 import type { Call } from '../attempts/call.js';
-import { claim, orAbandon } from '../attempts/claim.js';
+import { abandonOnError, claim, claimNext } from '../attempts/claim.js';
 import { beforeRetry } from '../attempts/give-up.js';
 import { openBefore } from '../attempts/queue.js';
 import { waitFor } from '../attempts/wait.js';
 import { Removed } from '../store/errors.js';
-import type { Series } from '../store/series.js';
+import { relatedSeries, type Series } from '../store/series.js';
 import { type Claim, latestOf, type Store } from '../store/store.js';
 
-export function usersOf(series: Series): Series {
-  return { ...series, id: series.id.replace('key', 'users') };
-}
-
-/** A value's undo and the cleanup, also that of 0.2.0, race to claim it. Only a finished undo settles it. */
-export function receiptOf(series: Series, number: number): Series {
-  return { ...series, id: `${series.id.replace('key', 'undo')}-${number}` };
-}
-
-function waitersOf(series: Series): Series {
-  return { ...series, id: series.id.replace('key', 'waiters') };
-}
-
-export async function beginUse(store: Store, call: Call): Promise<Claim> {
-  const use = await claim(store, usersOf(call.series), 'next unless undo');
+export async function beginUse(store: Store, call: Call<'key'>): Promise<Claim<'users'>> {
+  const use = await claim(store, relatedSeries(call.series, 'users'), 'next unless undo', {});
   if (use) return use;
   // No new undo begins while we are listed as a waiter. Otherwise a slow caller might meet one at each try.
-  const waiters = waitersOf(call.series);
-  const listed = (await claim(store, waiters, 'next')) as Claim;
-  const earlier = await orAbandon(listed, () => openBefore(store, waiters, listed.number));
+  const waiters = relatedSeries(call.series, 'waiters');
+  const listed = await claimNext(store, waiters, {});
+  const earlier = await abandonOnError(listed, () => openBefore(store, waiters, listed.number));
   try {
     return await beginUseAfterUndo(store, call);
   } finally {
@@ -35,52 +25,57 @@ export async function beginUse(store: Store, call: Call): Promise<Claim> {
   }
 }
 
-async function beginUseAfterUndo(store: Store, call: Call): Promise<Claim> {
-  const users = usersOf(call.series);
+async function beginUseAfterUndo(store: Store, call: Call<'key'>): Promise<Claim<'users'>> {
+  const users = relatedSeries(call.series, 'users');
   for (;;) {
     const latest = await latestOf(store, users);
-    if (latest?.record.isUndo && latest.state === 'open') await waitFor(store, [latest], call);
-    const use = await claim(store, users, 'next unless undo');
+    if (latest?.state === 'open' && latest.record?.isUndo) await waitFor(store, [latest], call);
+    const use = await claim(store, users, 'next unless undo', {});
     if (use) return use;
     beforeRetry(call);
   }
 }
 
-/** How many uses this process is ending just now, by the id of their series. */
-const ending = new Map<string, number>();
+/** How many uses this process is ending just now, by the id of their key's series. */
+const usesBeingEnded = new Map<string, number>();
 
-/** Of many releases at once, only the last goes on to the undo. Each would otherwise read the records of all others. */
-export async function endUseAmongOthers(store: Store, users: Series, use: Claim): Promise<boolean> {
-  const count = (change: number): unknown => ending.set(users.id, (ending.get(users.id) ?? 0) + change);
-  count(1);
+/**
+ * Ends a use, and returns whether its caller should try for the undo. Of many releases at once in this process, only
+ * the last does, since each try reads the records of all the others.
+ */
+export async function endUse(store: Store, series: Series<'key'>, use: Claim<'users'>): Promise<boolean> {
+  const beingEnded = (): number => usesBeingEnded.get(series.id) ?? 0;
+  usesBeingEnded.set(series.id, beingEnded() + 1);
   try {
-    return (await endUse(store, users, use)) && ending.get(users.id) === 1;
-  } finally {
-    count(-1);
-  }
-}
-
-/** Returns false if the run's cleanup has ended the use already. */
-async function endUse(store: Store, users: Series, use: Claim): Promise<boolean> {
-  try {
-    const earlier = await orAbandon(use, () => openBefore(store, users, use.number));
+    const earlier = await abandonOnError(use, () => openBefore(store, relatedSeries(series, 'users'), use.number));
     await use.settle(earlier && { skipTo: earlier.number });
-    return true;
+    return beingEnded() === 1;
   } catch (error) {
+    // The run's cleanup has removed the use, and has dealt with the value too.
     if (error instanceof Removed) return false;
     throw error;
+  } finally {
+    usesBeingEnded.set(series.id, beingEnded() - 1);
   }
 }
 
-/** Fails if a use is open, or comes meanwhile: that one undoes in its turn. */
-export async function claimUndo(store: Store, series: Series, number: number): Promise<Claim | undefined> {
-  const users = usersOf(series);
+/**
+ * Claims the undo of the value in attempt `number`. Returns nothing if another caller uses the key or is about to,
+ * since that one will try for the undo when it is done.
+ */
+export async function claimUndo(store: Store, series: Series<'key'>, number: number): Promise<Claim | undefined> {
+  const users = relatedSeries(series, 'users');
   const end = await store.count(users);
-  // No use at all means that the run was removed.
-  if (end === 0 || (await openBefore(store, users, end))) return undefined;
-  const waiters = waitersOf(series);
+  const wasRunRemoved = end === 0;
+  if (wasRunRemoved || (await openBefore(store, users, end))) return undefined;
+  const waiters = relatedSeries(series, 'waiters');
   if (await openBefore(store, waiters, await store.count(waiters))) return undefined;
-  // If our value is gone, we must not take the turn of a later value's last user.
-  if (await store.count(receiptOf(series, number))) return undefined;
+  // Another caller may have undone our value, and a third made a new one. Our claim would then defeat that one's undo.
+  if (await hasReceipt(store, series, number)) return undefined;
   return claim(store, users, end, { isUndo: true, skipTo: -1 });
+}
+
+/** A value has a receipt from the moment when its undo, or the run's cleanup, has taken it out of use. */
+export async function hasReceipt(store: Store, series: Series<'key'>, number: number): Promise<boolean> {
+  return (await store.count(relatedSeries(series, 'undo', number))) > 0;
 }

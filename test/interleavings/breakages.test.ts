@@ -5,18 +5,24 @@ import { QUICK } from './scenarios.js';
 import { search } from './search.js';
 
 for (const [problem, scenario, ...breakage] of [
-  ['two callers are in the lock', 'a lock is exclusive and fair', 'attempts/queue.js', '? -1 : number', '? -1 : -1'],
-  ['gets in before one', 'a pool of one is exclusive and fair', 'locks/lease.js', 'toLeave > 0', 'false'],
-  ['a caller waits for ever', 'all get one value', 'attempts/claim.js', 'await claimed.abandon();', ''],
+  [
+    'two callers are in the lock',
+    'a lock is exclusive and fair',
+    'attempts/queue.js',
+    '? -1 : number - 1',
+    '? -1 : -1',
+  ],
+  ['gets in before one', 'a pool of one is exclusive and fair', 'locks/lease.js', 'passedOver < leaveFree', 'false'],
+  ['a caller waits for ever', 'all get one value', 'values/race.js', 'await claimed.abandon(', 'void ('],
   [
     'without a last look',
     'all get one value',
     'attempts/wait.js',
-    '!ended && isLate',
-    'clock_js_1.elapsed() >= timeout',
+    'isLate && !ended',
+    'clock_js_1.elapsed() >= deadline',
   ],
-  ['it got the old value', 'a kept value is judged by `ttl`', 'values/race.js', '!fresh.persist', 'true'],
-  ['removed while it is in use', 'the last user undoes', 'values/retain.js', 'end, { isUndo', "'next', { isUndo"],
+  ['it got the old value', 'a kept value is judged by `ttl`', 'values/race.js', '!isOld', 'true'],
+  ['removed while it is in use', 'the last user undoes', 'values/uses.js', 'end, { isUndo', "'next', { isUndo"],
   ['neither undone nor reported', 'each value is cleaned up', 'cleanup/due.js', 'number >= 0', 'number > 0'],
   ['a value that does not exist', 'the last runner cleans up', 'cleanup/end.js', 'others.length > 0', 'false'],
 ]) {

@@ -45,9 +45,7 @@ export class Process {
   constructor({ name, pid, program, run, named, today }, compile) {
     const step = (...words) => new Promise((resolve, reject) => this.steps.push({ words, resolve, reject }));
     const tell = (...event) => this.events.push(event);
-    const [store, roster, cache] = [run, 'roster', 'cache'].map((one) =>
-      storeThrough(one, step, this.watched, () => load('store/errors.js')),
-    );
+    const [store, roster, cache] = [run, 'roster', 'cache'].map((one) => storeThrough(one, step, this.watched, load));
     const modules = {
       'clock.js': {
         elapsed: () => this.#elapsed,
@@ -69,7 +67,7 @@ export class Process {
         // Its records are for a later run's sweep, which is not simulated.
         runSoFar: () => ({ store: { claim() {} } }),
       },
-      'store/files/folders.js': { openPersisted: () => cache },
+      'store/files/folders.js': { openCache: () => cache },
     };
     const stderr = { write: (text) => tell('warns', text) };
     const ownProcess = { pid, env: {}, argv: [], stderr, on() {}, once() {}, off: () => ownProcess };

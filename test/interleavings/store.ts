@@ -1,9 +1,9 @@
 // A store in memory. A process asks for each step, and the search decides when it happens.
 
 /** The process's side. It gives no hints, since polling is the guarantee. */
-export function storeThrough(name, step, watched, errors) {
+export function storeThrough(name, step, watched, load) {
   const present = (answer, series) => {
-    if (!answer) throw new (errors().Removed)(series);
+    if (!answer) throw new (load('store/errors.js').Removed)(series);
     return answer;
   };
   return {
@@ -14,7 +14,7 @@ export function storeThrough(name, step, watched, errors) {
       const end = (verb, record) => step(verb, name, series.id, number, record && intern(record));
       return {
         number,
-        settle: async (result) => void present(await end('settles', result), series),
+        settle: async (result) => void present(await end('settles', result && { ...fields, ...result }), series),
         abandon: (note) => end('abandons', note && { ...fields, ...note }),
       };
     },
@@ -29,10 +29,10 @@ export function storeThrough(name, step, watched, errors) {
     },
     hintsArePrompt: () => false,
     order: () => step('asks the time of', name),
-    list: async () => (await step('lists', name)).map((id) => ({ id, label: id })),
-    remove: () => step('removes', name),
+    list: async () => (await step('lists', name)).map(load('store/series.js').parseId),
+    removeAll: () => step('removes', name),
     // Reading an erased result is a matter of the file store.
-    erase() {},
+    eraseResults() {},
   };
 }
 

@@ -5,9 +5,10 @@ import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { stripVTControlCharacters } from 'node:util';
 import type { Location, TestInfo } from '@playwright/test';
+import type { ProjectId } from '../../store/records.js';
 import { playwrightBehind } from '../roles.js';
 import { passNoteOn, runner } from '../runner.js';
-import { checksum, identifyProject, type ProjectId } from './project.js';
+import { checksum, identifyProject } from './project.js';
 
 type Playwright = typeof import('@playwright/test');
 

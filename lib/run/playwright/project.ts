@@ -1,26 +1,11 @@
 // Telling Playwright's projects apart in another process, without storing their options.
-
 import type { FullConfig, FullProject } from '@playwright/test';
+import type { ProjectId, Stored } from '../../store/records.js';
 import { hash } from '../../store/series.js';
 import { LOADER } from '../runner.js';
 
-export interface ProjectId {
-  name: string;
-  /** Projects may share a name, or have none. */
-  nth: number;
-  /** Checksums of the base URL and of `accessOf`. Each process evaluates the config, and may get other results. */
-  url: string;
-  access: string;
-  /** A checksum of the base URL that the test itself had, after `test.use` and fixtures, where Playwright tells it. */
-  testUrl?: string;
-}
-
 /** Who made a value, as its record has it. */
-export interface Maker {
-  project?: ProjectId;
-  /** A worker's index, which the scripts that it starts inherit. */
-  worker?: unknown;
-}
+export type Maker = Pick<Stored<'key'>, 'project' | 'worker'>;
 
 export type UseOptions = FullProject['use'];
 export type Access = Pick<UseOptions, 'baseURL' | 'extraHTTPHeaders' | 'httpCredentials' | 'proxy' | 'storageState'>;

@@ -1,62 +1,82 @@
-// One attempt on disk: a folder that is never empty.
+// One attempt on disk. It is a folder that holds owner.json while it is open, and then result.json or abandoned.json.
+// Everything is written under another name first and then renamed, so that no reader sees it half done.
 import fs from 'node:fs';
 import path from 'node:path';
 import { setTimeout } from 'node:timers';
 import { errorToText, warn } from '../../errors.js';
 import { Removed } from '../errors.js';
+import { type Kind, type Owner, parseRecord } from '../records.js';
 import type { Series } from '../series.js';
-import { type Attempt, type Fields, parseRecord } from '../store.js';
-import { deleteTree, ifPresent, readFile, renameFile } from './disk.js';
+import type { Attempt } from '../store.js';
+import { readFile, renameFile, renameFolder } from './disk.js';
+import type { ProcessIdentity } from './liveness.js';
 
 export const OWNER = `${path.sep}owner.json`;
-const RESULT = `${path.sep}result.json`;
-const ABANDONED = `${path.sep}abandoned.json`;
+export const RESULT = `${path.sep}result.json`;
+export const ABANDONED = `${path.sep}abandoned.json`;
 
-export type Content = Pick<Attempt, 'state' | 'record'>;
+/** An attempt that this process has claimed. */
+export interface OwnAttempt {
+  series: Series;
+  folder: string;
+  /** The text of its owner.json, which holds a token that no other claim has. */
+  ownerJson: string;
+}
+
+/** The first half of a claim. The owner is inside before the folder gets its name, so no attempt is ever without one. */
+export function writeDraft(draft: string, ownerJson: string): void {
+  fs.mkdirSync(draft, 0o700);
+  fs.writeFileSync(draft + OWNER, ownerJson);
+}
+
+/** The second half of a claim. A rename onto a folder that is not empty fails, so exactly one caller gets true. */
+export function claimWithDraft(draft: string, folder: string): boolean {
+  return renameFolder(draft, folder);
+}
+
+export type Contents<K extends Kind> = Pick<Attempt<K>, 'state' | 'record'>;
 
 /** Returns nothing if the attempt is missing or unreadable. */
-export function readAttempt(attempt: string, lives: (owner: Fields) => boolean): Content | undefined {
-  const claim = fs.existsSync(attempt + RESULT) ? undefined : readFile(attempt + OWNER);
-  if (claim !== undefined) {
-    const owner = parseRecord(claim);
-    if (typeof owner?.start !== 'string') return undefined;
-    if (lives(owner)) return { state: 'open', record: owner };
+export function readAttempt<K extends Kind>(
+  folder: string,
+  lives: (owner: ProcessIdentity & Owner) => boolean,
+): Contents<K> | undefined {
+  const ownerJson = fs.existsSync(folder + RESULT) ? undefined : readFile(folder + OWNER);
+  if (ownerJson !== undefined) {
+    const record = parseRecord<K>(ownerJson);
+    if (typeof record?.start !== 'string') return undefined;
+    if (lives({ ...record, start: record.start })) return { state: 'open', record };
   }
-  // Nobody marks the attempt of a dead owner: every reader finds that it has no result, and counts it as abandoned.
-  // The result is read after the owner was judged, since an owner may settle and then die.
-  const result = readFile(attempt + RESULT);
-  const record = parseRecord(result ?? readFile(attempt + ABANDONED) ?? claim ?? '');
-  return record && { state: result === undefined ? 'abandoned' : 'settled', record };
+  // Nobody writes a death down: every reader finds that a dead owner left no result, and counts the attempt as abandoned.
+  // The result is read after the owner was judged, since an owner may settle and then die between our two reads.
+  const resultJson = readFile(folder + RESULT);
+  const record = parseRecord<K>(resultJson ?? readFile(folder + ABANDONED) ?? ownerJson ?? '');
+  return record && { state: resultJson === undefined ? 'abandoned' : 'settled', record };
 }
 
-export function settle(series: Series, attempt: string, owner: string, result?: Fields): void {
-  // After a cleanup, the same name may be an attempt of the next run.
-  if (readFile(attempt + OWNER) !== owner) throw new Removed(series);
-  if (result) write(attempt, RESULT, result);
-  else renameFile(attempt + OWNER, attempt + RESULT);
+/** With no `result`, the owner's record becomes the result, which takes only a rename. */
+export function settle({ series, folder, ownerJson }: OwnAttempt, result: Owner | undefined): void {
+  // After a cleanup, a folder of the same name may be another process's attempt in the next run.
+  if (readFile(folder + OWNER) !== ownerJson) throw new Removed(series);
+  if (result) writeRecord(folder, RESULT, result);
+  else renameFile(folder + OWNER, folder + RESULT);
 }
 
-/** A rename needs no room on the disk. If even that fails, we try again for ten minutes. */
-export function abandon(series: Series, attempt: string, owner: string, note?: Fields, triesLeft = 3000): void {
+/** The rename comes first, as it needs no room on the disk. If even that fails, we keep trying for ten minutes. */
+export function abandon(own: OwnAttempt, additions: object | undefined, triesLeft = 3000): void {
+  const { series, folder, ownerJson } = own;
   try {
-    if (readFile(attempt + OWNER) !== owner) return;
-    renameFile(attempt + OWNER, attempt + ABANDONED);
-    if (note) write(attempt, ABANDONED, { ...JSON.parse(owner), ...note });
+    if (readFile(folder + OWNER) !== ownerJson) return;
+    renameFile(folder + OWNER, folder + ABANDONED);
+    if (additions) writeRecord(folder, ABANDONED, { ...JSON.parse(ownerJson), ...additions });
   } catch (error) {
-    if (triesLeft > 0) setTimeout(abandon, 200, series, attempt, owner, note, triesLeft - 1).unref();
+    if (triesLeft > 0) setTimeout(abandon, 200, own, additions, triesLeft - 1).unref();
     else warn(`cannot free ${series.label}, so others wait until this process ends: ${errorToText(error).message}`);
   }
 }
 
-/** The draft lies outside, where it wakes no watcher. */
-function write(attempt: string, file: string, record: Fields): void {
-  fs.writeFileSync(`${attempt}.draft`, JSON.stringify(record));
-  renameFile(`${attempt}.draft`, attempt + file);
-}
-
-/** Deletes the result. The folder stays, so that its number is not used twice. */
-export function erase(attempt: string): void {
-  // Abandoned first: a living owner without a result would look as if it were still at work.
-  if (fs.existsSync(attempt + OWNER)) ifPresent(() => renameFile(attempt + OWNER, attempt + ABANDONED));
-  for (const file of [attempt + RESULT, `${attempt}.draft`]) if (fs.existsSync(file)) deleteTree(file);
+/** The draft lies beside the folder and not in it, where it would wake the waiters too early. */
+function writeRecord(folder: string, file: string, record: Owner): void {
+  fs.writeFileSync(`${folder}.draft`, JSON.stringify(record));
+  renameFile(`${folder}.draft`, folder + file);
 }

@@ -1,37 +1,48 @@
-// The file store. An attempt is a folder, `<series>.<number>`. The calls take microseconds, so
-// they are synchronous: the thread pool would cost more than it saves.
+// The store on files. It finds the folder of each attempt, `<series>.<number>`, and attempt.ts works inside that folder.
+// The system calls take microseconds, so they are synchronous: the thread pool would cost more than it saves.
 import fs from 'node:fs';
 import path from 'node:path';
 import { elapsed, machineClock } from '../../clock.js';
 import { codeOf, errorToText, OnceError } from '../../errors.js';
-import { damaged, Removed, storeError, warnForgotten } from '../errors.js';
+import { damaged, Removed, type Subject, storeError, warnForgotten } from '../errors.js';
 import { isOld } from '../expiry.js';
-import { isKind, type Series, THE_RUN } from '../series.js';
-import type { Attempt, Claim, Fields, Store, Wanted } from '../store.js';
-import { abandon, type Content, erase, OWNER, readAttempt, settle } from './attempt.js';
-import { deleteTree, discard, ifPresent, renameFolder, uniqueName } from './disk.js';
+import type { Kind, Stored } from '../records.js';
+import { attemptId, ofKind, parseAttemptId, parseId, type Series, THE_RUN } from '../series.js';
+import type { Attempt, Claim, Store, Wanted } from '../store.js';
+import {
+  ABANDONED,
+  abandon,
+  type Contents,
+  claimWithDraft,
+  OWNER,
+  RESULT,
+  readAttempt,
+  settle,
+  writeDraft,
+} from './attempt.js';
+import { deleteTree, discard, ifPresent, renameFile, uniqueName } from './disk.js';
 import { hintsArePrompt, watchFolder } from './hints.js';
-import { isAlive, type ProcessIdentity, self } from './liveness.js';
+import { isAlive, self } from './liveness.js';
 
-/** All that differs between the folder of a run and that of `persist` values. */
+/** All that differs between the folder of a run and the cache of `persist` values. */
 export interface StoreFolder {
   path: string;
   /**
-   * Makes and checks the folder: before the first call, every minute in use, and after a removal. Returns the place
-   * where pids mean what they mean to us. An owner from another place cannot be judged.
+   * Makes and checks the folder: before the first call, every minute in use, and after a removal. Returns this
+   * process's place, such as its host and pid namespace. An owner from another place has a pid that we cannot check.
    */
   prepare(): string;
-  /** A cache outlives reboots and gets copied, so what is damaged or foreign in it is made again. */
+  /** A cache outlives reboots and gets copied, so what is damaged in it, or from another place, counts as abandoned. */
   isCache?: boolean;
 }
 
-/** A rename is lost only to another claim in the same microseconds, so this many in a row mean that something is broken. */
+/** A rename is lost only to a claim in the same microseconds, so this many losses in a row mean a broken disk. */
 const MAX_RENAMES = 10_000;
 
 export class FileStore implements Store {
   readonly #folder: StoreFolder;
-  /** Where each series ended when we last looked. */
-  readonly #cursors = new Map<string, number>();
+  /** How many attempts each series had when we last counted, by its id. The next count starts from there. */
+  readonly #lastCounts = new Map<string, number>();
   #preparedAt = Number.NEGATIVE_INFINITY;
   #place = '';
 
@@ -41,28 +52,30 @@ export class FileStore implements Store {
 
   count(series: Series): number {
     return this.#guard(series, () => {
-      const exists = (number: number): boolean => fs.existsSync(this.#path(series, number));
-      let count = this.#cursors.get(series.id) ?? 0;
-      if (count > 0 && !exists(count - 1)) count = 0;
-      // The stride grows while it finds attempts, and shrinks once it is past the end.
-      for (let stride = 1; stride >= 1; ) {
-        const isThere = exists(count + stride - 1);
-        if (isThere) count += stride;
-        stride = isThere ? Math.min(stride * 2, count) : stride >> 1;
+      let count = this.#lastCounts.get(series.id) ?? 0;
+      const wasRemoved = count > 0 && !this.#exists(series, count - 1);
+      if (wasRemoved) count = 0;
+      // The stride doubles while it finds attempts and halves once it is past the end, so a long series takes few calls.
+      let stride = 1;
+      while (stride >= 1) {
+        if (this.#exists(series, count + stride - 1)) {
+          count += stride;
+          stride = Math.min(stride * 2, count);
+        } else stride = Math.floor(stride / 2);
       }
-      if (count > 1) this.#cursors.set(series.id, count);
+      if (count > 1) this.#lastCounts.set(series.id, count);
       return count;
     });
   }
 
-  claim(series: Series, wanted: Wanted, fields: Fields): Claim | undefined {
+  claim<K extends Kind>(series: Series<K>, wanted: Wanted, record: Stored<K>): Claim<K> | undefined {
     return this.#guard(series, () => {
-      if (typeof wanted === 'number' && fs.existsSync(this.#path(series, wanted))) return undefined;
+      if (typeof wanted === 'number' && this.#exists(series, wanted)) return undefined;
       for (let tries = 1; ; tries++) {
         try {
-          return this.#tryClaim(series, wanted, fields);
+          return this.#tryClaim(series, wanted, record);
         } catch (error) {
-          // A cleanup removed the run, and this call starts the next.
+          // ENOENT means that a cleanup has removed the run's folder. This call then begins the next run.
           if (codeOf(error) !== 'ENOENT' || tries === 100) throw error;
           ifPresent(this.#folder.prepare);
         }
@@ -70,69 +83,76 @@ export class FileStore implements Store {
     });
   }
 
-  #tryClaim(series: Series, wanted: Wanted, fields: Fields): Claim | undefined {
+  #tryClaim<K extends Kind>(series: Series<K>, wanted: Wanted, record: Stored<K>): Claim<K> | undefined {
     const token = uniqueName();
-    const owner = JSON.stringify({ ...fields, ...self, place: this.#place, token });
+    const ownerJson = JSON.stringify({ ...record, ...self, place: this.#place, token });
     const draft = `${this.#folder.path}${path.sep}draft-${token}`;
-    fs.mkdirSync(draft, 0o700);
-    fs.writeFileSync(draft + OWNER, owner);
+    // The draft is written before the series is read. If a cleanup removes the run after that, it takes the draft too,
+    // so a number from the old run cannot leave a gap in the new one.
+    writeDraft(draft, ownerJson);
     const number =
-      typeof wanted === 'number' ? this.#renameTo(draft, series, wanted) : this.#append(draft, series, wanted);
+      typeof wanted === 'number' ? this.#claimNumber(draft, series, wanted) : this.#claimNext(draft, series, wanted);
     if (number === undefined) {
-      // Deleting it would lock the folder against the winner, so in a run, a loser's draft waits for the run's end.
+      // Deleting a draft locks the folder and slows the winner, so in a run, a loser's draft stays until the run ends.
       if (this.#folder.isCache) deleteTree(draft);
       return undefined;
     }
-    if (number > 0) this.#cursors.set(series.id, number + 1);
-    const attempt = this.#path(series, number);
+    if (number > 0) this.#lastCounts.set(series.id, number + 1);
+    const own = { series, folder: this.#path(series, number), ownerJson };
     return {
       number,
-      settle: (result) => this.#guard(series, () => settle(series, attempt, owner, result)),
-      abandon: (note) => abandon(series, attempt, owner, note),
+      settle: (result) => this.#guard(series, () => settle(own, result && { ...record, ...result })),
+      abandon: (additions) => abandon(own, additions),
     };
   }
 
-  /** The number is checked after the draft is made: a removal from then on takes the draft too, and leaves no gap. */
-  #renameTo(draft: string, series: Series, number: number): number | undefined {
-    const leavesNoGap = number === 0 || fs.existsSync(this.#path(series, number - 1));
-    return leavesNoGap && renameFolder(draft, this.#path(series, number)) ? number : undefined;
+  #claimNumber(draft: string, series: Series, number: number): number | undefined {
+    const leavesNoGap = number === 0 || this.#exists(series, number - 1);
+    return leavesNoGap && claimWithDraft(draft, this.#path(series, number)) ? number : undefined;
   }
 
-  #append(draft: string, series: Series, wanted: Exclude<Wanted, number>): number | undefined {
+  #claimNext(draft: string, series: Series, wanted: Exclude<Wanted, number>): number | undefined {
     let number = this.count(series);
     for (let tries = 0; tries < MAX_RENAMES; tries++) {
-      const latest = wanted === 'next unless undo' && number > 0 ? this.#readIfThere(series, number - 1) : undefined;
-      if (latest?.state === 'open' && latest.record.isUndo) return undefined;
-      if (renameFolder(draft, this.#path(series, number))) return number;
+      if (wanted === 'next unless undo' && number > 0) {
+        const latest = this.#readIfThere<'users'>(this.#path(series, number - 1));
+        if (latest?.state === 'open' && latest.record?.isUndo) return undefined;
+      }
+      if (claimWithDraft(draft, this.#path(series, number))) return number;
       number = Math.max(number + 1, this.count(series));
     }
     throw new Error(`${MAX_RENAMES} claims in a row were refused`);
   }
 
-  read(series: Series, number: number): Attempt {
-    const content = this.#guard(series, () => this.#readIfThere(series, number) ?? this.#missing(series, number));
-    return { series, number, ...content };
+  read<K extends Kind>(series: Series<K>, number: number): Attempt<K> {
+    return this.#guard(series, () => {
+      const { state, record } =
+        this.#readIfThere<K>(this.#path(series, number)) ?? this.#explainMissing(series, number);
+      return { series, number, state, record };
+    });
   }
 
-  #readIfThere(series: Series, number: number): Content | undefined {
-    const lives = (owner: Fields): boolean =>
-      owner.place === this.#place ? isAlive(owner as Fields & ProcessIdentity) : !this.#folder.isCache;
-    return readAttempt(this.#path(series, number), lives);
+  #readIfThere<K extends Kind>(folder: string): Contents<K> | undefined {
+    // In a run, an owner from another place is taken to live, since a wrong "dead" would make a second maker.
+    return readAttempt(folder, (owner) => (owner.place === this.#place ? isAlive(owner) : !this.#folder.isCache));
   }
 
-  /** Systems delete old temp files, and some their folders too. Such a record counts as forgotten. */
-  #missing(series: Series, number: number): Content {
-    const attempt = this.#path(series, number);
-    const files = ifPresent(() => fs.readdirSync(attempt));
-    // The run may be removed and begun again under our eyes, so each finding is checked by a second one.
-    const found = this.#readIfThere(series, number);
-    if (found) return found;
-    if (!files && (number >= this.count(series) || fs.existsSync(attempt))) throw new Removed(series);
-    if (!this.#folder.isCache) {
-      if (files?.length) throw fs.existsSync(attempt) ? damaged(series) : new Removed(series);
-      warnForgotten(series);
+  /** An attempt cannot be read if its run was removed, if it is damaged, or if the system has deleted old temp files. */
+  #explainMissing<K extends Kind>(series: Series<K>, number: number): Contents<K> {
+    const folder = this.#path(series, number);
+    const files = ifPresent(() => fs.readdirSync(folder));
+    // The run may be removed and begun again between any two of these calls, so each finding is checked by another.
+    const secondRead = this.#readIfThere<K>(folder);
+    if (secondRead) return secondRead;
+    if (!files) {
+      const isPastTheEnd = number >= this.count(series);
+      if (isPastTheEnd || fs.existsSync(folder)) throw new Removed(series);
     }
-    return { state: 'abandoned', record: { forgotten: true } };
+    if (!this.#folder.isCache) {
+      if (files?.length) throw fs.existsSync(folder) ? damaged(series) : new Removed(series);
+      warnForgotten(series.id);
+    }
+    return { state: 'abandoned' };
   }
 
   watch({ series, number }: Attempt, hint: () => void): () => void {
@@ -147,64 +167,81 @@ export class FileStore implements Store {
     return machineClock();
   }
 
-  /** Also notes where each series ends. A search for that could stop at a folder that the system has deleted. */
+  /** It also corrects the counts. By itself, `count` could stop at a gap where the system has deleted an old folder. */
   list(): Series[] {
-    const ends = new Map<string, number>();
-    for (const name of this.#guard(THE_RUN, () => ifPresent(() => fs.readdirSync(this.#folder.path))) ?? []) {
-      const [, id, number] = /^([\w-]+)\.(\d+)$/.exec(name) ?? [];
-      if (id) ends.set(id, Math.max(ends.get(id) ?? 0, Number(number) + 1));
+    const names = this.#guard(THE_RUN, () => ifPresent(() => fs.readdirSync(this.#folder.path))) ?? [];
+    const counts = new Map<string, number>();
+    for (const { seriesId, number } of names.flatMap((name) => parseAttemptId(name) ?? [])) {
+      counts.set(seriesId, Math.max(counts.get(seriesId) ?? 0, number + 1));
     }
-    for (const [id, end] of ends) this.#cursors.set(id, end);
-    return [...ends.keys()].map((id) => ({ ...THE_RUN, id }));
+    for (const [id, count] of counts) this.#lastCounts.set(id, count);
+    return [...counts.keys()].map(parseId);
   }
 
-  remove(only?: Series[]): void {
+  removeSeries(some: Series[]): void {
     this.#guard(THE_RUN, () => {
-      if (only) return this.#removeEach(only);
+      for (const series of some) {
+        for (let number = this.count(series) - 1; number >= 0; number--) {
+          const folder = this.#path(series, number);
+          if (discard(folder) === 'refused') deleteTree(folder);
+        }
+      }
+    });
+  }
+
+  removeAll(): void {
+    this.#guard(THE_RUN, () => {
       if (discard(this.#folder.path) !== 'refused') return;
-      // A waiter's watch is in the way. Keys go first, or a cleanup that waits behind ours could call handlers again.
-      this.#removeEach(this.list().sort((a, b) => Number(isKind(b, 'key')) - Number(isKind(a, 'key'))));
-      // If it is still refused, it holds no value, and a later run sweeps it away.
+      // A waiter's watch is in the way, so the series go one by one. The keys go before the cleanup's lock and the
+      // receipts, or a cleanup that waits behind ours could call their handlers again.
+      const all = this.list();
+      this.removeSeries(ofKind(all, 'key'));
+      this.removeSeries(all.filter(({ kind }) => kind !== 'key'));
+      // If the folder is refused again, it holds no value, and a later run sweeps it away.
       discard(this.#folder.path);
     });
   }
 
-  #removeEach(all: Series[]): void {
-    for (const series of all) {
-      for (let number = this.count(series) - 1; number >= 0; number--) {
-        const attempt = this.#path(series, number);
-        if (discard(attempt) === 'refused') deleteTree(attempt);
-      }
-    }
-  }
-
-  /** Deletes the results of the attempts before `end`. */
-  erase(series: Series, end: number): void {
+  /** Deletes the results of the attempts before `end`. Their folders stay, so that no number is used twice. */
+  eraseResults(series: Series, end: number): void {
     this.#guard(series, () => {
-      for (let number = 0; number < end; number++) erase(this.#path(series, number));
+      for (let number = 0; number < end; number++) {
+        const folder = this.#path(series, number);
+        // The attempt is abandoned first: a living owner without a result would look as if it were still at work.
+        if (fs.existsSync(folder + OWNER)) ifPresent(() => renameFile(folder + OWNER, folder + ABANDONED));
+        for (const file of [folder + RESULT, `${folder}.draft`]) if (fs.existsSync(file)) deleteTree(file);
+      }
     });
   }
 
   #path(series: Series, number: number): string {
-    return `${this.#folder.path}${path.sep}${series.id}.${number}`;
+    return this.#folder.path + path.sep + attemptId(series, number);
   }
 
-  #guard<T>(series: Series, action: () => T): T {
+  #exists(series: Series, number: number): boolean {
+    return fs.existsSync(this.#path(series, number));
+  }
+
+  /** Runs `action` in a prepared folder, and turns an error of the system into one that names the fix. */
+  #guard<T>(subject: Subject, action: () => T): T {
     try {
-      if (elapsed() - this.#preparedAt > 60_000) {
-        const place = this.#folder.prepare();
-        this.#place ||= place;
-        this.#preparedAt = elapsed();
-        // Listing is slow, and only old runs get gaps.
-        if (!this.#folder.isCache && isOld(ifPresent(() => fs.statSync(this.#folder.path).birthtimeMs) ?? 0))
-          this.list();
-      }
+      if (elapsed() - this.#preparedAt > 60_000) this.#prepare();
       return action();
     } catch (cause) {
       if (cause instanceof OnceError) throw cause;
       const variable = this.#folder.isCache ? 'WORKER_ONCE_CACHE_DIR' : 'WORKER_ONCE_DIR';
       const fix = `Fix that, or set ${variable} to a folder of your own with free space.`;
-      throw storeError(series, `${errorToText(cause).message}. ${fix}`, { cause });
+      throw storeError(subject, `${errorToText(cause).message}. ${fix}`, { cause });
     }
+  }
+
+  #prepare(): void {
+    const place = this.#folder.prepare();
+    this.#place ||= place;
+    this.#preparedAt = elapsed();
+    if (this.#folder.isCache) return;
+    // Only `list` sees past a gap. It is slow, so we call it only in a run that is old enough to have gaps.
+    const createdAt = ifPresent(() => fs.statSync(this.#folder.path).birthtimeMs) ?? 0;
+    if (isOld(createdAt)) this.list();
   }
 }

@@ -60,7 +60,7 @@ function prepareRun(folder: string, parts: string[], host: string, removeDeadRun
   return `${host} ${pidSpace} `;
 }
 
-export function openPersisted(parent: string): FileStore {
+export function openCache(parent: string): FileStore {
   // The folder is named for the format.
   const folder = path.join(parent, 'v1');
   const prepare = (): string => {

@@ -1,71 +1,93 @@
-// The Redis store. A run is one hash, so it expires and is removed as a whole. Each step is one atomic script.
-import { damaged, Removed, storeError } from '../errors.js';
-import { hash, type Series, THE_RUN } from '../series.js';
-import { type Attempt, type Claim, type Fields, nameAttempt, parseRecord, type Store, type Wanted } from '../store.js';
+// The store on Redis. A run is one hash, so it expires and is removed as a whole. Each method is one atomic script.
+import { damaged, Removed, type Subject, storeError } from '../errors.js';
+import { type Kind, parseRecord, type Stored } from '../records.js';
+import { attemptId, hash, parseId, type Series, THE_RUN } from '../series.js';
+import type { Attempt, Claim, Store, Wanted } from '../store.js';
 import { Connection } from './connection.js';
 import { SCRIPTS } from './script.js';
 
-export function openRedisRun(url: string, name: string, cwd: string): { store: Store; roster: Store; lost(): boolean } {
-  const connection = new Connection(url, cwd);
-  // The braces put both in one slot, which a cluster demands of a script's keys.
-  const run = `worker-once:{${hash(name)}}:run`;
-  const roster = `worker-once:{${hash(name)}}:roster`;
-  const open = (own: string): Store => redisStore(connection, [own, run, roster]);
-  return { store: open(run), roster: open(roster), lost: () => connection.failure !== undefined };
+export interface RedisRun {
+  store: Store;
+  roster: Store;
+  isLost(): boolean;
 }
 
-function redisStore(connection: Connection, keys: string[]): Store {
+/** `project` is the folder from which the user's `redis` package is found. */
+export function openRedisRun(url: string, name: string, project: string): RedisRun {
+  const connection = new Connection(url, project);
+  // The braces put both hashes in one slot, which a cluster demands of a script's keys.
+  const runHash = `worker-once:{${hash(name)}}:run`;
+  const rosterHash = `worker-once:{${hash(name)}}:roster`;
+  const open = (ownHash: string): Store => redisStore(connection, [ownHash, runHash, rosterHash]);
+  return { store: open(runHash), roster: open(rosterHash), isLost: () => connection.failure !== undefined };
+}
+
+/** `hashes` are the KEYS of every script: see script.ts. */
+function redisStore(connection: Connection, hashes: string[]): Store {
   let claims = 0;
 
-  function send<T>(series: Series, command: string[]): Promise<T> {
-    return connection.send<T>(command).catch((error) => Promise.reject(storeError(series, error.message)));
+  function send<T>(subject: Subject, command: string[]): Promise<T> {
+    return connection.send<T>(command).catch((error) => Promise.reject(storeError(subject, error.message)));
   }
 
-  async function runScript<T>(name: keyof typeof SCRIPTS, series: Series, ...rest: (string | number)[]): Promise<T> {
-    const command = ['EVAL', SCRIPTS[name], keys.length, ...keys, connection.channel, series.id, ...rest];
-    const reply = await send<T>(series, command.map(String));
-    if (reply === 'lost') throw storeError(series, connection.fail('it has dropped the connection').message);
+  async function runScript<T>(name: keyof typeof SCRIPTS, subject: Subject, ...args: (string | number)[]): Promise<T> {
+    const command = ['EVAL', SCRIPTS[name], hashes.length, ...hashes, connection.channel, subject.id, ...args];
+    const reply = await send<T>(subject, command.map(String));
+    if (reply === 'lost') throw storeError(subject, connection.fail('it has dropped the connection').message);
     return reply;
   }
 
-  async function claim(series: Series, wanted: Wanted, fields: Fields): Promise<Claim | undefined> {
-    const record = JSON.stringify({ ...fields, token: `${connection.channel} ${claims++}` });
-    const number = await runScript<number | null>('claim', series, wanted, record);
+  async function claim<K extends Kind>(
+    series: Series<K>,
+    wanted: Wanted,
+    record: Stored<K>,
+  ): Promise<Claim<K> | undefined> {
+    // The token makes each claim's text unique, so that the server knows a claim that is sent again.
+    const claimJson = JSON.stringify({ ...record, token: `${connection.channel} ${claims++}` });
+    const number = await runScript<number | null>('claim', series, wanted, claimJson);
     if (number === null) return undefined;
     return {
       number,
-      async settle(result = fields) {
-        if (!(await runScript('finish', series, number, record, 'result', JSON.stringify(result))))
-          throw new Removed(series);
+      async settle(result) {
+        const resultJson = JSON.stringify({ ...record, ...result });
+        const wasOurs = await runScript('finish', series, number, claimJson, 'result', resultJson);
+        if (!wasOurs) throw new Removed(series);
       },
-      async abandon(note) {
-        const noted = note ? ['note', JSON.stringify({ ...fields, ...note })] : [];
-        await runScript('finish', series, number, record, ...noted).catch((error) => connection.fail(error));
+      async abandon(additions) {
+        const note = additions ? ['note', JSON.stringify({ ...record, ...additions })] : [];
+        // If the script fails, hanging up abandons the attempt as well.
+        await runScript('finish', series, number, claimJson, ...note).catch((error) => connection.fail(error));
       },
     };
   }
 
+  async function read<K extends Kind>(series: Series<K>, number: number): Promise<Attempt<K>> {
+    const reply = await runScript<[state: Attempt['state'], json: string] | null>('read', series, number);
+    if (!reply) throw new Removed(series);
+    const [state, json] = reply;
+    const record = parseRecord<K>(json);
+    if (!record) throw damaged(series);
+    return { series, number, state, record };
+  }
+
   return {
     claim,
+    read,
     count: (series) => runScript('count', series),
-    async read(series, number) {
-      const reply = await runScript<[Attempt['state'], string] | null>('read', series, number);
-      if (!reply) throw new Removed(series);
-      const record = parseRecord(reply[1]);
-      if (!record) throw damaged(series);
-      return { series, number, state: reply[0], record };
-    },
-    // Reading an open attempt puts us on its list of waiters.
-    watch(attempt, hint) {
-      connection.hints.on(nameAttempt(attempt), hint);
-      return () => connection.hints.off(nameAttempt(attempt), hint);
+    // The server sends the hints. It puts us on an open attempt's list of waiters when we read that attempt.
+    watch({ series, number }, hint) {
+      connection.hints.on(attemptId(series, number), hint);
+      return () => connection.hints.off(attemptId(series, number), hint);
     },
     hintsArePrompt: () => true,
     async order(series) {
       const [seconds, microseconds] = await send<string[]>(series, ['TIME']);
       return Number(seconds) * 1e6 + Number(microseconds);
     },
-    list: async () => (await runScript<string[]>('list', THE_RUN)).map((id) => ({ ...THE_RUN, id })),
-    remove: async (only = [THE_RUN]) => void (await Promise.all(only.map((series) => runScript('remove', series)))),
+    list: async () => (await runScript<string[]>('list', THE_RUN)).map(parseId),
+    async removeSeries(some) {
+      await Promise.all(some.map((series) => runScript('removeSeries', series)));
+    },
+    removeAll: () => runScript('removeAll', THE_RUN),
   };
 }

@@ -57,12 +57,13 @@ const list = script(`
   end
   return ids`);
 
-const remove = script(`
-  if series == '' then return redis.call('DEL', hash) end
+const removeAll = script(`return redis.call('DEL', hash)`);
+
+const removeSeries = script(`
   for each = 0, count() - 1 do
     number = each
     redis.call('HDEL', hash, field('claim'), field('owner'), field('waiters'), field('result'), field('note'))
   end
   return redis.call('HDEL', hash, series)`);
 
-export const SCRIPTS = { count, claim, finish, read, list, remove };
+export const SCRIPTS = { count, claim, finish, read, list, removeSeries, removeAll };

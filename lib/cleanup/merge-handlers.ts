@@ -1,0 +1,44 @@
+// Every process that loads a file declares its handlers again. This merges those declarations into one for each handler.
+import { isNamedRun } from '../run/current-run.js';
+import type { Handler } from '../store/records.js';
+import { takenForOne } from './handlers.js';
+import { isLoadable } from './locate.js';
+import { packageNameIn } from './origin.js';
+
+/** Of the declarations with one id, it keeps this process's own, or else the one that is the easiest to load. */
+export function mergeHandlers(local: Handler[], recorded: Handler[], warnings: Set<string>): Handler[] {
+  const easiestFirst = recorded.toSorted((a, b) => easeOfLoading(b) - easeOfLoading(a));
+  const merged = new Map<string, Handler>();
+  for (const handler of [...local, ...easiestFirst]) {
+    const kept = merged.get(handler.id);
+    if (!kept) {
+      merged.set(handler.id, handler);
+      continue;
+    }
+    // Packages that share a run id can each have a file of the same name, and so different handlers with one id.
+    const hasOtherText = isNamedRun() && kept.origin.code !== handler.origin.code;
+    if (hasOtherText && !isLoadable(handler)) {
+      // With an id of its own, this handler stays due, and the cleanup reports that it cannot call it.
+      const id = handler.id + handler.origin.config;
+      merged.set(id, { ...handler, id });
+    } else if (hasOtherText || areOfTwoPackages(kept, handler)) {
+      warnings.add(takenForOne(handler, kept));
+    }
+  }
+  return [...merged.values()];
+}
+
+/** A worker's declaration is the best: if the test files do not declare it, the child may load its file directly. */
+function easeOfLoading(handler: Handler): number {
+  if (!isLoadable(handler)) return 0;
+  return { worker: 3, runner: 2, other: 1, test: 0 }[handler.origin.by];
+}
+
+/** Whether equal file names mean different files. They do if each runner was started in a package of its own. */
+function areOfTwoPackages(one: Handler, other: Handler): boolean {
+  const rootPackageOf = ({ origin }: Handler): string | undefined =>
+    origin.base === '' ? packageNameIn(origin) : undefined;
+  const [first, second] = [rootPackageOf(one), rootPackageOf(other)];
+  const isSharedFile = one.file.startsWith('..') || one.file.includes('node_modules');
+  return first !== undefined && second !== undefined && first !== second && !isSharedFile;
+}

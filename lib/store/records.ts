@@ -1,0 +1,153 @@
+// What each kind of series stores. Copies of other releases read and write the same records, so a field may be added
+// but never renamed, and a reader must do without a field that is new.
+import type { ErrorText } from '../errors.js';
+
+export interface Records {
+  /** An attempt is one try at making the key's value. */
+  key: KeyRecord;
+  /** An attempt is one use of a retained value, or an undo, which keeps new uses out. */
+  users: Ticket & { isUndo?: true };
+  /** An attempt is a call of `retain` that waits for an undo to end. */
+  waiters: Ticket;
+  /** The receipt for one retained value. Its undo and the cleanup race to claim it, and a finished undo settles it. */
+  undo: NoFields;
+  lock: Ticket;
+  /** A pool has one series for its queue, and one for each item. */
+  pool: Ticket;
+
+  /** A handler that a worker or another runner has declared. Version 0.1.0 wrote `declaration` instead. */
+  handler: { handler?: Handler; declaration?: Pick<Handler, 'match' | 'file'> };
+  /** A handler of the runner's own. Only a later run reads it, if this one is killed. */
+  runnerHandler: { handler: Matcher };
+  /** The receipt for one call of one handler. It is claimed when that call is over. */
+  receipt: NoFields;
+  /** The queue of the lock under which cleanups and sign-ins take turns. */
+  turns: Ticket;
+  /** Claimed when the cleanup of a named run begins. A runner that finds it knows that the cleanup was cut short. */
+  cleaning: NoFields;
+
+  /** In the roster: a runner is signed in for as long as its attempt is open. */
+  runners: Ticket;
+  /** In the roster: a runner has signed out, though its lost connection may make its attempt look open. */
+  left: NoFields;
+  /** In the roster: a shard has finished. */
+  shard: NoFields;
+}
+
+export type Kind = keyof Records;
+
+/** A record as a store holds it. */
+export type Stored<K extends Kind> = Owner & Records[K];
+
+/** Every record says who claimed its attempt. */
+export interface Owner {
+  pid: number;
+  /** The index of a test runner's worker, which the scripts that it starts inherit. */
+  worker?: string;
+  /** A random id, since pids repeat on other machines. */
+  processId: string;
+  /** Only the file store adds these two: when the process started, and where its pid has a meaning. */
+  start?: string;
+  place?: string;
+}
+
+/** That the attempt exists is all that such a series has to say. */
+type NoFields = { noFields?: never };
+
+export interface Ticket {
+  /** Written when the attempt ends: all attempts between that number and this one have ended too. */
+  skipTo?: number;
+}
+
+/** The maker writes the claim first. When it ends the attempt, it adds a value, an `error`, or `skipped`. */
+export interface KeyRecord extends KeyClaim, Partial<Value> {
+  error?: ErrorText;
+  /** `test.skip` has ended the function. That is no failure, so the cleanup does not warn of it. */
+  skipped?: true;
+}
+
+export interface KeyClaim {
+  key: Key;
+  /** Which function was called. A key belongs to one of them for the whole run. */
+  form: 'once(key)' | 'once(key, action)' | 'sharedValue' | 'retain';
+  /** The store's time at the claim, and later at the result. Handlers are called from the highest to the lowest. */
+  order: number;
+  /** The project of the Playwright test that made the call. */
+  project?: ProjectId;
+  persist?: boolean;
+  /** Only for a path key. It tells a file's setups apart: a hash of the function's text, or the short form's line. */
+  setupId?: string;
+}
+
+export interface Value {
+  /** The value as codec.ts has encoded it. */
+  value: unknown;
+  /** When the value was made, by the wall clock. */
+  at: number;
+  /** Only a `persist` value has this checksum of its JSON. */
+  sum?: string;
+}
+
+export interface Key {
+  name: string;
+  /** Whether the name is a path from the project's root. Such a key differs from every plain one. */
+  isPath: boolean;
+}
+
+/** Tells a Playwright project from the others in another process, without storing its options. */
+export interface ProjectId {
+  name: string;
+  /** Projects may share a name, or have none, so this counts the earlier ones with the same name. */
+  nth: number;
+  /** A checksum of the project's base URL. Each process evaluates the config, and may get another result. */
+  url: string;
+  /** A checksum of all options that decide which app is reached, and as whom. */
+  access: string;
+  /** A checksum of the base URL that the test itself had, after `test.use` and fixtures, where Playwright tells it. */
+  testUrl?: string;
+}
+
+/** The part of a handler that decides which keys it gets. */
+export interface Matcher {
+  /** A key, or a RegExp. */
+  match: Key | { source: string; flags: string };
+  origin: Pick<Origin, 'base'>;
+}
+
+export interface Handler extends Matcher {
+  /** The same in every process and checkout: the match, the file, and a count of the equal handlers in that file. */
+  id: string;
+  /** The file whose loading led to `onCleanup`. Like every path here, it counts from the project's root. */
+  file: string;
+  origin: Origin;
+}
+
+/** Where a handler was declared. A runner that lacks the handler uses this to load it, or to say why it cannot. */
+export interface Origin {
+  /** `worker` and `runner` are Playwright's, and a loader counts as its runner. `test` includes hooks and fixtures. */
+  by: 'worker' | 'runner' | 'test' | 'other';
+  /** Names Playwright's config file and its package, in words that a message can quote. */
+  config?: string;
+  /** The name of the config's package, in quotes. Two packages can each be their own root, and have equal paths. */
+  packageName?: string;
+  /** The folder of the config's package. */
+  base?: string;
+  /** The file and line that called `onCleanup`. */
+  line?: string;
+  /** A hash of the handler's text, since one line in a wrapper may declare many handlers. */
+  code?: string;
+  /** Whether the top level of a file led to the call. */
+  topLevel?: boolean;
+  /** Whether `file` is an ES module. */
+  esm?: boolean;
+}
+
+/** Both stores parse their records here. Returns nothing for a damaged one. */
+export function parseRecord<K extends Kind>(json: string): Stored<K> | undefined {
+  try {
+    const record = JSON.parse(json);
+    return typeof record?.pid === 'number' ? (record as Stored<K>) : undefined;
+  } catch {
+    return undefined; // The parser's own message would quote the value.
+  }
+}
