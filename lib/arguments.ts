@@ -1,25 +1,30 @@
-// Arguments, checked at the door.
+// Checks the arguments of the public functions, so that a mistake fails at once and spends no key.
 import { invalidArgument } from './errors.js';
 
+/** `label` says which key the call was for. `functions` has each argument under the name that the docs give it. */
 export function checkFunctions(label: string, functions: Record<string, unknown>): void {
   for (const [name, value] of Object.entries(functions)) {
-    if (typeof value !== 'function')
-      throw invalidArgument(`For ${label}, \`${name}\` must be a function, not ${typeOf(value)}.`);
+    if (typeof value === 'function') continue;
+    throw invalidArgument(`For ${label}, \`${name}\` must be a function, not ${typeOf(value)}.`);
   }
 }
 
-export type Rules = Record<string, [expected: string, accepts: (value: unknown) => boolean]>;
+/** The options that a function takes, by name. */
+export type Rules = Record<string, { expected: string; accepts(value: unknown): boolean }>;
 
 export const WAIT_RULES: Rules = {
-  timeout: ['a number of milliseconds, 0 or more', (value) => typeof value === 'number' && value >= 0],
-  signal: ['an AbortSignal', (value) => typeof Object(value).throwIfAborted === 'function'],
+  timeout: {
+    expected: 'a number of milliseconds, 0 or more',
+    accepts: (value) => typeof value === 'number' && value >= 0,
+  },
+  signal: { expected: 'an AbortSignal', accepts: (value) => typeof Object(value).throwIfAborted === 'function' },
 };
 
 export const VALUE_RULES: Rules = {
   ...WAIT_RULES,
-  valid: ['a function', (value) => typeof value === 'function'],
-  ttl: ['a positive number of milliseconds', (value) => typeof value === 'number' && value > 0],
-  persist: ['true or false', (value) => typeof value === 'boolean'],
+  valid: { expected: 'a function', accepts: (value) => typeof value === 'function' },
+  ttl: { expected: 'a positive number of milliseconds', accepts: (value) => typeof value === 'number' && value > 0 },
+  persist: { expected: 'true or false', accepts: (value) => typeof value === 'boolean' },
 };
 
 export function checkOptions(label: string, options: unknown, rules: Rules): void {
@@ -29,13 +34,14 @@ export function checkOptions(label: string, options: unknown, rules: Rules): voi
   for (const [name, value] of Object.entries(options)) {
     if (value === undefined) continue;
     const rule = Object.hasOwn(rules, name) ? rules[name] : undefined;
-    if (!rule)
+    if (!rule) {
       throw invalidArgument(`For ${label}, \`${name}\` is not an option. Use ${Object.keys(rules).join(', ')}.`);
-    if (!rule[1](value)) throw invalidArgument(`For ${label}, \`${name}\` must be ${rule[0]}.`);
+    }
+    if (!rule.accepts(value)) throw invalidArgument(`For ${label}, \`${name}\` must be ${rule.expected}.`);
   }
 }
 
-/** Never the value itself: a misplaced argument may be a password. */
+/** Describes a value for a message without quoting it, since a misplaced argument may be a password. */
 export function typeOf(value: unknown): string {
   if (value === null || value === undefined) return String(value);
   return value instanceof Promise ? 'a promise' : `a value of type ${typeof value}`;

@@ -1,4 +1,32 @@
 // Reads the call stack, to learn which file of the user's has called the library.
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export interface SourceLocation {
+  file: string;
+  line: number;
+  column: number;
+}
+
+/** Captures the stack now. The returned function finds the user's line in it, which is slow and seldom needed. */
+export function captureCaller(): () => SourceLocation | undefined {
+  const trace: { stack?: string } = {};
+  Error.captureStackTrace(trace);
+  return () => {
+    // We read the stack's text, since only there has Playwright applied the source maps.
+    const [thisFunction, ...callers] = (trace.stack ?? '').split('\n').flatMap((text) => parseFrame(text) ?? []);
+    const library = path.dirname(thisFunction?.file ?? '') + path.sep;
+    return callers.find(({ file }) => !file.startsWith(library));
+  };
+}
+
+/** A frame is `at name (file:1:2)` or `at file:1:2`. */
+function parseFrame(text: string): SourceLocation | undefined {
+  const pattern = text.endsWith(')') ? /^ +at .*? \((.+):(\d+):(\d+)\)$/ : /^ +at (?:async )?(.+):(\d+):(\d+)$/;
+  const [, name, line, column] = pattern.exec(text) ?? [];
+  if (!name) return undefined;
+  return { file: name.startsWith('file:') ? fileURLToPath(name) : name, line: Number(line), column: Number(column) };
+}
 
 /** The frames that led to the call of `entry`, innermost first, as the compiled code has them. */
 export function callSites(entry: CallableFunction): NodeJS.CallSite[] {

@@ -6,7 +6,7 @@ import { shareValue } from '../values/shared-value.js';
 
 export { OnceError, type Retained, type SharedValues, type ValueOptions, type WaitOptions } from '../api.js';
 
-const uses = lazy<typeof import('../values/retain.js')>(() => require('../values/retain.js'));
+const retained = lazy<typeof import('../values/retain.js')>(() => require('../values/retain.js'));
 const locks = lazy<typeof import('../locks/lock.js')>(() => require('../locks/lock.js'));
 const leases = lazy<typeof import('../locks/lease.js')>(() => require('../locks/lease.js'));
 const handlers = lazy<typeof import('../cleanup/handlers.js')>(() => require('../cleanup/handlers.js'));
@@ -27,8 +27,11 @@ export function once(key: string): Promise<boolean>;
  * its process dies, one waiter runs it again. Asking for the key inside its own action is `ERR_ONCE_DEADLOCK`.
  */
 export function once(key: string, action: () => unknown, options?: WaitOptions): Promise<boolean>;
-export function once(key: string, ...rest: [(() => unknown)?, WaitOptions?]): Promise<boolean> {
-  return rest.length === 0 ? firstToAsk(key, once) : runOnce(key, rest[0] as () => unknown, rest[1]);
+export function once(key: string, ...rest: [action?: () => unknown, options?: WaitOptions]): Promise<boolean> {
+  // The arguments are counted, so that `once(key, undefined)` is an error and not the short form.
+  if (rest.length === 0) return firstToAsk(key, once);
+  const [action, options] = rest;
+  return runOnce(key, action as () => unknown, options);
 }
 
 /** Runs `create` once in the run, and gives every caller its own copy of the value, typed by `SharedValues`. */
@@ -67,7 +70,7 @@ export function retain<T, K extends AnyKey = AnyKey>(
   options?: WaitOptions,
 ): Promise<Retained<ValueOf<K, T>>>;
 export function retain<T>(key: string, create: () => unknown, options?: WaitOptions): Promise<Retained<T>> {
-  return uses().retain(key, create, options);
+  return retained().retain(key, create, options);
 }
 
 /**
@@ -109,5 +112,5 @@ export function onCleanup<T, K extends AnyKey = AnyKey>(
  * A handler that fails does not stop the others: the call then rejects with `ERR_ONCE_CLEANUP` and all the errors.
  */
 export function cleanup(config?: { shard?: { current: number; total: number } | null }): Promise<void> {
-  return end().cleanup(callers().handlerCallerFor(config), config?.shard);
+  return end().cleanup(callers().handlerCallerFor(config, 'unknown'), config?.shard);
 }

@@ -52,7 +52,9 @@ function addReporter(given: PlaywrightTestConfig['reporter']): PlaywrightTestCon
 
 function checkVersion(): void {
   const version = playwrightBehind(process.argv[1] ?? '')?.version ?? installedVersion();
-  if (!version?.startsWith('1.') || Number(version.split('.')[1]) >= 49) return;
+  const [major, minor] = version?.split('.') ?? [];
+  const isTooOld = major === '1' && Number(minor) < 49;
+  if (!isTooOld) return;
   const fix = `Upgrade it, or set globalTeardown: 'worker-once/teardown' instead.`;
   throw invalidArgument(`withOnce needs Playwright 1.49 or later, and this is ${version}. ${fix}`);
 }

@@ -1,4 +1,5 @@
-// A handler's third argument. Each call of a handler gets its own, so cookies never pass from one to the next.
+// Calls a handler with its third argument: `request`, `newPage` and `baseURL`. Each call gets new ones, so cookies never
+// pass from one handler to the next.
 import type { APIRequestContext, Browser, BrowserContextOptions, Page } from '@playwright/test';
 import { OnceError } from '../api.js';
 import { localHandlers } from '../cleanup/handlers.js';
@@ -62,7 +63,7 @@ export async function callWithContext(
   }
 
   const context = { request: onDemand(openRequest), newPage };
-  // Not enumerable, so that a handler which only logs its arguments does not meet an error.
+  // `baseURL` can throw. It is not enumerable, so that a handler which only logs its arguments does not meet an error.
   Object.defineProperty(context, 'baseURL', { get: settings.baseURL });
   try {
     await handler.call(value, keyName, context);
@@ -83,14 +84,14 @@ function onRelativeUrl(target: object, methods: string[], listener: () => void):
   }
 }
 
-/** As the `browser` fixture does. */
+/** Launches a browser, or connects to a remote one, as Playwright's `browser` fixture would. */
 function openBrowser({ browserName, defaultBrowserType, headless, channel, ...use }: UseOptions): Promise<Browser> {
   const type = loadPlaywright()[browserName ?? defaultBrowserType ?? 'chromium'];
   const launch = { ...use.launchOptions, ...definedIn({ headless, channel }) };
   const remote = use.connectOptions ?? remoteInVariables();
   // A signal must not close the browser under the handler.
   if (!remote) return type.launch({ ...launch, handleSIGINT: false, handleSIGTERM: false });
-  // A header holds only ASCII.
+  // A remote browser gets its launch options in a header, which can hold only ASCII.
   const toAscii = (letter: string): string => `\\u${letter.charCodeAt(0).toString(16).padStart(4, '0')}`;
   const headers = { 'x-playwright-launch-options': JSON.stringify(launch).replace(/[^ -~]/g, toAscii) };
   return type.connect(remote.wsEndpoint, { ...remote, headers: { ...headers, ...remote.headers } });
@@ -98,8 +99,9 @@ function openBrowser({ browserName, defaultBrowserType, headless, channel, ...us
 
 function remoteInVariables(): UseOptions['connectOptions'] {
   const read = (name: string): string | undefined => process.env[`PW_TEST_CONNECT_${name}`];
-  const [wsEndpoint, headers, exposeNetwork] = ['WS_ENDPOINT', 'HEADERS', 'EXPOSE_NETWORK'].map(read);
-  return wsEndpoint ? { wsEndpoint, headers: JSON.parse(headers || '{}'), exposeNetwork } : undefined;
+  const wsEndpoint = read('WS_ENDPOINT');
+  if (!wsEndpoint) return undefined;
+  return { wsEndpoint, headers: JSON.parse(read('HEADERS') || '{}'), exposeNetwork: read('EXPOSE_NETWORK') };
 }
 
 /** Stands for an object whose methods are all asynchronous, and opens it at the first call of one. */
@@ -107,7 +109,7 @@ function onDemand<T extends object>(open: () => Promise<T>): T {
   return new Proxy({} as T, {
     get(target, name) {
       if (name === 'tracing') return onDemand(async () => Reflect.get(await open(), name) as object);
-      // `await`, JSON and inspection look for these, and must not take them for methods.
+      // `await`, JSON and `console.log` probe every object for these names, and must not find a method there.
       const isProbe = typeof name === 'symbol' ? name !== Symbol.asyncDispose : ['then', 'toJSON'].includes(name);
       if (isProbe || name in target) return Reflect.get(target, name);
       return async (...args: unknown[]) => {

@@ -1,6 +1,7 @@
+// Starts a child `playwright test --list`, which loads the test files and calls their handlers when it is asked to.
 // A runner lacks the handlers of files that it has not loaded: all spec files in UI mode, step files that only workers
-// load, and specs that another runner selected. A child `playwright test --list` loads the suite and calls them when
-// asked: see handler-reporter.ts. It takes a second or two, so it starts only when such a handler is due.
+// load, and specs that another runner selected. The child takes a second or two, so it starts only when such a handler
+// is due. Its side of the talk is in handler-reporter.ts.
 
 import { type ChildProcess, fork } from 'node:child_process';
 import path from 'node:path';
@@ -11,14 +12,13 @@ import { flagIn } from '../run/roles.js';
 import { runner } from '../run/runner.js';
 import type { Handler } from '../store/records.js';
 
-/** What the child can be asked. A message to it is a name from here and the arguments. */
-export interface Questions {
-  find(handler: Handler): Promise<Handler[]>;
-  /** The child loads all projects, so it is told which ones the runner has selected. */
-  call(task: HandlerJob, selection: Selection): Promise<void>;
-  access(maker: Maker, selection: Selection): Promise<Access | undefined>;
-}
+/** A message to the child. The child loads all projects, so `selection` tells it which ones the runner was to run. */
+export type Question =
+  | { ask: 'find'; handler: Handler }
+  | { ask: 'call'; job: HandlerJob; selection: Selection }
+  | { ask: 'access'; maker: Maker; selection: Selection };
 
+/** A message from the child. The first one is empty, and says that the child is ready. */
 export interface Answer {
   /** Tells our messages from those of the user's code. */
   workerOnce: true;
@@ -26,13 +26,19 @@ export interface Answer {
   error?: ErrorText;
 }
 
-export type HandlerProcess = Questions & { close(): void };
+export interface HandlerProcess {
+  /** Returns the handler and its twins, as far as the child has them. */
+  find(handler: Handler): Promise<Handler[]>;
+  call(job: HandlerJob, selection: Selection): Promise<void>;
+  /** Returns the options of the maker's project, as the child has evaluated the config. */
+  access(maker: Maker, selection: Selection): Promise<Access | undefined>;
+  close(): void;
+}
 
-/** With no files, it loads them all. */
-export function handlerProcess(files: string[]): HandlerProcess {
+export function handlerProcess(files: string[] | 'all'): HandlerProcess {
   let child: ChildProcess | undefined;
-  async function ask<T>(...question: [keyof Questions, ...unknown[]]): Promise<T> {
-    // A handler may have ended the child; the others still run.
+  async function send<T>(question: Question): Promise<T> {
+    // A handler may have ended the child with `process.exit()`. The next handler then gets a new one.
     if (!child?.connected) {
       child = start(files);
       await answerFrom(child);
@@ -41,33 +47,45 @@ export function handlerProcess(files: string[]): HandlerProcess {
     return (await answerFrom(child)) as T;
   }
   return {
-    find: (handler) => ask('find', handler),
-    call: (task, selection) => ask('call', task, selection),
-    access: (maker, selection) => ask('access', maker, selection),
-    close: () => child?.connected && child.disconnect(),
+    find: (handler) => send({ ask: 'find', handler }),
+    call: (job, selection) => send({ ask: 'call', job, selection }),
+    access: (maker, selection) => send({ ask: 'access', maker, selection }),
+    close() {
+      if (child?.connected) child.disconnect();
+    },
   };
 }
 
-function start(files: string[]): ChildProcess {
+/** Playwright takes each file on its command line for a RegExp. With no such filter, it loads all files. */
+function filtersFor(files: string[] | 'all'): string[] {
+  if (files === 'all') return [];
   const filters = files.map((file) => `${file.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')}$`);
+  const fitsOnWindowsCommandLine = filters.join(' ').length < 30_000;
+  return fitsOnWindowsCommandLine ? filters : [];
+}
+
+function start(files: string[] | 'all'): ChildProcess {
   const passedOn = (['tsconfig', 'browser'] as const).filter((name) => flagIn(process.argv, name));
   const args = [
-    ...['test', '--list', '--no-deps', '--pass-with-no-tests'],
-    // Past what Windows allows on a command line, all files are loaded.
-    ...(filters.join(' ').length < 30_000 ? filters : []),
-    ...['--project=*', `--config=${runner.config}`],
+    'test',
+    '--list',
+    '--no-deps',
+    '--pass-with-no-tests',
+    ...filtersFor(files),
+    '--project=*',
+    `--config=${runner.config}`,
     ...passedOn.map((name) => `--${name}=${flagIn(process.argv, name)}`),
-    // Last, which is how the child knows its role. Relative, since Playwright splits the value at commas.
+    // The child knows its role by this last argument. The path is relative, since Playwright splits it at any comma.
     `--reporter=${path.relative('', path.join(__dirname, 'handler-reporter.js'))}`,
   ];
   const child = fork(process.argv[1] as string, args, {
     env: { ...process.env, PWTEST_WATCH: undefined },
     execArgv: process.execArgv.filter((flag) => !flag.startsWith('--inspect')),
     stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
-    // Out of reach of a signal to our process group. It ends when we disconnect or die.
+    // Ctrl-C goes to our whole process group, and must not end the child. It ends when we disconnect or die.
     detached: process.platform !== 'win32',
   });
-  // UI mode shows what goes through these two functions, not what a child writes to the terminal.
+  // The child's output goes through our streams, since UI mode does not show what a child writes to the terminal.
   child.stdout?.on('data', (chunk) => process.stdout.write(chunk));
   child.stderr?.on('data', (chunk) => process.stderr.write(chunk));
   return child.on('error', () => child.emit('disconnect'));

@@ -1,4 +1,5 @@
-// The child's side of handler-process.ts. When the listing ends, the files are loaded and their handlers declared.
+// Runs in the child that handler-process.ts starts, and answers the runner's questions. It is a reporter, since a
+// reporter's `onEnd` comes when the listing is over, so all files are loaded and their handlers declared.
 
 import { once } from 'node:events';
 import path from 'node:path';
@@ -14,22 +15,23 @@ import { accessOf, findProject } from '../run/playwright/project.js';
 import { projectRoot } from '../run/root.js';
 import type { Handler } from '../store/records.js';
 import { callWithContext } from './context.js';
-import type { Answer, Questions } from './handler-process.js';
+import type { Answer, Question } from './handler-process.js';
 
 let config: FullConfig | undefined;
 
-const questions: Questions = {
-  async find(handler) {
-    // Only after the suite: a helper with `test.beforeEach` loads only inside a spec. Never a script's: it would run.
-    if (!localHandlers.has(handler.id) && handler.origin.by === 'worker') await loadFileOf(handler);
-    return [...localHandlers.values()].filter((one) => one.id === handler.id || areTwins(one, handler));
-  },
-  call: (task, selection) => callWithContext(task, { config, selection }),
-  async access(maker, selection) {
-    const project = config && findProject(config, maker, selection);
-    return project && accessOf(project);
-  },
-};
+async function answer(question: Question): Promise<unknown> {
+  if (question.ask === 'find') return findWithTwins(question.handler);
+  if (question.ask === 'call') return callWithContext(question.job, { config, selection: question.selection });
+  const project = config && findProject(config, question.maker, question.selection);
+  return project && accessOf(project);
+}
+
+async function findWithTwins(handler: Handler): Promise<Handler[]> {
+  // We load a file directly only if no spec has loaded it, since a helper that calls `test.beforeEach` fails outside
+  // a spec. And we load only a worker's file, since loading a script would run it again.
+  if (!localHandlers.has(handler.id) && handler.origin.by === 'worker') await loadFileOf(handler);
+  return [...localHandlers.values()].filter((local) => local.id === handler.id || areTwins(local, handler));
+}
 
 class HandlerReporter implements Reporter {
   onBegin(loaded: FullConfig): void {
@@ -43,21 +45,27 @@ class HandlerReporter implements Reporter {
   async onEnd(): Promise<void> {
     await recordHandlersOfOwnValues();
     if (!process.connected) return;
-    process.on('message', async ([name, ...args]: [keyof Questions, ...unknown[]]) => {
-      const answer: Promise<unknown> = Reflect.apply(questions[name], questions, args);
-      reply(await answer.then((result) => ({ result })).catch((error) => ({ error: errorToText(error) })));
+    process.on('message', (question: Question) => {
+      answer(question).then(
+        (result) => reply({ result }),
+        (error) => reply({ error: errorToText(error) }),
+      );
     });
     reply({});
     await once(process, 'disconnect');
   }
 }
 
-/** A spec that makes a value at its top level has just made one. The runner must hear of its handlers after all. */
+/**
+ * The child records no handlers, as it loads specs that the run never selected. But a spec that makes a value at its
+ * top level has just made one here, so the runner must hear of the handlers for that value.
+ */
 async function recordHandlersOfOwnValues(): Promise<void> {
   if (!hasUsedRun()) return;
   const { store } = currentRun();
   for (const { record } of await readKeys(store, await store.list())) {
-    for (const handler of isOurs(record) ? localHandlers.values() : []) {
+    if (!isOurs(record)) continue;
+    for (const handler of localHandlers.values()) {
       if (matchedName(handler, record.key) !== undefined) await recordHandler(store, handler);
     }
   }
@@ -67,7 +75,7 @@ function reply(content: Partial<Answer>): void {
   if (process.connected) process.send?.({ ...content, workerOnce: true });
 }
 
-/** Playwright's hooks for TypeScript are still in place. */
+/** The file may be TypeScript. That works, since Playwright's compiler is still installed in this process. */
 async function loadFileOf({ file, origin }: Handler): Promise<void> {
   const absolute = path.resolve(projectRoot(), file);
   try {

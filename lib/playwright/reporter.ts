@@ -1,33 +1,36 @@
-// No teardown runs between the runs of UI mode, watch mode or an editor, but a reporter hears of each one's end.
+// The reporter that `withOnce` adds, to end each run in UI mode, watch mode or an editor. No teardown runs between
+// those runs, but a reporter hears of each one's end.
 import type { FullConfig, Reporter, Suite } from '@playwright/test/reporter';
 import { errorToText, warn } from '../errors.js';
 import { beginRun } from './session.js';
 import { allowSigterm } from './signals.js';
 
 class OnceReporter implements Reporter {
+  /** Whether the user's config has no other reporter. */
   readonly #alone: boolean;
   readonly #endRun = beginRun();
-  #run?: [FullConfig, Suite];
+  #run?: { config: FullConfig; suite: Suite };
 
   constructor({ alone = false } = {}) {
     this.#alone = alone;
-    // For the loaders that start from now on. Reporters are made for a run, not for a listing, and before any loader.
+    // This tells the loaders that start from now on to record their handlers. Playwright makes the config's reporters
+    // only for a run, never for a mere listing, and before it starts that run's loader.
     process.env.WORKER_ONCE_LOADING_TO_RUN = '1';
   }
 
-  /** If no reporter prints, Playwright adds one that does, which `reporter: []` did not ask for. */
+  /** If no reporter claims to print, Playwright adds one that does. A config with `reporter: []` wants none. */
   printsToStdio(): boolean {
     return this.#alone;
   }
 
   onBegin(config: FullConfig, suite: Suite): void {
-    this.#run = [config, suite];
+    this.#run = { config, suite };
   }
 
   async onEnd(): Promise<{ status: 'failed' } | undefined> {
     delete process.env.WORKER_ONCE_LOADING_TO_RUN;
     if (!this.#run) return undefined;
-    const [config, suite] = this.#run;
+    const { config, suite } = this.#run;
     const files = suite.suites.flatMap((project) => project.suites.flatMap((file) => file.location?.file ?? []));
     try {
       await this.#endRun(config, [...new Set(files)]);

@@ -1,6 +1,6 @@
-// A session lasts from a runner's global setup to its global teardown. On the command line that spans one run; in UI
-// mode, watch mode and editors it spans many. The hooks and the reporter that `withOnce` adds all call into this file,
-// and a merged config can drop any of them.
+// Decides when a run ends under `withOnce`. A session lasts from a runner's global setup to its global teardown. On the
+// command line it holds one run, and in UI mode, watch mode and editors it holds many. The global setup, the teardown
+// and the reporter that `withOnce` adds all call into this file, and a merged config can drop any of them.
 import type { FullConfig } from '@playwright/test/reporter';
 import { endOneOfManyRuns, endRun } from '../cleanup/end.js';
 import { checkAtExit, cleanups, noteRunEnded } from '../cleanup/exit-warning.js';
@@ -25,7 +25,7 @@ interface Session {
 
 let session: Session = { phase: 'none' };
 
-/** Needs no hook, so it outlasts any merge. */
+/** `withOnce` calls this while the config loads, so it works even if a merged config drops all that we have added. */
 export function guardRunner(): void {
   treatSigtermAsCtrlC();
   trackWorkers();
@@ -34,15 +34,17 @@ export function guardRunner(): void {
 }
 
 /**
- * Both the first global setup and the last, since one between them may name the run, or fail. The last one's teardown
- * comes first, while all that the others started is still up.
+ * Playwright calls this twice. It comes before the user's global setups, so that we clean up even if one of them fails.
+ * It comes after them too, since one of them may name the run. Playwright calls the returned functions in reverse, so
+ * the handlers run while all that the user's setups started is still up.
  */
 export async function setUp(config: FullConfig): Promise<() => Promise<void>> {
-  const isLast = session.phase === 'setting up';
-  if (isLast) refuseChangedVariables();
+  const isSecondCall = session.phase === 'setting up';
+  if (isSecondCall) refuseChangedVariables();
+  // If the first sign-in throws, the global teardown must not conclude that our setup never ran.
   else session = { phase: 'over' };
   await signIn(config.shard);
-  session = { phase: isLast ? 'open' : 'setting up', config };
+  session = { phase: isSecondCall ? 'open' : 'setting up', config };
   cleanups.runBegan = true;
   return endSession;
 }
@@ -52,8 +54,11 @@ export async function firstTeardown(config: FullConfig): Promise<void> {
   const replaced = session.phase === 'none';
   session = { phase: 'none' };
   if (!replaced) return;
-  if (!isNamedRun()) return workersStopped().then(() => endRun(handlerCallerFor(config), { shard: config.shard }));
-  // Runners that did not sign in cannot tell whether another is still at work.
+  if (!isNamedRun()) {
+    await workersStopped();
+    return endRun(handlerCallerFor(config, 'unknown'), { shard: config.shard });
+  }
+  // Our global setup is where a runner signs in. Without that, we cannot tell whether another runner is still at work.
   const problem = 'this named run is not cleaned up, because a merged config has replaced the globalSetup of withOnce';
   warn(`${problem}. withOnce must be the outermost call: export default withOnce(defineConfig(base, { ... })).`);
   noteRunEnded();
@@ -64,25 +69,27 @@ async function endSession(): Promise<void> {
   if (!config) return;
   session = { phase: 'over' };
   await workersStopped();
-  await endRun(handlerCallerFor(config), { shard: config.shard, globalSetupFailed: phase === 'setting up' });
+  await endRun(handlerCallerFor(config, 'unknown'), { shard: config.shard, globalSetupFailed: phase === 'setting up' });
 }
 
-/** Returns the function that ends the run, given its spec files. */
+/** The reporter calls this as a run begins. It returns the function that ends that run, given its spec files. */
 export function beginRun(): (config: FullConfig, files: string[]) => Promise<void> {
-  // After a single run the session is over, unless `globalTimeout` skipped the teardown. With `--list` it never began.
+  // On the command line, the teardown has usually ended the session before a reporter hears of the end, and then
+  // `endSession` does nothing. But `globalTimeout` skips the teardown.
   if (!servesManyRuns()) return endSession;
   cleanups.runBegan = true;
   const current = session;
   if (current.config) {
     current.lasting ??= keysOfGlobalSetup().catch((error) => {
-      // The next run asks again, and takes what this one made for lasting too.
+      // We try again at the next run. The keys that this run makes will then count as lasting too.
       warn(`this run will be cleaned up at the global teardown. ${errorToText(error).message}`);
       current.lasting = undefined;
       return undefined;
     });
   }
   return async (config, files) => {
-    // A client of the test server need not ask for the global setup. Without ours, we cannot know which keys must last.
+    // An editor may run tests without the global setup, and then no key is lasting. But if a merged config has replaced
+    // our setup, we cannot know which keys must last, and so leave them all to the global teardown.
     const setupSkipped = current.phase === 'none' && config.globalSetup === SETUP;
     const lasting = setupSkipped ? new Set<string>() : await session.lasting;
     if (lasting) await endOneOfManyRuns(handlerCallerFor(config, files), lasting);

@@ -1,4 +1,4 @@
-// The settings with which a handler reaches the app: those of the project whose worker made the value.
+// Works out the options with which a handler reaches the app. They are those of the project that made the value.
 import fs from 'node:fs';
 import path from 'node:path';
 import type { BrowserContextOptions, FullConfig, FullProject } from '@playwright/test';
@@ -27,17 +27,35 @@ export interface SettingsSource {
 
 /** The options of `use` that Playwright passes to a new context, besides those of `Access`. */
 const CONTEXT_OPTIONS = [
-  ...['acceptDownloads', 'bypassCSP', 'clientCertificates', 'colorScheme', 'contrast', 'deviceScaleFactor', 'locale'],
-  ...['forcedColors', 'geolocation', 'hasTouch', 'ignoreHTTPSErrors', 'isMobile', 'javaScriptEnabled', 'offline'],
-  ...['locateOnlyVisible', 'permissions', 'reducedMotion', 'screen', 'serviceWorkers', 'timezoneId', 'userAgent'],
+  'acceptDownloads',
+  'bypassCSP',
+  'clientCertificates',
+  'colorScheme',
+  'contrast',
+  'deviceScaleFactor',
+  'forcedColors',
+  'geolocation',
+  'hasTouch',
+  'ignoreHTTPSErrors',
+  'isMobile',
+  'javaScriptEnabled',
+  'locale',
+  'locateOnlyVisible',
+  'offline',
+  'permissions',
+  'reducedMotion',
+  'screen',
+  'serviceWorkers',
+  'timezoneId',
+  'userAgent',
   'viewport',
 ];
 
 const UNKNOWN = 'is unknown, as the value was not made in a test, and the projects may reach different apps';
 
-/** These throw only when they are used, since most handlers never do. */
+/** Settings that could be wrong throw only when they are used, since many handlers never use their context. */
 export interface Settings {
-  /** Call it first if `baseURL` may be read, which cannot wait for another process. */
+  /** Evaluates the config again if ours is stale. `baseURL` cannot wait for that, so call this before it is read. */
   refresh(): Promise<void>;
   use(): FullProject['use'];
   baseURL(): string | undefined;
@@ -51,7 +69,8 @@ export function settingsFor(maker: Maker, label: string, { config, selection, as
   const project = config && findProject(config, maker, selection);
   const title = id || project ? `the project ${JSON.stringify((id ?? project)?.name)}` : 'the project';
   let access = project && accessOf(project);
-  // A value from outside a test has no checksums to go by.
+  // Our config is stale if the maker's worker evaluated it to other options. A value from outside a test has no
+  // checksums to show that, so there we go by whether a global setup has changed a variable.
   const isStale = access && (id ? checksums(access).access !== id.access : variablesChangedSinceConfig());
   let fresh: Promise<Access | undefined> | undefined;
 
@@ -61,7 +80,7 @@ export function settingsFor(maker: Maker, label: string, { config, selection, as
     access = await fresh;
   }
 
-  /** Deleting from the wrong app is worse than a leak that we report. */
+  /** Throws unless we know the maker's app, since deleting from the wrong app is worse than a leak that we report. */
   function checked(): { use: FullProject['use']; access: Access } {
     if (!config) {
       const fix = "Use withOnce or 'worker-once/teardown', or pass the config on: cleanup(config).";
@@ -92,7 +111,7 @@ export function settingsFor(maker: Maker, label: string, { config, selection, as
   async function contextOptions(overrides?: BrowserContextOptions): Promise<BrowserContextOptions> {
     await refresh();
     const { use, access } = checked();
-    // Only a warning, since a header such as a random trace id may differ without harm.
+    // Other credentials get only a warning, since a header such as a random trace id may differ without harm.
     if (id && checksums(access).access !== id.access) {
       const problem = `${title} had other headers or credentials in its worker than a handler's context gets`;
       warnOnce(`${problem}. If a setup project signs in, use a storageState file, or \`retain\`.`);
@@ -100,8 +119,9 @@ export function settingsFor(maker: Maker, label: string, { config, selection, as
     const chosen = Object.fromEntries(CONTEXT_OPTIONS.map((name) => [name, Reflect.get(use, name)]));
     const own = { locale: 'en-US', ...definedIn(use.contextOptions ?? {}), ...definedIn(chosen), ...access };
     const options = { ...own, ...overrides };
-    const fixture = Object.entries(options).find(([, value]) => typeof value === 'function');
-    if (fixture) refuse(`makes its \`${fixture[0]}\` with a fixture`);
+    for (const [name, value] of Object.entries(options)) {
+      if (typeof value === 'function') refuse(`makes its \`${name}\` with a fixture`);
+    }
     const state = options.storageState;
     if (typeof state === 'string' && !fs.existsSync(state)) refuse(`has lost its storageState file, ${state}`);
     const clientCertificates = own.clientCertificates?.map((one) => besideConfig(one, config?.configFile));
@@ -116,7 +136,7 @@ export function settingsFor(maker: Maker, label: string, { config, selection, as
   return { refresh, contextOptions, use: () => checked().use, baseURL, warnIfUrlIsDoubtful };
 }
 
-/** As Playwright does. The path of a `storageState` counts from the working folder instead. */
+/** Playwright counts a certificate's paths from the config's folder, though `storageState` from the working folder. */
 function besideConfig<T extends object>(certificate: T, configFile = '.'): T {
   const files = Object.entries(certificate).filter(([name, file]) => name.endsWith('Path') && file);
   const resolved = files.map(([name, file]) => [name, path.resolve(path.dirname(configFile), file)]);

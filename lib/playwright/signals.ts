@@ -1,4 +1,4 @@
-// Playwright tears down after Ctrl-C, but dies at once on SIGTERM. We turn the one into the other.
+// Makes SIGTERM act like Ctrl-C, since Playwright runs its teardown after Ctrl-C but dies at once on SIGTERM.
 import { cleanups } from '../cleanup/exit-warning.js';
 import { setTimer } from '../clock.js';
 import { processWide } from '../copies.js';
@@ -10,11 +10,12 @@ const state = processWide('signals', () => ({ listening: false, stopping: false,
 export function treatSigtermAsCtrlC(): void {
   if (state.listening) return;
   state.listening = true;
-  // First and only once, so that a package such as signal-exit, which counts the listeners, does not see ours.
+  // Our SIGINT listener runs first and removes itself. A package such as signal-exit counts the listeners to decide
+  // whether to end the process, and must not count ours.
   process.on('SIGTERM', onSigterm).prependOnceListener('SIGINT', onCtrlC);
   process.on('newListener', (event, listener) => {
-    // A browser that the runner launches adds these, and they exit before the teardown. It still closes at exit. If
-    // Playwright renames them, they stay, and we warn of the missed cleanup.
+    // A browser that the runner launches adds listeners that exit before the teardown, so we remove them. The browser
+    // still closes at exit. If Playwright renames them, they stay, and the warning of a missed cleanup tells the user.
     const isOfBrowser = /^sig(int|term)Handler$/.test(listener.name) && String(listener).includes('gracefullyClose');
     if (isOfBrowser) process.nextTick(() => process.off(event, listener));
   });
@@ -23,22 +24,31 @@ export function treatSigtermAsCtrlC(): void {
 function onSigterm(): void {
   state.terminated = true;
   if (state.stopping) return;
-  // After its cleanup, a single run ends by itself.
-  if (cleanups.running > 0 && servesManyRuns()) return void setTimer(100, onSigterm);
+  const isCleaningUp = cleanups.running > 0;
+  if (isCleaningUp && servesManyRuns()) {
+    // This runner would stay up after its cleanup, so we pass the signal on when the cleanup is over.
+    setTimer(100, onSigterm);
+    return;
+  }
   state.stopping = true;
-  if (cleanups.running === 0 && !process.emit('SIGINT')) process.kill(process.pid, 'SIGINT');
+  // A runner of a single run ends by itself after its cleanup.
+  if (isCleaningUp) return;
+  const hadListener = process.emit('SIGINT');
+  if (!hadListener) process.kill(process.pid, 'SIGINT');
 }
 
-/** GitHub Actions sends SIGTERM a few seconds after SIGINT. */
+/** Remembers Ctrl-C, since GitHub Actions sends SIGTERM a few seconds later, and that must not count as a second one. */
 function onCtrlC(): void {
   state.stopping = true;
   // Playwright does not always listen, and our listener alone would swallow the signal.
   if (process.listenerCount('SIGINT') === 0) process.kill(process.pid, 'SIGINT');
 }
 
-/** A run and its cleanup are over. A test server that was signalled has its teardown still to come. */
+/** The reporter calls this when a run and its cleanup are over, so that SIGTERM can end the process again. */
 export function allowSigterm(): void {
-  // After Ctrl-C, watch mode would go back to watching.
+  // Watch mode took our SIGINT as the end of one run, and would now go back to watching.
   if (isWatchMode && state.terminated) process.exit(130);
-  if (isWatchMode || !servesManyRuns()) state.stopping = false;
+  // UI mode and an editor's server still have their global teardown to run after a signal.
+  const hasTeardownToCome = servesManyRuns() && !isWatchMode;
+  if (!hasTeardownToCome) state.stopping = false;
 }

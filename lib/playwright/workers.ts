@@ -1,15 +1,17 @@
-// After `globalTimeout`, and after Ctrl-C in UI mode, Playwright tears down while its workers still run their hooks.
+// Lets the cleanup wait until the workers have exited. After `globalTimeout`, and after Ctrl-C in UI mode, Playwright
+// begins its teardown while workers still run their hooks, and those may need the data.
 import type { ChildProcess } from 'node:child_process';
 import { channel } from 'node:diagnostics_channel';
 import { setTimer } from '../clock.js';
 import { roleOf } from '../run/roles.js';
 
-/** As long as Playwright gives a worker whose runner is gone. */
+/** We wait for as long as Playwright itself gives a worker whose runner is gone. */
 const PATIENCE = 30_000;
 const exits = new Set<Promise<void>>();
 const children = channel('child_process');
 
 export function trackWorkers(): void {
+  // A config may pass through `withOnce` several times, and we want only one subscription.
   children.unsubscribe(track);
   children.subscribe(track);
 }
@@ -18,8 +20,9 @@ function track(message: unknown): void {
   const child = (message as { process: ChildProcess }).process;
   child.once('spawn', () => {
     if (roleOf(['node', child.spawnargs.at(-1) ?? ''], {}) !== 'playwright-worker') return;
-    const exit = new Promise<void>((resolve) => child.once('exit', () => resolve(void exits.delete(exit))));
+    const exit = new Promise<void>((resolve) => child.once('exit', () => resolve()));
     exits.add(exit);
+    void exit.then(() => exits.delete(exit));
   });
 }
 

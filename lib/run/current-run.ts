@@ -3,18 +3,12 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { lazy } from '../copies.js';
 import { invalidArgument, OnceError, warnOnce } from '../errors.js';
-import {
-  namedFolder,
-  openNamedRun,
-  openRun,
-  type RemoveDeadRun,
-  runFolder,
-  runsFolder,
-} from '../store/files/folders.js';
-import type { ProcessIdentity } from '../store/files/liveness.js';
+import { openNamedRun, openRun, runsFolder } from '../store/files/folders.js';
+import { type ProcessIdentity, startFromTime, startTimeOf } from '../store/files/liveness.js';
+import { hasRunWithOtherStart, namedFolder, type RemoveDeadRun, runFolder } from '../store/files/runs.js';
 import type { Series } from '../store/series.js';
 import type { Store } from '../store/store.js';
-import { isUnknownFork, passNoteOn, runner } from './runner.js';
+import { isUnknownFork, runner, updateNote } from './runner.js';
 
 const deadRuns = lazy<typeof import('./dead-runs.js')>(() => require('./dead-runs.js'));
 const removeDeadRun: RemoveDeadRun = (store, remove) => deadRuns().removeAndWarn(store, remove);
@@ -83,25 +77,33 @@ function findRun(): Run {
 }
 
 /**
- * Without /proc, a runner goes by its own clock, and workers that got no note from it by what the OS says. If there is
- * a folder that such workers may have made, we ask the OS too.
+ * Returns the pid and start that name the run's folder. Without /proc there are two starts that differ a little: the
+ * runner knows one by its own clock, and workers that got no note from it ask the system for the other.
  */
 function identifyRunner(runs: string): ProcessIdentity {
   const { pid, start, adoptedStart } = runner;
   if (adoptedStart) return { pid, start: adoptedStart };
-  if (start && !start.startsWith('t')) return { pid, start };
-  const others = fs.existsSync(runs) ? fs.readdirSync(runs).filter((name) => !name.includes(`-${start}-`)) : [];
-  if (start && !others.some((name) => name.startsWith(`run-${pid}-`))) return { pid, start };
+  if (!start) return adopt(askSystem(pid) ?? refuseUnknownStart(pid));
+  const noted = { pid, start };
+  // Asking the system is slow, so we do it only if there is a folder that workers without a note may have made.
+  if (startTimeOf(noted) === undefined || !hasRunWithOtherStart(runs, noted)) return noted;
+  const asked = askSystem(pid);
+  return asked && fs.existsSync(runFolder(runs, asked)) ? adopt(asked) : noted;
+}
+
+function askSystem(pid: number): ProcessIdentity | undefined {
   const { askStart }: typeof import('../store/files/start-time.js') = require('../store/files/start-time.js');
   const time = askStart(pid);
-  const asked = { pid, start: `t${time}` };
-  if (start && !fs.existsSync(runFolder(runs, asked))) return { pid, start };
-  if (time) {
-    // A cleanup removes the folder, so later workers can learn only from the note which folder the runner looks at.
-    runner.adoptedStart = asked.start;
-    passNoteOn();
-    return asked;
-  }
+  return time ? { pid, start: startFromTime(time) } : undefined;
+}
+
+/** A cleanup removes the folder, so later workers can learn only from the note which folder the runner looks at. */
+function adopt(identity: ProcessIdentity): ProcessIdentity {
+  updateNote({ adoptedStart: identity.start });
+  return identity;
+}
+
+function refuseUnknownStart(pid: number): never {
   const fix = "Use withOnce or `import 'worker-once'` in the config, or set WORKER_ONCE_RUN_ID anew for each run.";
   throw new OnceError('ERR_ONCE_STORE', `Cannot find the run: the system did not say when pid ${pid} started. ${fix}`);
 }

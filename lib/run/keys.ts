@@ -7,6 +7,7 @@ import { projectRoot } from './root.js';
 
 const MAX_KEY_LENGTH = 8192;
 
+/** Checks a key that the user gave. A path counts from `root`, or else from the project's root. */
 export function toKey(key: unknown, root?: string): Key {
   if (typeof key !== 'string' || key === '') {
     throw invalidArgument(`The key must be a non-empty string, not ${key === '' ? 'an empty one' : typeOf(key)}.`);
@@ -26,19 +27,24 @@ export function isAbsolute(key: string): boolean {
   return /^(file:\/\/|[/\\]|[a-z]:[/\\])/i.test(key);
 }
 
-/** Compares text and normalises nothing: a URL parser would drop the `#a` that tells a file's keys apart. */
-export function fromRoot(
-  key: string,
-  root = projectRoot(),
-  windows = process.platform === 'win32',
-): string | undefined {
-  let file = key.startsWith('file://') ? key.slice(5).replace(/(%[\dA-F]{2})+/gi, decodeEscapes) : key;
-  if (file !== key) file = file.replace(windows ? /^\/\/\/(?=\w:)/ : /^\/\/(?=\/)/, '');
-  if (windows) file = file.replaceAll('\\', '/');
-  const prefix = (windows ? root.replaceAll('\\', '/') : root).replace(/\/?$/, '/');
+/**
+ * The path from `root` to a file or file URL, with `/` on every system. Returns nothing for one outside the root.
+ * It compares text and normalises nothing, since a URL parser would drop the `#name` that tells a file's keys apart.
+ */
+export function fromRoot(key: string, root = projectRoot(), platform = process.platform): string | undefined {
+  const isWindows = platform === 'win32';
+  const withSlashes = (text: string): string => (isWindows ? text.replaceAll('\\', '/') : text);
+  const file = withSlashes(key.startsWith('file://') ? pathInUrl(key, platform) : key);
+  const prefix = withSlashes(root).replace(/\/?$/, '/');
   const head = `${file}/`.slice(0, prefix.length);
-  if (windows ? head.toLowerCase() !== prefix.toLowerCase() : head !== prefix) return undefined;
-  return file.slice(prefix.length) || '.';
+  const isInside = isWindows ? head.toLowerCase() === prefix.toLowerCase() : head === prefix;
+  return isInside ? file.slice(prefix.length) || '.' : undefined;
+}
+
+/** `file:///a` becomes `/a`, and on Windows `file:///C:/a` becomes `C:/a`. A server's share keeps its two slashes. */
+function pathInUrl(url: string, platform: NodeJS.Platform): string {
+  const decoded = url.slice('file:'.length).replace(/(%[\dA-F]{2})+/gi, decodeEscapes);
+  return decoded.replace(platform === 'win32' ? /^\/\/\/(?=\w:)/ : /^\/\/(?=\/)/, '');
 }
 
 function decodeEscapes(escapes: string): string {

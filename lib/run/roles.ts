@@ -15,11 +15,11 @@ export type Role =
   | 'in-band'
   | 'script';
 
-/** By their place in Playwright's package. */
-const PLAYWRIGHT_SCRIPTS: [RegExp, Role][] = [
-  [/\/cli\.js$/, 'playwright-runner'],
-  [/\/lib\/loader\/\w+\.js$/, 'playwright-loader'],
-  [/\/lib\/(worker\/\w+|common\/process)\.js$/, 'playwright-worker'],
+/** Playwright's scripts, by their paths inside its package. */
+const PLAYWRIGHT_SCRIPTS: { ending: RegExp; role: Role }[] = [
+  { ending: /\/cli\.js$/, role: 'playwright-runner' },
+  { ending: /\/lib\/loader\/\w+\.js$/, role: 'playwright-loader' },
+  { ending: /\/lib\/(worker\/\w+|common\/process)\.js$/, role: 'playwright-worker' },
 ];
 const JEST_OR_VITEST_WORKER = /\/(jest-worker\/build|vitest\/dist\/workers|tinypool\/dist)\/[\w/-]+\.m?js$/;
 const MOCHA_OR_AVA_WORKER = /\/(mocha\/lib\/nodejs\/worker|ava\/lib\/worker\/base)(\.c?js)?$/;
@@ -50,9 +50,10 @@ export function playwrightBehind(script: string): PlaywrightScript | undefined {
   if (!/[/\\](cli(\.js)?|\.?bin[/\\][^/\\]+|(loader|worker|common)[/\\]\w+\.js)$/.test(script)) return undefined;
   try {
     const file = require.resolve(script).replaceAll('\\', '/');
-    const [place, role] = PLAYWRIGHT_SCRIPTS.find(([pattern]) => pattern.test(file)) ?? [];
-    if (!place || !role) return undefined;
-    const { name, version, exports } = JSON.parse(fs.readFileSync(file.replace(place, '/package.json'), 'utf8'));
+    const known = PLAYWRIGHT_SCRIPTS.find(({ ending }) => ending.test(file));
+    if (!known) return undefined;
+    const { ending, role } = known;
+    const { name, version, exports } = JSON.parse(fs.readFileSync(file.replace(ending, '/package.json'), 'utf8'));
     // Forks such as patchright keep the layout.
     const isPlaywright = /^(playwright|patchright|@playwright\/.+)$/.test(name) || exports?.['./lib/program'];
     return isPlaywright ? { role, file, name, version } : undefined;
@@ -61,14 +62,20 @@ export function playwrightBehind(script: string): PlaywrightScript | undefined {
   }
 }
 
-/** The flags of `playwright test` that we read, and those whose value may look like a flag. */
-const FLAGS = { config: 'c', grep: 'g', 'grep-invert': 'G', workers: 'j', tsconfig: '', browser: '' };
+/** The flags of `playwright test` that we read, and those whose value may look like a flag, as in `-g -cart`. */
+const FLAGS = {
+  config: { type: 'string', short: 'c' },
+  grep: { type: 'string', short: 'g' },
+  'grep-invert': { type: 'string', short: 'G' },
+  workers: { type: 'string', short: 'j' },
+  tsconfig: { type: 'string' },
+  browser: { type: 'string' },
+} as const;
 
 /** The value of a flag on Playwright's command line, in any of its forms. */
 export function flagIn(argv: string[], name: keyof typeof FLAGS): string | undefined {
-  const specs = Object.entries(FLAGS).map(([long, short]) => [long, { type: 'string', ...(short && { short }) }]);
-  // The value of `-u` is optional, which this parser cannot be told.
+  // `-u` may have a value attached. It is cut off, or the parser would find `-c` inside `-uchanged`.
   const args = argv.map((word) => (word.startsWith('-u') ? '-u' : word));
-  const { values } = parseArgs({ args, options: Object.fromEntries(specs), strict: false });
-  return Reflect.get(values, name)?.toString();
+  const { values } = parseArgs({ args, options: FLAGS, strict: false });
+  return values[name]?.toString();
 }

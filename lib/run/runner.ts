@@ -1,17 +1,18 @@
-// Which process is the runner, and what this one is to it. The answer is noted in the environment at import, for the
-// processes that we start.
+// Finds which process is the runner, and what this process is to it. A run is known by its runner, so all who agree on
+// that share their keys. At import, the answer is left in a variable as a note for the processes that we start.
 import os from 'node:os';
 import path from 'node:path';
 import { inspect, readProc, self } from '../store/files/liveness.js';
 import { flagIn, type Role, roleOf } from './roles.js';
 
+/** What WORKER_ONCE_RUNNER holds, as JSON. Copies of other releases read it too. */
 interface RunnerNote {
   pid: number;
-  /** Missing where it takes a slow call to learn it. */
+  /** When the runner started. It is missing where only a slow program could tell us. */
   start?: string;
   /** The start that names the run's folder, if workers made that folder before the runner had left them a note. */
   adoptedStart?: string;
-  /** As the runner has them: a child's may differ. */
+  /** The runner's working folder and temp folder. A child may have others, and must still find the same run. */
   cwd: string;
   tmp: string;
   /** Playwright's config, or the folder that holds it. */
@@ -20,15 +21,22 @@ interface RunnerNote {
   nodeTest?: boolean;
 }
 
-/** Whether our parent gave us this variable without having it itself. Nothing if we cannot tell. */
-function isGivenByParent(variable: string): boolean | undefined {
-  if (!process.env[variable]) return false;
-  // Pid 1 may have adopted a script whose parent is gone.
-  const parentEnv = process.ppid > 1 && readProc(`${process.ppid}/environ`);
-  return parentEnv ? !`\0${parentEnv}`.includes(`\0${variable}=`) : undefined;
+/** A test runner sets a variable for its workers. Their own children have it too, but only by inheritance. */
+function sourceOf(variable: string): 'unset' | 'set by parent' | 'inherited' | 'unknown' {
+  if (!process.env[variable]) return 'unset';
+  // Pid 1 may have adopted a script whose real parent is gone, so its variables say nothing.
+  const parentEnv = process.ppid > 1 ? readProc(`${process.ppid}/environ`) : undefined;
+  if (!parentEnv) return 'unknown';
+  const parentHasIt = parentEnv.split('\0').some((entry) => entry.startsWith(`${variable}=`));
+  return parentHasIt ? 'inherited' : 'set by parent';
 }
 
-/** Loaded late, as it costs milliseconds and megabytes. */
+function mayBeSetByParent(variable: string): boolean {
+  const source = sourceOf(variable);
+  return source === 'set by parent' || source === 'unknown';
+}
+
+/** node:worker_threads is loaded only when this is asked, as it costs milliseconds and megabytes. */
 function isMainThread(): boolean {
   return require('node:worker_threads').isMainThread;
 }
@@ -42,48 +50,65 @@ function readNote(): RunnerNote | undefined {
   }
 }
 
-function findRole(inherited?: RunnerNote): Role {
+function findRole(inherited: RunnerNote | undefined): Role {
   const byCommand = roleOf(process.argv, process.env);
-  // Before its loader got a file of its own, Playwright started it as a worker without an index.
-  const sharesScript = byCommand === 'playwright-worker' && process.argv[1]?.endsWith('process.js');
-  if (sharesScript && !process.env.TEST_WORKER_INDEX) return 'playwright-loader';
+  // Older versions of Playwright start the loader with the same script as a worker, but give it no worker index.
+  const hasSharedScript = byCommand === 'playwright-worker' && process.argv[1]?.endsWith('process.js');
+  if (hasSharedScript && !process.env.TEST_WORKER_INDEX) return 'playwright-loader';
   if (byCommand !== 'script') return byCommand;
-  // The workers of `node --test` and `bun test --parallel` look like any script, but for a variable.
-  if ((isGivenByParent('NODE_TEST_CONTEXT') ?? !inherited?.nodeTest) && isMainThread()) return 'worker';
-  if (!inherited && (isGivenByParent('BUN_TEST_WORKER_ID') ?? true)) return 'worker';
+  // The workers of `node --test` and `bun test --parallel` look like any script, and only a variable shows them.
+  if (isNodeTestWorker(inherited)) return 'worker';
+  if (!inherited && mayBeSetByParent('BUN_TEST_WORKER_ID')) return 'worker';
+  // A script joins the run of the process that started it. `node --test` always begins a run of its own.
   return inherited && !process.execArgv.includes('--test') ? 'script' : 'runner';
 }
 
-function findRunner(role: Role, inherited?: RunnerNote): RunnerNote {
+function isNodeTestWorker(inherited: RunnerNote | undefined): boolean {
+  const source = sourceOf('NODE_TEST_CONTEXT');
+  // Without /proc, only the note can tell us that a process above us already had the variable.
+  const isSetByParent = source === 'unknown' ? !inherited?.nodeTest : source === 'set by parent';
+  return isSetByParent && isMainThread();
+}
+
+function findRunner(role: Role, inherited: RunnerNote | undefined): RunnerNote {
   if (role === 'script' && inherited) return inherited;
-  const pid = isRunner(role) || role === 'in-band' || !isMainThread() ? process.pid : process.ppid;
-  const start = inspect(pid)?.start ?? (pid === process.pid && isMainThread() ? self.start : undefined);
-  // A note about any other process belongs to an outer run.
-  if (inherited?.pid === pid && (!start || start === inherited.start)) return inherited;
-  // An editor's runner may never import the library, and then its children have no note.
-  const parentArgv = isPlaywrightChild(role) ? readProc(`${process.ppid}/cmdline`)?.split('\0') : undefined;
-  const argv = role === 'playwright-runner' ? process.argv : parentArgv;
-  const config = argv && path.resolve(flagIn(argv, 'config') ?? '');
-  return { pid, start, cwd: process.cwd(), tmp: os.tmpdir(), config };
+  const isInRunnersProcess = isRunner(role) || role === 'in-band' || !isMainThread();
+  const pid = isInRunnersProcess ? process.pid : process.ppid;
+  // Without /proc, only the runner's main thread knows when the runner started.
+  const ownStart = isInRunnersProcess && isMainThread() ? self.start : undefined;
+  const start = inspect(pid)?.start ?? ownStart;
+  // A note about any other process belongs to an outer run, as when a test starts Playwright.
+  const isAboutOurRunner = inherited?.pid === pid && (!start || start === inherited.start);
+  if (isAboutOurRunner) return inherited;
+  return { pid, start, cwd: process.cwd(), tmp: os.tmpdir(), config: findConfig(role) };
+}
+
+/** An editor's runner may never import the library. Its children then get no note, and read its command line. */
+function findConfig(role: Role): string | undefined {
+  let argv: string[] | undefined;
+  if (role === 'playwright-runner') argv = process.argv;
+  else if (isPlaywrightChild(role)) argv = readProc(`${process.ppid}/cmdline`)?.split('\0');
+  return argv && path.resolve(flagIn(argv, 'config') ?? '');
 }
 
 const inherited = readNote();
 export const role: Role = findRole(inherited);
 export const runner: RunnerNote = findRunner(role, inherited);
-passNoteOn();
-/** For mode.ts, which may be loaded only after a global setup has changed them. */
+updateNote({});
+/** mode.ts needs these, but may be loaded only after a global setup has changed them. */
 export const variablesAtImport = role === 'playwright-runner' ? { ...process.env } : undefined;
 
-export function passNoteOn(config = runner.config): void {
-  runner.config = config;
+/** Adds what we have learnt about the runner, and passes it on to the processes that we start from now on. */
+export function updateNote(learnt: Partial<RunnerNote>): void {
+  Object.assign(runner, learnt);
   const nodeTest = Boolean(process.env.NODE_TEST_CONTEXT);
   process.env.WORKER_ONCE_RUNNER = JSON.stringify({ ...runner, nodeTest });
 }
 
 /** Whether a program that we do not know has forked this process, perhaps as one of a pool that expects to share. */
 export function isUnknownFork(): boolean {
-  const isWatched = isGivenByParent('WATCH_REPORT_DEPENDENCIES') ?? true;
-  return role === 'runner' && Boolean(process.send) && !isWatched && !isTestRunner();
+  const isUnderNodeWatch = mayBeSetByParent('WATCH_REPORT_DEPENDENCIES');
+  return role === 'runner' && Boolean(process.send) && !isUnderNodeWatch && !isTestRunner();
 }
 
 /** Whether this process runs a test tool that we know, and not a script of the user's. */
@@ -99,12 +124,13 @@ export function isPlaywrightChild(which = role): boolean {
   return which === 'playwright-worker' || which === 'playwright-loader' || which === 'handler-process';
 }
 
+/** The `worker` in a record of a process that only loads test files. */
 export const LOADER = 'loader';
 
 /** How records and messages name this process, besides its pid. */
 export function workerName(): string | undefined {
   if (role === 'playwright-loader' || role === 'handler-process') return LOADER;
-  // A runner that a worker has started inherits its index.
+  // A runner that a worker has started inherits that worker's index, which is not its own.
   if (role === 'playwright-runner') return undefined;
   return process.env.TEST_WORKER_INDEX ?? process.env.JEST_WORKER_ID ?? process.env.VITEST_WORKER_ID;
 }

@@ -31,15 +31,15 @@ test('a path inside the project and its URL are one key, unlike any other', asyn
 test('paths count from the root by whole segments, on Windows too', () => {
   const { fromRoot } = require(path.join(staged, 'dist/run/keys.js'));
   const cases = [
-    ['/app/a.ts', '/app', false, 'a.ts'],
-    ['/apple/a.ts', '/app', false, undefined],
-    ['/App/a.ts', '/app', false, undefined],
-    ['/app/a\\b', '/app', false, 'a\\b'],
-    ['file:///a.ts', '/', false, 'a.ts'],
-    ['C:\\my app\\e2e\\a.ts', 'c:\\my app', true, 'e2e/a.ts'],
-    ['file:///C:/my%20app/e2e/a.ts', 'c:\\my app', true, 'e2e/a.ts'],
-    ['file://host/share/a.ts', '\\\\host\\share', true, 'a.ts'],
-    ['D:\\my app\\a.ts', 'c:\\my app', true, undefined],
+    ['/app/a.ts', '/app', 'linux', 'a.ts'],
+    ['/apple/a.ts', '/app', 'linux', undefined],
+    ['/App/a.ts', '/app', 'linux', undefined],
+    ['/app/a\\b', '/app', 'linux', 'a\\b'],
+    ['file:///a.ts', '/', 'linux', 'a.ts'],
+    ['C:\\my app\\e2e\\a.ts', 'c:\\my app', 'win32', 'e2e/a.ts'],
+    ['file:///C:/my%20app/e2e/a.ts', 'c:\\my app', 'win32', 'e2e/a.ts'],
+    ['file://host/share/a.ts', '\\\\host\\share', 'win32', 'a.ts'],
+    ['D:\\my app\\a.ts', 'c:\\my app', 'win32', undefined],
   ];
-  for (const [key, root, windows, expected] of cases) assert.equal(fromRoot(key, root, windows), expected, key);
+  for (const [key, root, platform, expected] of cases) assert.equal(fromRoot(key, root, platform), expected, key);
 });

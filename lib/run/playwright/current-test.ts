@@ -2,12 +2,12 @@
 
 import { createRequire } from 'node:module';
 import path from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { stripVTControlCharacters } from 'node:util';
-import type { Location, TestInfo } from '@playwright/test';
+import type { TestInfo } from '@playwright/test';
+import { captureCaller } from '../../stack.js';
 import type { ProjectId } from '../../store/records.js';
 import { playwrightBehind } from '../roles.js';
-import { passNoteOn, runner } from '../runner.js';
+import { runner, updateNote } from '../runner.js';
 import { checksum, identifyProject } from './project.js';
 
 type Playwright = typeof import('@playwright/test');
@@ -31,8 +31,9 @@ export function loadPlaywright(): Playwright {
   if (playwright) return playwright;
   const script = playwrightBehind(process.argv[1] ?? '');
   const from = script?.file ?? path.join(runner.cwd, 'package.json');
-  const name = script && !script.name.startsWith('@playwright/') ? script.name : 'playwright';
-  playwright = createRequire(from)(script ? `${name}/test` : '@playwright/test') as Playwright;
+  // The runner may be a fork such as patchright. Behind `@playwright/test` stands the package `playwright`.
+  const runnersPackage = script?.name.startsWith('@playwright/') ? 'playwright' : script?.name;
+  playwright = createRequire(from)(runnersPackage ? `${runnersPackage}/test` : '@playwright/test') as Playwright;
   return playwright;
 }
 
@@ -48,22 +49,22 @@ export function findTest(): CurrentTest | undefined {
   const info = testInfo();
   if (!info) return undefined;
   // Without /proc, a worker of an editor has no other way to learn it.
-  if (!runner.config) passNoteOn(info.config.configFile ?? runner.cwd);
+  if (!runner.config) updateNote({ config: info.config.configFile ?? runner.cwd });
   project ??= identifyProject(info.project, info.config.projects);
-  // Taken now, while the caller is on the stack. Its text is only made if there is a step.
-  const trace: { stack?: string } = {};
-  Error.captureStackTrace(trace);
+  const findCaller = captureCaller();
 
   async function step<R>(title: string, body: () => R | Promise<R>): Promise<R> {
     let result: Promise<R> | undefined;
-    const run = (): Promise<R> => {
+    const runBodyOnce = (): Promise<R> => {
       result ??= new Promise((resolve) => resolve(body()));
       return result;
     };
-    // The body's own result goes to the caller, whatever Playwright makes of it.
-    const { test } = loadPlaywright();
-    if (testInfo() === info) await Promise.allSettled([test.step(title, run, { location: callerIn(trace) })]);
-    return run();
+    // A step belongs to the test that runs now. If ours is over, or Playwright refuses the step, the body runs without one.
+    if (testInfo() === info) {
+      await Promise.allSettled([loadPlaywright().test.step(title, runBodyOnce, { location: findCaller() })]);
+    }
+    // The caller gets the body's own result or error, whatever Playwright has made of it.
+    return runBodyOnce();
   }
   const skippedBefore = info.expectedStatus === 'skipped';
   const wasSkipped = (): boolean => !skippedBefore && info.expectedStatus === 'skipped';
@@ -85,28 +86,19 @@ function checksumOfTestUrl(): string | undefined {
   return typeof options.baseURL === 'string' ? checksum(options.baseURL) : undefined;
 }
 
-/** The first frame outside the library. We read the text, since only there has Playwright applied the source maps. */
-function callerIn({ stack = '' }: { stack?: string }): Location | undefined {
-  const frames = stack.split('\n').flatMap((text): Location[] => {
-    const pattern = text.endsWith(')') ? /^ +at .*? \((.+):(\d+):(\d+)\)$/ : /^ +at (?:async )?(.+):(\d+):(\d+)$/;
-    const [, name, line, column] = pattern.exec(text) ?? [];
-    const file = name?.startsWith('file:') ? fileURLToPath(name) : name;
-    return file ? [{ file, line: Number(line), column: Number(column) }] : [];
-  });
-  const library = path.join(frames[0]?.file ?? '', '..', '..', '..', path.sep);
-  return frames.find(({ file }) => !file.startsWith(library));
-}
-
 const TIMEOUT = /^((Test|Worker teardown|"\w+" (hook|modifier)|Fixture ".*") timeout of \d|Tearing down ".*" exceeded)/;
 
+/** Returns a function that tells whether the test has timed out or been interrupted since now. */
 function watchForEnd(info: TestInfo): () => boolean {
   const before = { status: info.status, errors: info.errors.length, duration: info.duration };
   return () => {
     if ((info.status === 'timedOut' || info.status === 'interrupted') && info.status !== before.status) return true;
-    // After a failed soft assertion the status stays. A timeout then shows among the errors, and an interruption only
-    // in `duration`, which is set when Playwright stops waiting for the test's body.
+    // After a failed soft assertion the status stays `failed`. A timeout then shows only among the errors.
     const newErrors = info.errors.slice(before.errors);
     if (newErrors.some(({ message = '' }) => TIMEOUT.test(stripVTControlCharacters(message)))) return true;
-    return info.status === 'failed' && info.expectedStatus !== 'failed' && before.duration === 0 && info.duration > 0;
+    // An interruption then shows only in `duration`, which Playwright sets when it stops waiting for the test's body.
+    const hasFailed = info.status === 'failed' && info.expectedStatus !== 'failed';
+    const hasBodyEnded = before.duration === 0 && info.duration > 0;
+    return hasFailed && hasBodyEnded;
   };
 }

@@ -72,15 +72,27 @@ export function renameFolder(from: string, to: string, patience?: number): boole
   return retryWhileBusy(rename, { patience });
 }
 
-/** By hand, since `fs.rmSync` in some versions of Node leaves Windows paths with accents in place. */
-export function deleteTree(entry: string, isFolder = ifPresent(() => fs.lstatSync(entry))?.isDirectory()): undefined {
-  if (!isFolder) return void retryWhileBusy(() => ifPresent(() => fs.unlinkSync(entry)));
+/** We do not use `fs.rmSync`, since in some versions of Node it leaves Windows paths with accents in place. */
+export function deleteTree(entry: string): void {
+  const isFolder = ifPresent(() => fs.lstatSync(entry))?.isDirectory();
+  if (isFolder) deleteFolder(entry);
+  else deleteFile(entry);
+}
+
+function deleteFile(file: string): void {
+  retryWhileBusy(() => ifPresent(() => fs.unlinkSync(file)));
+}
+
+function deleteFolder(folder: string): void {
   const emptyAndDelete = (): void => {
-    const inside = retryWhileBusy(() => ifPresent(() => fs.readdirSync(entry, { withFileTypes: true })));
-    for (const one of inside ?? []) deleteTree(path.join(entry, one.name), one.isDirectory());
-    retryWhileBusy(() => ifPresent(() => fs.rmdirSync(entry)));
+    const entries = retryWhileBusy(() => ifPresent(() => fs.readdirSync(folder, { withFileTypes: true }))) ?? [];
+    for (const entry of entries) {
+      if (entry.isDirectory()) deleteFolder(path.join(folder, entry.name));
+      else deleteFile(path.join(folder, entry.name));
+    }
+    retryWhileBusy(() => ifPresent(() => fs.rmdirSync(folder)));
   };
-  // Another process may still be writing a draft.
+  // Another process may write a draft into the folder between our emptying and deleting it.
   retryWhileBusy(emptyAndDelete, { willPass: (error) => codeOf(error) === 'ENOTEMPTY' });
 }
 
@@ -101,7 +113,7 @@ export function discard(folder: string): 'removed' | 'missing' | 'refused' {
 }
 
 /** Makes a folder, or checks that the one there is the user's own. Returns its status. */
-export function ownFolder(folder: string): fs.Stats {
+export function makeOwnFolder(folder: string): fs.Stats {
   // A recursive `mkdir` gives its mode to the parents too, and `node_modules/.cache` belongs to other tools as well.
   if (!fs.existsSync(path.dirname(folder))) fs.mkdirSync(path.dirname(folder), { recursive: true });
   fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
@@ -112,6 +124,6 @@ export function ownFolder(folder: string): fs.Stats {
 }
 
 /** Values are often credentials. */
-export function privateFolder(folder: string): void {
-  if (ownFolder(folder).mode & 0o077) fs.chmodSync(folder, 0o700);
+export function makePrivateFolder(folder: string): void {
+  if (makeOwnFolder(folder).mode & 0o077) fs.chmodSync(folder, 0o700);
 }

@@ -1,18 +1,14 @@
-// The folders of runs and of `persist` values: naming, opening and sweeping them.
+// Opens the stores on files: that of a run, in the user's folder of runs, and the cache of `persist` values.
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { wallClock } from '../../clock.js';
-import { debug } from '../../errors.js';
-import { isOld } from '../expiry.js';
-import { hash } from '../series.js';
-import { deleteTree, discard, ownFolder, privateFolder, renameFolder, SHORT_PATIENCE } from './disk.js';
+import { makeOwnFolder, makePrivateFolder } from './disk.js';
 import { FileStore } from './file-store.js';
-import { isAlive, type ProcessIdentity, pidSpace } from './liveness.js';
+import { pidSpace } from './liveness.js';
+import { type RemoveDeadRun, sweepRunsBeside } from './runs.js';
 
-/** Gets the records of a run that nobody cleaned up. `remove` deletes them, and is true for the one caller that did. */
-export type RemoveDeadRun = (dead: FileStore, remove: () => boolean) => void;
-
+/** The folder that holds all runs of this user. */
 export function runsFolder(parent: string): string {
   return path.join(parent, `worker-once-${userName().replace(/[^\w.-]/g, '_')}`);
 }
@@ -25,82 +21,53 @@ function userName(): string {
   }
 }
 
-export function runFolder(runs: string, { pid, start }: ProcessIdentity): string {
-  return path.join(runs, `run-${pid}-${start}-${pidSpace}`);
-}
-
-export function namedFolder(runs: string, name: string): string {
-  return path.join(runs, `named-${hash(name)}`);
-}
-
 export function openRun(folder: string, removeDeadRun: RemoveDeadRun): FileStore {
-  // A laptop's name can change with its network, and an unnamed run is on one machine anyway.
-  return new FileStore({ path: folder, prepare: () => prepareRun(folder, [''], '', removeDeadRun) });
-}
-
-/** The roster lies beside the run, so that it outlasts a cleanup and expires with the run. */
-export function openNamedRun(folder: string, removeDeadRun: RemoveDeadRun): { store: FileStore; roster: FileStore } {
   const prepare = (): string => {
-    const place = prepareRun(folder, ['roster', 'run'], os.hostname(), removeDeadRun);
-    fs.utimesSync(folder, wallClock() / 1000, wallClock() / 1000);
-    return place;
+    prepareRunsFolder(folder, removeDeadRun);
+    makeRunFolder(folder);
+    // An unnamed run is on one machine, so its place leaves out the host's name, which a new network can change.
+    return placeOf({ host: '', folderId: '' });
   };
-  const open = (part: string): FileStore => new FileStore({ path: path.join(folder, part), prepare });
-  return { store: open('run'), roster: open('roster') };
+  return new FileStore({ path: folder, prepare });
 }
 
-function prepareRun(folder: string, parts: string[], host: string, removeDeadRun: RemoveDeadRun): string {
-  const runs = path.dirname(folder);
-  privateFolder(runs);
-  // Our own run is not over, unless it is a named one that has expired.
-  const others = fs.readdirSync(runs).filter((name) => name !== path.basename(folder) || name.startsWith('named-'));
-  for (const name of others) sweep(path.join(runs, name), removeDeadRun);
-  // The folder above is private, and a check here could race with a cleanup.
-  for (const part of parts) fs.mkdirSync(path.join(folder, part), { recursive: true, mode: 0o700 });
-  return `${host} ${pidSpace} `;
+/** The roster lies beside the run's records, so that it outlasts a cleanup but expires with them. */
+export function openNamedRun(folder: string, removeDeadRun: RemoveDeadRun): { store: FileStore; roster: FileStore } {
+  const [records, roster] = [path.join(folder, 'run'), path.join(folder, 'roster')];
+  const prepare = (): string => {
+    prepareRunsFolder(folder, removeDeadRun);
+    makeRunFolder(roster);
+    makeRunFolder(records);
+    // The folder's time says when the run was last used, and so when it expires.
+    fs.utimesSync(folder, wallClock() / 1000, wallClock() / 1000);
+    return placeOf({ host: os.hostname(), folderId: '' });
+  };
+  return { store: new FileStore({ path: records, prepare }), roster: new FileStore({ path: roster, prepare }) };
+}
+
+function prepareRunsFolder(ownRun: string, removeDeadRun: RemoveDeadRun): void {
+  makePrivateFolder(path.dirname(ownRun));
+  sweepRunsBeside(ownRun, removeDeadRun);
+}
+
+/** Its owner is not checked: the folder of runs above it is private, and a cleanup may remove it under the check. */
+function makeRunFolder(folder: string): void {
+  fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
 }
 
 export function openCache(parent: string): FileStore {
-  // The folder is named for the format.
+  // The folder's name is the version of the format, so that a later format can lie beside this one.
   const folder = path.join(parent, 'v1');
   const prepare = (): string => {
-    ownFolder(parent);
-    privateFolder(folder);
-    return `${os.hostname()} ${pidSpace} ${fs.statSync(folder).ino}`;
+    makeOwnFolder(parent);
+    makePrivateFolder(folder);
+    // A copy of the cache has another inode, so nobody waits there for a maker that works in the original.
+    return placeOf({ host: os.hostname(), folderId: fs.statSync(folder).ino });
   };
   return new FileStore({ path: folder, prepare, isCache: true });
 }
 
-/** Removes a run that nobody cleaned up, once it is over. */
-function sweep(folder: string, removeDeadRun: RemoveDeadRun): void {
-  const [kind, pid, start = '', space] = path.basename(folder).split('-');
-  try {
-    const { mtimeMs, ctimeMs } = fs.lstatSync(folder);
-    const hasEnded = (): boolean => (space === pidSpace ? !isAlive({ pid: Number(pid), start }) : isOld(mtimeMs));
-    if (kind === 'trash') deleteTree(folder);
-    else if (kind === 'expired' && isOld(ctimeMs)) discard(folder);
-    else if (kind === 'run' && hasEnded()) removeDeadRun(openDeadRun(folder), () => discard(folder) === 'removed');
-    else if (kind === 'named' && isOld(mtimeMs)) {
-      const life = hash(path.basename(folder) + mtimeMs);
-      removeDeadRun(openDeadRun(path.join(folder, 'run')), () => expire(folder, life));
-    }
-  } catch (error) {
-    debug('could not sweep %s: %s', folder, error); // Another process is at it, or the next run will be.
-  }
-}
-
-/** It is read like a cache, so that a damaged or deleted record does not keep it from being removed. */
-function openDeadRun(folder: string): FileStore {
-  return new FileStore({ path: folder, prepare: () => 'nowhere', isCache: true });
-}
-
-/**
- * Two processes may both find a named run expired, and the slower must not remove the run that the faster has begun
- * since. So both rename it to one name, which the roster keeps taken for a day.
- */
-function expire(folder: string, life: string): boolean {
-  const expired = path.join(path.dirname(folder), `expired-${life}`);
-  if (!renameFolder(folder, expired, SHORT_PATIENCE)) return false;
-  for (const part of fs.readdirSync(expired)) if (part !== 'roster') deleteTree(path.join(expired, part));
-  return true;
+/** Processes with the same place can check each other's pids. Copies of other releases build the same text. */
+function placeOf({ host, folderId }: { host: string; folderId: number | '' }): string {
+  return `${host} ${pidSpace} ${folderId}`;
 }

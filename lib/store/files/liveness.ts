@@ -5,8 +5,17 @@ import { codeOf } from '../../errors.js';
 
 export interface ProcessIdentity {
   pid: number;
-  /** Tells it from other processes with that pid: boot and tick from /proc, or else `t` and a time. */
+  /** Tells the process from others that had its pid. It is the boot and tick from /proc, or else `t` and a time. */
   start: string;
+}
+
+export function startFromTime(time: number): string {
+  return `t${Math.round(time)}`;
+}
+
+/** The reverse of `startFromTime`. Returns nothing for a start that came from /proc. */
+export function startTimeOf({ start }: ProcessIdentity): number | undefined {
+  return start.startsWith('t') ? Number(start.slice(1)) : undefined;
 }
 
 type Reader = (file: string, encoding: 'utf8') => string;
@@ -30,14 +39,18 @@ export const pidSpace: string = (hasProc && readProc('self/ns/pid', fs.readlinkS
 
 export const self: ProcessIdentity = {
   pid: process.pid,
-  start: inspect(process.pid)?.start ?? `t${Math.round(require('node:perf_hooks').performance.timeOrigin)}`,
+  start: inspect(process.pid)?.start ?? startFromTime(require('node:perf_hooks').performance.timeOrigin),
 };
 
+/** Reads a process's start and state from /proc. Returns nothing if there is no such process, or no /proc. */
 export function inspect(pid: number): { start: string; zombie: boolean } | undefined {
   const stat = hasProc && readProc(`${pid}/stat`);
   if (!stat) return undefined;
+  // The fields are counted from the end of the program's name, which may itself hold spaces and brackets.
   const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-  return { start: `${boot}x${fields[19]}`, zombie: fields[0] === 'Z' || fields[0] === 'X' };
+  const state = fields[0];
+  const startTick = fields[19];
+  return { start: `${boot}x${startTick}`, zombie: state === 'Z' || state === 'X' };
 }
 
 /** In doubt a process lives: a wrong "dead" would make a second maker. */
@@ -49,23 +62,31 @@ export function isAlive(owner: ProcessIdentity): boolean {
     if (codeOf(error) === 'ESRCH') return false;
   }
   // A pid that exists may be a zombie's, or another process's by now.
-  if (owner.start.startsWith('t')) return !isKnownImpostor(owner);
+  const startTime = startTimeOf(owner);
+  if (startTime !== undefined) return !isPidKnownToBeReused(owner.pid, startTime);
   const found = inspect(owner.pid);
   return !found || (!found.zombie && found.start === owner.start);
 }
 
-const verdicts = new Map<string, { impostor: boolean; askAt: number; asked: number }>();
+/** What we know of each owner's pid, and when to ask the system about it next. */
+const verdicts = new Map<string, { isReused: boolean; askAt: number; timesAsked: number }>();
 
-/** Without /proc, every waiter starts a program to learn this. So we ask seldom, and the answer serves a later look. */
-function isKnownImpostor({ pid, start }: ProcessIdentity): boolean {
-  const verdict = verdicts.get(`${pid} ${start}`) ?? { impostor: false, askAt: elapsed() + 10_000, asked: 0 };
-  verdicts.set(`${pid} ${start}`, verdict);
-  if (!verdict.impostor && elapsed() >= verdict.askAt) {
-    verdict.askAt = elapsed() + 60_000 * 2 ** verdict.asked++;
+/**
+ * Without /proc, each waiter must start a program to learn whether another process has the owner's pid by now. So it
+ * first asks after 10 s, and then ever more seldom. It does not wait for the answer, which serves a later poll.
+ */
+function isPidKnownToBeReused(pid: number, ownersStart: number): boolean {
+  const owner = `${pid} ${ownersStart}`;
+  const verdict = verdicts.get(owner) ?? { isReused: false, askAt: elapsed() + 10_000, timesAsked: 0 };
+  verdicts.set(owner, verdict);
+  if (!verdict.isReused && elapsed() >= verdict.askAt) {
+    verdict.askAt = elapsed() + 60_000 * 2 ** verdict.timesAsked;
+    verdict.timesAsked++;
     const { askStartLater }: typeof import('./start-time.js') = require('./start-time.js');
     askStartLater(pid, (time) => {
-      verdict.impostor ||= time > Number(start.slice(1)) + 1000;
+      // `ps` tells the time only to the second.
+      if (time > ownersStart + 1000) verdict.isReused = true;
     });
   }
-  return verdict.impostor;
+  return verdict.isReused;
 }

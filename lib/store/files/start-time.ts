@@ -7,13 +7,13 @@ const PATIENCE = 60_000;
 
 /** It blocks, so it is only for a worker that cannot find its run otherwise. */
 export function askStart(pid: number): number | undefined {
-  const [program, args, options] = question(pid);
+  const { program, args, options } = commandFor(pid);
   return parse(spawnSync(program, args, { ...options, encoding: 'utf8', timeout: PATIENCE }).stdout);
 }
 
 /** Neither blocks nor keeps the process alive. If the system does not say, `hear` gets 0, or nothing. */
 export function askStartLater(pid: number, hear: (time: number) => void): void {
-  const [program, args, options] = question(pid);
+  const { program, args, options } = commandFor(pid);
   try {
     const child = execFile(program, args, options, (_, output) => hear(parse(output) ?? 0));
     child.stdin?.destroy();
@@ -24,14 +24,22 @@ export function askStartLater(pid: number, hear: (time: number) => void): void {
   }
 }
 
-function question(pid: number): [string, string[], { env: NodeJS.ProcessEnv; windowsHide: true }] {
-  const options = { env: { ...process.env, LC_ALL: 'C', TZ: 'UTC' }, windowsHide: true } as const;
-  if (process.platform !== 'win32') return ['ps', ['-o', 'lstart=', '-p', String(pid)], options];
-  const script = `(Get-Process -Id ${pid}).StartTime.ToUniversalTime().ToString('o')`;
-  return ['powershell.exe', ['-NoProfile', '-NonInteractive', '-Command', script], options];
+interface Command {
+  program: string;
+  args: string[];
+  options: { env: NodeJS.ProcessEnv; windowsHide: true };
 }
 
-function parse(output?: string): number | undefined {
+function commandFor(pid: number): Command {
+  const options = { env: { ...process.env, LC_ALL: 'C', TZ: 'UTC' }, windowsHide: true } as const;
+  if (process.platform !== 'win32') return { program: 'ps', args: ['-o', 'lstart=', '-p', String(pid)], options };
+  const script = `(Get-Process -Id ${pid}).StartTime.ToUniversalTime().ToString('o')`;
+  return { program: 'powershell.exe', args: ['-NoProfile', '-NonInteractive', '-Command', script], options };
+}
+
+function parse(output: string | undefined): number | undefined {
   const text = output?.trim();
-  return (text && Date.parse(process.platform === 'win32' ? text : `${text} UTC`)) || undefined;
+  if (!text) return undefined;
+  const time = Date.parse(process.platform === 'win32' ? text : `${text} UTC`);
+  return Number.isNaN(time) ? undefined : time;
 }
