@@ -1,4 +1,4 @@
-// The public types and the error class. Users' compilers read this file, so it imports nothing.
+// The public types and the error class. Users' compilers read this file, so it imports none of our inner types.
 
 export interface WaitOptions {
   /** How long to wait for others, in milliseconds. By default there is no limit; 0 does not wait. */
@@ -31,7 +31,10 @@ export interface Retained<T> {
 export interface SharedValues {}
 
 declare const other: unique symbol;
-/** A key that `SharedValues` does not name fails this constraint, and is then inferred as the whole of it. */
+/**
+ * These three types give a key in `SharedValues` its declared type, and leave any other key's type to be inferred. Such
+ * another key does not fit `AnyKey`, so TypeScript falls back to all of `AnyKey`, and `ValueOf` sees `other` in it.
+ */
 export type AnyKey = keyof SharedValues | typeof other;
 export type KeyArgument<K> = Exclude<K, symbol> | (string & {});
 export type ValueOf<K, T> = typeof other extends K ? T : SharedValues[K & keyof SharedValues];

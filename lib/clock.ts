@@ -1,20 +1,26 @@
-// Time that users' fake timers leave alone.
+// Clocks and a timer that keep working when the user's tests install fake timers.
 import { scheduler } from 'node:timers/promises';
 
-// Fakes replace setTimeout, even in node:timers and even before we are imported, but not this prototype. Bun has none.
+// Fake timers replace setTimeout, even in node:timers and even before we are imported, but they leave this prototype
+// alone. In Bun, `wait` is on the scheduler itself.
 const wait: typeof scheduler.wait = Object.getPrototypeOf(scheduler).wait ?? scheduler.wait;
 const LONGEST_TIMER = 2 ** 31 - 1;
 
-// A fake date would expire named runs that are in use. A new context has the real one.
+// A fake date would expire named runs that are in use. If Date is faked already, we take the real one from a new
+// context.
 const dateIsReal = Function.prototype.toString.call(Date.now).includes('[native code]');
 export const wallClock: () => number = dateIsReal ? Date.now : require('node:vm').runInNewContext('Date.now');
 const { bigint: nanoseconds } = process.hrtime;
 
-/** Microseconds, comparable between processes. Bun counts `hrtime` from each process's own start. */
+/**
+ * Microseconds that can be compared between processes. In Bun, `hrtime` cannot be, as it counts from each process's own
+ * start.
+ */
 export function machineClock(): number {
   return process.versions.bun ? (performance.timeOrigin + performance.now()) * 1000 : Number(nanoseconds() / 1000n);
 }
 
+/** Milliseconds since this process started, for measuring waits. */
 export function elapsed(): number {
   return process.uptime() * 1000;
 }
@@ -22,10 +28,12 @@ export function elapsed(): number {
 /** Calls `action` after `ms`, and keeps the process alive until then. Returns a function that cancels it. */
 export function setTimer(ms: number, action: () => void): () => void {
   let cancelled = false;
-  // An abort is slow enough to show in a lock's turn, so a short timer is left to run out.
+  // Aborting a timer is slow enough to show in a lock's turn, so a short timer is left to run out and do nothing.
   const timer = ms > 200 ? new AbortController() : undefined;
   wait.call(scheduler, Math.min(ms, LONGEST_TIMER), timer && { signal: timer.signal }).then(
-    () => cancelled || action(),
+    () => {
+      if (!cancelled) action();
+    },
     () => {},
   );
   return () => {

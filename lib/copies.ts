@@ -1,4 +1,4 @@
-// A process can hold several copies of the library.
+// Keeps the library whole where a process holds several copies of it, as with two installed versions or under Jest.
 
 /**
  * One value for all installed copies of the library in this process. Copies of different releases meet here, so the
@@ -10,7 +10,10 @@ export function processWide<T>(name: string, create: () => T): T {
   return Reflect.get(globalThis, key);
 }
 
-/** Loads a module when it is first used. Not under Jest, whose `resetModules` would make that a second copy. */
+/**
+ * Loads a module when it is first used, which keeps the import quick. Under Jest it loads at once, since after
+ * `resetModules` a late load would make a second copy.
+ */
 export function lazy<T>(load: () => T): () => T {
   let loaded = process.env.JEST_WORKER_ID ? load() : undefined;
   return () => {

@@ -1,3 +1,4 @@
+// Builds errors and prints warnings. Nothing that goes through here may hold a shared value or a password.
 import { OnceError } from './api.js';
 
 export { OnceError };
@@ -12,10 +13,13 @@ export interface ErrorText {
   stack?: string;
 }
 
-/** Playwright lists a failed request's headers there. In a stack, the frames follow it. */
+/**
+ * Matches the part of an error in which Playwright lists a failed request's headers. In a stack, it ends where the
+ * frames begin.
+ */
 const CALL_LOG = /\s*Call log:.*?(?=\n {4}at |$)/gs;
 
-/** It is stored and printed, so it leaves out what may hold credentials. */
+/** The result is stored and printed, so it leaves out Playwright's call log, which may hold credentials. */
 export function errorToText(thrown: unknown): ErrorText {
   try {
     const { message, stack } = Object(thrown);
@@ -45,6 +49,7 @@ export function warnOnce(message: string): void {
   said.add(message);
 }
 
+/** Logs a step under NODE_DEBUG=worker-once. */
 export const debug: (format: string, ...parts: unknown[]) => void = process.env.NODE_DEBUG
   ? require('node:util').debuglog('worker-once')
   : () => {};

@@ -14,7 +14,9 @@ export function timeWaited(call: Call): number {
   return elapsed() - call.waitingSince;
 }
 
-/** A test's body runs on after its timeout, until the worker is killed. A setup that began then would be cut in half. */
+/**
+ * A test's body runs on after its timeout, until the worker is killed. A setup that began then would be cut in half.
+ */
 export function refuseIfTestIsOver(call: Call): void {
   if (call.test?.isOver()) throw timedOut(call, 'another caller');
 }

@@ -82,7 +82,8 @@ async function cleanUpIfLast(caller: HandlerCaller, { findOthers, lasting, remov
       const { store, roster } = run;
       const others = await findOthers(run);
       if (others.length > 0) return warn(`leaves the cleanup to the last of: ${others.join(', ')}`);
-      // This claim is removed with the run. If we are killed first, it tells the next runner that the run is half clean.
+      // This claim is removed with the run. If we are killed first, it tells the next runner that the run is half
+      // clean.
       if (roster) await claimFirst(store, CLEANING, {});
       debug('cleaning up');
       const error = await callHandlers(store, caller, lasting);
@@ -106,7 +107,9 @@ async function hasHandlersOfOthers(store: Store): Promise<boolean> {
 /** Locks and pools hold nothing that a later run could mistake for its own, and the runner keeps its handlers. */
 const KINDS_THAT_STAY: Kind[] = ['lock', 'pool', 'turns', 'runnerHandler'];
 
-/** The series to remove between two runs: all but those of the lasting keys, and of the handlers that these will need. */
+/**
+ * The series to remove between two runs: all but those of the lasting keys, and of the handlers that these will need.
+ */
 async function spentSeries(store: Store, lasting: Set<string>): Promise<Series[]> {
   const all = await store.list();
   const lastingKeys = await readKeys(

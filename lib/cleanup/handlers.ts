@@ -63,7 +63,9 @@ function chooseId(match: Handler['match'], file: string, { line }: Origin): stri
   }
 }
 
-/** A script and a worker may both declare one handler. Each origin gets a record, as only the worker's can be loaded. */
+/**
+ * A script and a worker may both declare one handler. Each origin gets a record, as only the worker's can be loaded.
+ */
 export async function recordHandler(store: Store, { id, match, file, origin }: Handler): Promise<void> {
   const handler = { id, match, file, origin };
   await claimFirst(store, namedSeries('handler', handler, nameHandler(handler)), { handler });

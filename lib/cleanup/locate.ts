@@ -44,7 +44,8 @@ export async function locate(handler: Handler, caller: HandlerCaller, warnings: 
   const localTwin = [...localHandlers.values()].find((other) => areTwins(other, handler));
   const chosen = localTwin ?? onlyInChild;
   if (!chosen) throw outOfReach(handler);
-  // The child has loaded a worker's file by itself. If that declared no handler with this id, the helper is of that kind.
+  // The child has loaded a worker's file by itself. If that declared no handler with this id, the helper is of that
+  // kind.
   const isSurelyOneHandler = handler.origin.by === 'worker' && onlyInChild && onlyInChild.id !== handler.id;
   if (chosen.id !== handler.id && !isSurelyOneHandler) warnings.add(takenForOne(handler, chosen));
   return chosen.id;

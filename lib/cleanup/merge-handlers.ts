@@ -1,4 +1,5 @@
-// Every process that loads a file declares its handlers again. This merges those declarations into one for each handler.
+// Every process that loads a file declares its handlers again. This merges those declarations into one for each
+// handler.
 import { isNamedRun } from '../run/current-run.js';
 import type { Handler } from '../store/records.js';
 import { takenForOne } from './handlers.js';

@@ -1,3 +1,5 @@
+// The public functions that need Playwright, and their guarantees. Every worker imports this file with the config, so
+// it loads the cleanup's code only in the runner.
 import type { PlaywrightTestConfig, ReporterDescription } from '@playwright/test';
 import type { AnyKey, KeyArgument, ValueOf } from '../api.js';
 import { invalidArgument } from '../errors.js';
@@ -63,6 +65,6 @@ function installedVersion(): string | undefined {
   try {
     return require(require.resolve('@playwright/test/package.json', { paths: [process.cwd()] })).version;
   } catch {
-    return undefined; // Playwright would refuse the config itself.
+    return undefined; // If the version is too old, Playwright then refuses the config itself.
   }
 }

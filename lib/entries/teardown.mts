@@ -1,1 +1,2 @@
+// The teardown entry for `import`.
 export { cleanup as default } from './index.js';

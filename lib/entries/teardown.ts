@@ -1,4 +1,5 @@
+// Lets a config name the cleanup as `globalTeardown: 'worker-once/teardown'`.
 import { cleanup } from './index.js';
 
-// Some loaders call the module itself, and some its `default`.
+// Some test runners call the module itself, and some call its `default`.
 export = Object.assign(cleanup, { default: cleanup });

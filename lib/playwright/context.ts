@@ -1,5 +1,5 @@
-// Calls a handler with its third argument: `request`, `newPage` and `baseURL`. Each call gets new ones, so cookies never
-// pass from one handler to the next.
+// Calls a handler with its third argument: `request`, `newPage` and `baseURL`. Each call gets new ones, so cookies
+// never pass from one handler to the next.
 import type { APIRequestContext, Browser, BrowserContextOptions, Page } from '@playwright/test';
 import { OnceError } from '../api.js';
 import { localHandlers } from '../cleanup/handlers.js';

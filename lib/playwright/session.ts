@@ -16,10 +16,10 @@ import { treatSigtermAsCtrlC } from './signals.js';
 import { trackWorkers, workersStopped } from './workers.js';
 
 interface Session {
-  /** `none` until our global setup runs, and `over` once there is nothing left to end. */
+  /** The phase is `none` until our global setup runs, and `over` once there is nothing left to end. */
   phase: 'none' | 'setting up' | 'open' | 'over';
   config?: FullConfig;
-  /** The ids of the keys that the global setup made. It is not repeated, so they outlast each run. */
+  /** The ids of the keys that the global setup made. That setup is not repeated, so they outlast each run. */
   lasting?: Promise<Set<string> | undefined>;
 }
 

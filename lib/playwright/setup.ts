@@ -1,3 +1,4 @@
+// The global setup that `withOnce` adds. Playwright needs a file for it.
 import { setUp } from './session.js';
 
 export = setUp;

@@ -4,7 +4,7 @@ import { setTimer } from '../clock.js';
 import { processWide } from '../copies.js';
 import { isWatchMode, servesManyRuns } from '../run/mode.js';
 
-/** A second Ctrl-C skips the teardown, so once the runner is stopping, SIGTERM must do nothing. */
+/** A second Ctrl-C skips the teardown, so once the runner is `stopping`, SIGTERM must do nothing. */
 const state = processWide('signals', () => ({ listening: false, stopping: false, terminated: false }));
 
 export function treatSigtermAsCtrlC(): void {
@@ -37,10 +37,12 @@ function onSigterm(): void {
   if (!hadListener) process.kill(process.pid, 'SIGINT');
 }
 
-/** Remembers Ctrl-C, since GitHub Actions sends SIGTERM a few seconds later, and that must not count as a second one. */
+/**
+ * Remembers Ctrl-C, since GitHub Actions sends SIGTERM a few seconds later, and that must not count as a second one.
+ */
 function onCtrlC(): void {
   state.stopping = true;
-  // Playwright does not always listen, and our listener alone would swallow the signal.
+  // Playwright does not listen for SIGINT at all times. Our listener alone would then swallow it, so we send it again.
   if (process.listenerCount('SIGINT') === 0) process.kill(process.pid, 'SIGINT');
 }
 

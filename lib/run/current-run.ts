@@ -1,4 +1,5 @@
-// The current run and its stores. Variables are read on first use, since dotenv runs after imports.
+// Opens the stores of the run that this process belongs to. The variables are read on first use and not at import,
+// since dotenv runs after the imports.
 import fs from 'node:fs';
 import path from 'node:path';
 import { lazy } from '../copies.js';
@@ -15,9 +16,12 @@ const removeDeadRun: RemoveDeadRun = (store, remove) => deadRuns().removeAndWarn
 
 export interface Run {
   store: Store;
-  /** Only a named run has one: who is signed in, which shards have finished, and whose turn it is to clean up. */
+  /**
+   * Only a named run has a roster. It holds who is signed in, which shards have finished, and whose turn it is to clean
+   * up.
+   */
   roster?: Store;
-  /** Only for a run on files: its series, for an exit hook, which cannot wait for an answer. */
+  /** Only a run on files has this. It lists the series for an exit listener, which cannot wait for a promise. */
   listNow?(): Series[];
   /** Whether the connection to Redis is gone. The next call then makes another, as a new owner. */
   isLost?(): boolean;
@@ -38,7 +42,7 @@ export function runSoFar(): Run {
 }
 
 export function isNamedRun(): boolean {
-  // Asking for the run would read the variables too early for a global setup that loads them.
+  // We do not ask `currentRun`, which would fix the variables before a global setup has had the chance to set them.
   return Boolean(process.env.WORKER_ONCE_RUN_ID);
 }
 
@@ -50,7 +54,7 @@ function variables(): string {
   return ['RUN_ID', 'REDIS_URL', 'DIR'].map((name) => process.env[`WORKER_ONCE_${name}`] ?? '').join('\0');
 }
 
-/** Workers would read the new values, and make their keys where the runner does not look. */
+/** If the variables have changed since the runner read them, its workers would make their keys where it never looks. */
 export function refuseChangedVariables(): void {
   if (variablesRead === undefined || variablesRead === variables()) return;
   const problem = 'WORKER_ONCE_RUN_ID, WORKER_ONCE_REDIS_URL or WORKER_ONCE_DIR changed after the run had begun';

@@ -1,4 +1,5 @@
-// Keys. One that is a path inside the project counts from its root, so that it is the same in every checkout.
+// Checks the user's keys. A key that is a path inside the project counts from its root, so that it is the same in every
+// checkout.
 import { typeOf } from '../arguments.js';
 import { invalidArgument } from '../errors.js';
 import type { Key } from '../store/records.js';
@@ -55,6 +56,7 @@ function decodeEscapes(escapes: string): string {
   }
 }
 
+/** The key as a message shows it. */
 export function quote({ name }: Key): string {
   return JSON.stringify(name.length > 200 ? `${name.slice(0, 200)}...` : name);
 }

@@ -1,4 +1,4 @@
-// How Playwright is being run, as plain questions for the cleanup.
+// Answers how Playwright is being run, since that decides when a cleanup is due.
 import { isRunner, role, variablesAtImport } from './runner.js';
 
 const [, , command = '', ...flags] = process.argv;
@@ -11,22 +11,27 @@ export function servesManyRuns(): boolean {
   return role === 'playwright-runner' && staysUp && !onlyLists();
 }
 
-/** Whether this process only reads the tests or the config. It calls no handler, and tells nobody of its own. */
+/**
+ * Whether this process only reads the tests or the config. Such a process neither calls handlers nor records its own.
+ */
 export function onlyLists(): boolean {
   if (role === 'playwright-loader') return !process.env.WORKER_ONCE_LOADING_TO_RUN;
-  // Such as `merge-reports`, which loads the config and calls its reporters.
+  // Other commands, such as `merge-reports`, load the config and call its reporters without running a test.
   if (role === 'playwright-runner' && command !== 'test' && !isServer) return true;
   return role === 'handler-process' || (isRunner() && process.argv.includes('--list'));
 }
 
 let variablesOfConfig = variablesAtImport && usersVariables(variablesAtImport);
 
-/** Until this is called, we take the library's import for that moment. */
+/**
+ * Remembers the variables with which the config was evaluated. Without `withOnce`, we use those from the library's
+ * import.
+ */
 export function noteConfigLoaded(): void {
   variablesOfConfig = usersVariables();
 }
 
-/** If a global setup has changed one, workers see another config than the runner does. */
+/** If a global setup has changed a variable, workers may evaluate the config to other options than the runner did. */
 export function variablesChangedSinceConfig(): boolean {
   return variablesOfConfig !== undefined && variablesOfConfig !== usersVariables();
 }

@@ -1,18 +1,21 @@
-// What a process is, by its command line. Children inherit the runners' variables, so those alone prove nothing.
+// Tells from its command line what a process is. A test runner's variables alone prove nothing, since children inherit
+// them.
 import fs from 'node:fs';
 import { parseArgs } from 'node:util';
 
 export type Role =
   | 'playwright-runner'
   | 'playwright-worker'
-  /** Lists the tests for UI mode and editors. */
+  /** The process in which Playwright loads the test files for UI mode and editors. */
   | 'playwright-loader'
   /** Our own child of a Playwright runner: see playwright/handler-process.ts. */
   | 'handler-process'
+  // The main process of any other test runner, or a script that no runner has started.
   | 'runner'
   | 'worker'
   /** A Jest test file in the runner's process, where it has modules of its own. */
   | 'in-band'
+  // A process that joins the run of whoever started it.
   | 'script';
 
 /** Playwright's scripts, by their paths inside its package. */
@@ -30,7 +33,8 @@ export function roleOf(argv: string[], env: NodeJS.ProcessEnv): Role {
   const playwright = playwrightBehind(script);
   if (playwright) return playwright.role;
   if (JEST_OR_VITEST_WORKER.test(script)) return 'worker';
-  // Their main process is a script like any other. If it is in a run, they are in the same.
+  // We cannot recognise the main process of Mocha or AVA. If it has passed on a note, its workers join that run as
+  // scripts do.
   if (MOCHA_OR_AVA_WORKER.test(script) && !env.WORKER_ONCE_RUNNER) return 'worker';
   if (/\/\.?bin\/jest(\.js)?$/.test(script)) return env.JEST_WORKER_ID ? 'in-band' : 'runner';
   return /\/(\.?bin\/vitest|vitest\.mjs)$/.test(script) ? 'runner' : 'script';
@@ -39,12 +43,15 @@ export function roleOf(argv: string[], env: NodeJS.ProcessEnv): Role {
 export interface PlaywrightScript {
   role: Role;
   file: string;
-  /** Of the package that holds it. */
+  /** The name and version of the package that holds the script. */
   name: string;
   version: string;
 }
 
-/** Goes by the package that holds the script, since its folder can have any name. */
+/**
+ * Returns nothing unless the script is one of Playwright's. It reads the script's package.json, since the package's
+ * folder can have any name.
+ */
 export function playwrightBehind(script: string): PlaywrightScript | undefined {
   // Most scripts are ruled out without a look at the disk.
   if (!/[/\\](cli(\.js)?|\.?bin[/\\][^/\\]+|(loader|worker|common)[/\\]\w+\.js)$/.test(script)) return undefined;
@@ -54,11 +61,11 @@ export function playwrightBehind(script: string): PlaywrightScript | undefined {
     if (!known) return undefined;
     const { ending, role } = known;
     const { name, version, exports } = JSON.parse(fs.readFileSync(file.replace(ending, '/package.json'), 'utf8'));
-    // Forks such as patchright keep the layout.
+    // A fork of Playwright may have another name, but it keeps the exports.
     const isPlaywright = /^(playwright|patchright|@playwright\/.+)$/.test(name) || exports?.['./lib/program'];
     return isPlaywright ? { role, file, name, version } : undefined;
   } catch {
-    return undefined; // It is no file, or lies in no package.
+    return undefined; // The script is no file, or lies in no package.
   }
 }
 

@@ -1,4 +1,4 @@
-// Where the project is.
+// Finds the user's project, so that paths can be stored in a form that is the same in every checkout.
 import fs from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -17,7 +17,7 @@ export function projectRoot(): string {
 export function configPackage(): string | undefined {
   const config = configPath();
   const found = config && nearestPackage(config);
-  // As `__filename` has it.
+  // Links are resolved, as they are in `__filename`, so that a path key is found to be inside the package.
   return found && fs.realpathSync(found);
 }
 
@@ -27,12 +27,12 @@ export function configPath(): string | undefined {
   return config && (CONFIG_NAMES.map((name) => path.join(config, name)).find((file) => fs.existsSync(file)) ?? config);
 }
 
-/** With `/` on every system, so that it is the same in every checkout. */
+/** The file's path from the project's root, with `/` on every system. */
 export function relativeToRoot(file: string): string {
   return path.relative(projectRoot(), file).replaceAll(path.sep, '/');
 }
 
-/** The same for a file's name in a stack, which may be a URL, or no path at all. */
+/** Like `relativeToRoot`, for a file's name in a stack, which may be a URL or no path at all. */
 export function fileFromRoot(name: string | null | undefined): string {
   if (!name) return 'an unknown file';
   const file = name.startsWith('file:') ? fileURLToPath(name) : name;

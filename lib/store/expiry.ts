@@ -1,4 +1,4 @@
-// How long a named run outlives its last use.
+// Says when a named run expires. It has no runner whose death would end it, so it goes by its last use.
 import { wallClock } from '../clock.js';
 
 export const NAMED_RUN_LIFE = 24 * 60 * 60 * 1000;

@@ -1,4 +1,5 @@
-// Values as JSON. What JSON lacks is written as {"$": tag, "v": content}.
+// Turns a value into JSON and back, and refuses one that would not come back equal. What JSON lacks is written as {"$":
+// tag, "v": content}.
 import { isDeepStrictEqual, types } from 'node:util';
 import { OnceError } from '../api.js';
 
@@ -12,7 +13,7 @@ export function encode(root: unknown, label: string): unknown {
   const ancestors: object[] = [];
   // A large object that is reached in many ways is copied once, so that a value far past the limit fails quickly.
   const copied = new Map<object, { copy: unknown; size: number; depth: number }>();
-  /** The least that the JSON will take, so far. */
+  /** The least number of bytes that the JSON of what we have copied so far will take. */
   let size = 0;
 
   function refuse(problem: string, fix = PLAIN_DATA): never {
@@ -49,8 +50,10 @@ export function encode(root: unknown, label: string): unknown {
       return value;
     }
 
-    const [depth, before] = [ancestors.length, size];
+    const depth = ancestors.length;
+    const before = size;
     const known = copied.get(value);
+    // A copy that was within the limit of levels at some depth is also within it nearer to the top.
     if (known && known.depth >= depth) {
       grow(known.size);
       return known.copy;
@@ -82,7 +85,9 @@ export function encode(root: unknown, label: string): unknown {
       return keys.includes('$') ? tag(kind, copy) : copy;
     }
     const length = Array.isArray(value) ? value.length : 0;
-    if (keys.length !== length || (length > 0 && keys.at(-1) !== String(length - 1))) {
+    // Indexes are listed before other keys. So with the right count, a last key that is no index means a hole.
+    const endsWithLastIndex = length === 0 || keys.at(-1) === String(length - 1);
+    if (keys.length !== length || !endsWithLastIndex) {
       refuse('has holes or extra properties', `Return a plain copy of the ${kind}.`);
     }
     if (types.isDate(value)) return tag(kind, isoText(value));
@@ -93,7 +98,7 @@ export function encode(root: unknown, label: string): unknown {
   }
 
   const copy = copyValue(root);
-  // An escape takes six bytes, so only a large value needs an exact count.
+  // An escaped character takes at most six bytes, so only a value that is already large needs an exact count.
   if (size > MAX_BYTES / 8) grow(Buffer.byteLength(JSON.stringify(copy)) - size);
   return copy;
 }
@@ -130,7 +135,10 @@ function decodeFields(json: object): object {
   return copy;
 }
 
-/** Goes by the prototype chain's names, since `instanceof` accepts subclasses and refuses other realms (Jest). */
+/**
+ * Names the kind of a plain object, and returns nothing for any other. It goes by the names in the prototype chain,
+ * since `instanceof` accepts subclasses and refuses the objects of another context, such as Jest's.
+ */
 function kindOf(value: object): string | undefined {
   const chain = chainOf(Object.getPrototypeOf(value));
   if (chain === '' || chain === 'Object ') {
@@ -147,6 +155,7 @@ function kindOf(value: object): string | undefined {
   return undefined;
 }
 
+/** The names of the classes in a prototype chain, each followed by a space. */
 function chainOf(link: object | null): string {
   if (link === Object.prototype) return 'Object ';
   if (!link) return '';

@@ -1,5 +1,5 @@
-// Implements `persist`. The value is shared in the run as usual, but its maker first runs a second race, in a cache that
-// outlives the run. So the user's function runs only if the cache has no value that the caller accepts.
+// Implements `persist`. The value is shared in the run as usual, but its maker first runs a second race, in a cache
+// that outlives the run. So the user's function runs only if the cache has no value that the caller accepts.
 import path from 'node:path';
 import { whileHolding } from '../attempts/deadlocks.js';
 import { warnOnce } from '../errors.js';

@@ -1,4 +1,5 @@
-// The Playwright test in which a call is made.
+// Links a call to the Playwright test in which it is made, so that it shows in the report and stops waiting when the
+// test ends.
 
 import { createRequire } from 'node:module';
 import path from 'node:path';
@@ -23,10 +24,13 @@ export interface CurrentTest {
 }
 
 let playwright: Playwright | undefined;
-/** A worker serves one project. */
+/** A worker runs the tests of only one project, so that is identified once. */
 let project: ProjectId | undefined;
 
-/** The copy that runs this process. A second one would refuse to load. A plain script gets the project's. */
+/**
+ * Loads the copy of Playwright that runs this process, since a second copy would refuse to load. A plain script gets
+ * the project's copy.
+ */
 export function loadPlaywright(): Playwright {
   if (playwright) return playwright;
   const script = playwrightBehind(process.argv[1] ?? '');
@@ -41,14 +45,14 @@ function testInfo(): TestInfo | undefined {
   try {
     return loadPlaywright().test.info();
   } catch {
-    return undefined; // Outside a test.
+    return undefined; // Playwright throws outside a test.
   }
 }
 
 export function findTest(): CurrentTest | undefined {
   const info = testInfo();
   if (!info) return undefined;
-  // Without /proc, a worker of an editor has no other way to learn it.
+  // Without /proc, a worker of an editor has no other way to learn where the config is.
   if (!runner.config) updateNote({ config: info.config.configFile ?? runner.cwd });
   project ??= identifyProject(info.project, info.config.projects);
   const findCaller = captureCaller();
@@ -59,7 +63,8 @@ export function findTest(): CurrentTest | undefined {
       result ??= new Promise((resolve) => resolve(body()));
       return result;
     };
-    // A step belongs to the test that runs now. If ours is over, or Playwright refuses the step, the body runs without one.
+    // A step belongs to the test that runs now. If ours is over, or Playwright refuses the step, the body runs without
+    // one.
     if (testInfo() === info) {
       await Promise.allSettled([loadPlaywright().test.step(title, runBodyOnce, { location: findCaller() })]);
     }
@@ -86,6 +91,7 @@ function checksumOfTestUrl(): string | undefined {
   return typeof options.baseURL === 'string' ? checksum(options.baseURL) : undefined;
 }
 
+/** Matches the messages with which Playwright reports a timeout. */
 const TIMEOUT = /^((Test|Worker teardown|"\w+" (hook|modifier)|Fixture ".*") timeout of \d|Tearing down ".*" exceeded)/;
 
 /** Returns a function that tells whether the test has timed out or been interrupted since now. */

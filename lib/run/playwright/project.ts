@@ -1,4 +1,5 @@
-// Telling Playwright's projects apart in another process, without storing their options.
+// Finds a value's Playwright project again in another process. Its options are never stored, since they hold
+// credentials.
 import type { FullConfig, FullProject } from '@playwright/test';
 import type { ProjectId, Stored } from '../../store/records.js';
 import { hash } from '../../store/series.js';

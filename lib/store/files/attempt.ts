@@ -23,7 +23,9 @@ export interface OwnAttempt {
   ownerJson: string;
 }
 
-/** The first half of a claim. The owner is inside before the folder gets its name, so no attempt is ever without one. */
+/**
+ * The first half of a claim. The owner is inside before the folder gets its name, so no attempt is ever without one.
+ */
 export function writeDraft(draft: string, ownerJson: string): void {
   fs.mkdirSync(draft, 0o700);
   fs.writeFileSync(draft + OWNER, ownerJson);
@@ -47,8 +49,9 @@ export function readAttempt<K extends Kind>(
     if (typeof record?.start !== 'string') return undefined;
     if (lives({ ...record, start: record.start })) return { state: 'open', record };
   }
-  // Nobody writes a death down: every reader finds that a dead owner left no result, and counts the attempt as abandoned.
-  // The result is read after the owner was judged, since an owner may settle and then die between our two reads.
+  // Nobody writes a death down: every reader finds that a dead owner left no result, and counts the attempt as
+  // abandoned. The result is read after the owner was judged, since an owner may settle and then die between our two
+  // reads.
   const resultJson = readFile(folder + RESULT);
   const record = parseRecord<K>(resultJson ?? readFile(folder + ABANDONED) ?? ownerJson ?? '');
   return record && { state: resultJson === undefined ? 'abandoned' : 'settled', record };

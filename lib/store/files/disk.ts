@@ -1,4 +1,4 @@
-// File-system steps that need more than one call to be safe.
+// Wraps the calls to the file system that need more than one try or one step to be safe.
 import fs from 'node:fs';
 import path from 'node:path';
 import { elapsed } from '../../clock.js';
@@ -9,7 +9,7 @@ const UTF8 = { encoding: 'utf8' } as const;
 const instance = `${process.pid}-${Math.random().toString(36).slice(2)}`;
 let names = 0;
 
-/** Unique among processes, threads and copies of this module. */
+/** Returns a name that is unique among all processes, threads and copies of this module. */
 export function uniqueName(): string {
   return `${instance}-${names++}`;
 }
@@ -39,6 +39,7 @@ function isBusy(error: unknown): boolean {
   return ['EPERM', 'EBUSY', 'EACCES'].includes(codeOf(error));
 }
 
+/** Returns nothing if the call fails because its file is missing. */
 export function ifPresent<T>(call: () => T): T | undefined {
   try {
     return call();
@@ -64,7 +65,7 @@ export function renameFolder(from: string, to: string, patience?: number): boole
       fs.renameSync(from, to);
       return true;
     } catch (error) {
-      // Windows has one code for a taken name and for a scanner.
+      // Windows gives the same code for a taken name as for a virus scanner, so we check which it was.
       if (['ENOTEMPTY', 'EEXIST'].includes(codeOf(error)) || fs.existsSync(to)) return false;
       throw error;
     }
@@ -123,7 +124,7 @@ export function makeOwnFolder(folder: string): fs.Stats {
   return stats;
 }
 
-/** Values are often credentials. */
+/** Only this user may enter the folder, since shared values are often credentials. */
 export function makePrivateFolder(folder: string): void {
   if (makeOwnFolder(folder).mode & 0o077) fs.chmodSync(folder, 0o700);
 }

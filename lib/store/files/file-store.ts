@@ -1,5 +1,5 @@
-// The store on files. It finds the folder of each attempt, `<series>.<number>`, and attempt.ts works inside that folder.
-// The system calls take microseconds, so they are synchronous: the thread pool would cost more than it saves.
+// The store on files. It finds the folder of each attempt, `<series>.<number>`, and attempt.ts works inside that
+// folder. The system calls take microseconds, so they are synchronous: the thread pool would cost more than it saves.
 import fs from 'node:fs';
 import path from 'node:path';
 import { elapsed, machineClock } from '../../clock.js';
@@ -55,7 +55,8 @@ export class FileStore implements Store {
       let count = this.#lastCounts.get(series.id) ?? 0;
       const wasRemoved = count > 0 && !this.#exists(series, count - 1);
       if (wasRemoved) count = 0;
-      // The stride doubles while it finds attempts and halves once it is past the end, so a long series takes few calls.
+      // The stride doubles while it finds attempts and halves once it is past the end, so a long series takes few
+      // calls.
       let stride = 1;
       while (stride >= 1) {
         if (this.#exists(series, count + stride - 1)) {
@@ -137,7 +138,9 @@ export class FileStore implements Store {
     return readAttempt(folder, (owner) => (owner.place === this.#place ? isAlive(owner) : !this.#folder.isCache));
   }
 
-  /** An attempt cannot be read if its run was removed, if it is damaged, or if the system has deleted old temp files. */
+  /**
+   * An attempt cannot be read if its run was removed, if it is damaged, or if the system has deleted old temp files.
+   */
   #explainMissing<K extends Kind>(series: Series<K>, number: number): Contents<K> {
     const folder = this.#path(series, number);
     const files = ifPresent(() => fs.readdirSync(folder));

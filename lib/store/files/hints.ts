@@ -1,5 +1,5 @@
-// Hints that an attempt's folder has changed. They only shorten a waiter's sleep: on macOS a hint takes 50 ms, and in
-// some containers it never comes.
+// Gives waiters a hint when an attempt's folder has changed. A hint only shortens a sleep, since on macOS it takes 50
+// ms, and in some containers it never comes.
 
 import { EventEmitter } from 'node:events';
 import fs from 'node:fs';
@@ -8,7 +8,9 @@ import { wallClock } from '../../clock.js';
 /** A hint that is older than this, in milliseconds, is no better than polling. */
 const PROMPT = 25;
 
-/** Hints of this process's own changes, by folder. Callers that take turns within it then need no `fs.watch`. */
+/**
+ * Emits the folders that this process has changed. Callers that take turns within one process then need no `fs.watch`.
+ */
 const ownChanges = new EventEmitter().setMaxListeners(0);
 let lastHintWasPrompt = false;
 
@@ -16,7 +18,10 @@ export function hintOwnChange(folder: string): void {
   ownChanges.emit(folder);
 }
 
-/** False until `fs.watch` has shown that it works here. On macOS it also loses events, so there it is never trusted. */
+/**
+ * This is false until `fs.watch` has shown that it works here. On macOS its events are batched, so there it is never
+ * trusted.
+ */
 export function hintsArePrompt(): boolean {
   return lastHintWasPrompt && process.platform !== 'darwin';
 }

@@ -1,4 +1,4 @@
-// Whether a process lives. We ask the OS and never judge by age, so a slow owner keeps its claim.
+// Tells whether an owner's process lives. We ask the system and never judge by age, so a slow owner keeps its claim.
 import fs from 'node:fs';
 import { elapsed } from '../../clock.js';
 import { codeOf } from '../../errors.js';
@@ -34,7 +34,7 @@ export function readProc(path: string, read: Reader = fs.readFileSync): string |
 const hasProc = readProc('self/stat')?.startsWith(`${process.pid} `);
 const boot = hasProc && (readProc('sys/kernel/random/boot_id')?.slice(0, 8) ?? '');
 
-/** Pids mean nothing outside their namespace. */
+/** Names our pid namespace, such as a container's. A pid means nothing outside its namespace. */
 export const pidSpace: string = (hasProc && readProc('self/ns/pid', fs.readlinkSync)?.replace(/\D/g, '')) || '0';
 
 export const self: ProcessIdentity = {
@@ -53,7 +53,7 @@ export function inspect(pid: number): { start: string; zombie: boolean } | undef
   return { start: `${boot}x${startTick}`, zombie: state === 'Z' || state === 'X' };
 }
 
-/** In doubt a process lives: a wrong "dead" would make a second maker. */
+/** In doubt, a process counts as alive, since a wrong "dead" would make a second maker. */
 export function isAlive(owner: ProcessIdentity): boolean {
   if (owner.pid === self.pid && owner.start === self.start) return true;
   try {

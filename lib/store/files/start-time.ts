@@ -1,17 +1,18 @@
-// When a process started, on a system without /proc. A program must be asked, and PowerShell can take 20 s to start.
+// Asks when a process started, on a system without /proc. That takes another program, and PowerShell can take 20 s to
+// start.
 import { execFile, spawnSync } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { setTimeout } from 'node:timers';
 
 const PATIENCE = 60_000;
 
-/** It blocks, so it is only for a worker that cannot find its run otherwise. */
+/** This blocks the process, so it is only for finding the run when nothing else can. */
 export function askStart(pid: number): number | undefined {
   const { program, args, options } = commandFor(pid);
   return parse(spawnSync(program, args, { ...options, encoding: 'utf8', timeout: PATIENCE }).stdout);
 }
 
-/** Neither blocks nor keeps the process alive. If the system does not say, `hear` gets 0, or nothing. */
+/** This neither blocks nor keeps the process alive. If the system does not tell, `hear` gets 0 or is never called. */
 export function askStartLater(pid: number, hear: (time: number) => void): void {
   const { program, args, options } = commandFor(pid);
   try {
@@ -20,7 +21,7 @@ export function askStartLater(pid: number, hear: (time: number) => void): void {
     for (const handle of [child, child.stdout as Socket, child.stderr as Socket]) handle.unref();
     setTimeout(() => child.kill(), PATIENCE).unref();
   } catch {
-    // A policy may forbid the program.
+    // A policy may forbid the program. The owner then goes on counting as alive.
   }
 }
 

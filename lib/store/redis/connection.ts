@@ -1,5 +1,6 @@
-// One owner's link to Redis. The owner lives for as long as it is subscribed to a channel of its own. After a drop it
-// must not come back as itself, so a connection that has failed stays failed.
+// Connects one owner to Redis. The owner counts as alive for as long as it is subscribed to a channel of its own. After
+// a drop, others may have taken over its claims, so it must not come back as itself: a connection that has failed stays
+// failed.
 import { randomUUID } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 import { isIP } from 'node:net';
@@ -7,30 +8,41 @@ import { setInterval } from 'node:timers';
 import { setTimer } from '../../clock.js';
 import { codeOf, errorToText, invalidArgument, OnceError } from '../../errors.js';
 
-/** The package is the user's, so only its types are imported. We use what versions 5 and 6 share. */
+/**
+ * The `redis` package is the user's own, so only its types are imported here. We use only what versions 5 and 6 share.
+ */
 type Redis = typeof import('redis');
 type Empty = Record<never, never>;
 type Client = import('redis').RedisClientType<Empty, Empty, Empty, 2>;
 
-/** Silence is counted in ticks, not by the clock: while the process is blocked, it cannot hear an answer. */
+/**
+ * The server's silence is counted in ticks of a timer and not by the clock, since a blocked process cannot hear an
+ * answer.
+ */
 const TICK = 100;
 const SILENT_TICKS = 50;
-/** A NAT forgets a socket that is idle for some minutes. The client's own ping would keep the process alive. */
+/**
+ * A NAT forgets a socket that is idle for some minutes, so we send pings. The client's own ping would keep the process
+ * alive.
+ */
 const PING_INTERVAL = 20_000;
 
-/** A stray `/`, `#` or `?` would make part of a password the host, which errors name. */
+/**
+ * A stray `/`, `#` or `?` in a password would make part of it the host, and errors print the host. So such a URL is
+ * refused.
+ */
 const URL_SHAPE = /^rediss?:\/\/([^/?#%]|%[\da-f]{2})+(\/\d*)?(\?[^@]*)?$/i;
 
 export class Connection {
   readonly channel = `worker-once:owner:${randomUUID()}`;
-  /** Its events are the names of attempts that have ended. */
+  /** Emits the id of each attempt whose end the server has announced to us. */
   readonly hints = new EventEmitter().setMaxListeners(0);
   failure?: Error;
   readonly #url: URL;
   readonly #redis: Redis;
   readonly #clients = new Set<Client>();
   readonly #pending = new Set<(error: Error) => void>();
-  /** Commands have a connection of their own, since the server drops a subscriber that it sends a large reply. */
+  /** Commands have a socket of their own, since the server drops a subscriber to which it has to send a large reply. */
   #commands: Promise<Client>;
   #silence = 0;
   #ticking = false;
@@ -42,8 +54,10 @@ export class Connection {
     this.#url = new URL(url);
     this.#redis = loadRedis(project);
     this.#commands = Promise.all([this.#connect(), this.#subscribe()]).then(([client]) => client);
-    // Only the traffic matters. A socket that is gone is found by the next command.
-    const ping = (client: Client): unknown => client.isOpen && client.sendCommand(['PING']).catch(() => {});
+    // A ping's answer does not matter. If its socket is gone, the next command finds that out.
+    const ping = (client: Client): void => {
+      if (client.isOpen) client.sendCommand(['PING']).catch(() => {});
+    };
     setInterval(() => this.#clients.forEach(ping), PING_INTERVAL).unref();
   }
 
@@ -63,7 +77,10 @@ export class Connection {
     });
   }
 
-  /** The server closes a socket that was idle or whose process was blocked, even a new one. So we may send again. */
+  /**
+   * The server may close the socket for commands if it was idle or our process was blocked. So we open another and send
+   * again, which every script allows for.
+   */
   async #deliver<T>(command: string[], triesLeft = 2): Promise<T> {
     const connection = this.#commands;
     let client: Client | undefined;
@@ -78,7 +95,7 @@ export class Connection {
     }
   }
 
-  /** Hangs up, which abandons all our claims. */
+  /** Hangs up for good, which abandons all our claims. Returns the error to report. */
   fail(cause: unknown): Error {
     if (this.failure) return this.failure;
     this.failure = this.#explain(cause);
@@ -100,7 +117,10 @@ export class Connection {
       commandOptions: { timeout: 0 },
       socket: { reconnectStrategy: false, connectTimeout: 0, ...(hasName && { servername: hostname }) },
     });
-    client.on('error', () => client.isOpen || this.#clients.delete(client)); // A command reports it.
+    // The next command reports the error. Without a listener, it would end the process.
+    client.on('error', () => {
+      if (!client.isOpen) this.#clients.delete(client);
+    });
     client.unref();
     this.#clients.add(client);
     await client.connect();
@@ -113,13 +133,18 @@ export class Connection {
     await client.subscribe(this.channel, (attempt) => this.hints.emit(attempt));
   }
 
-  /** This timer, not the sockets, keeps the process alive, and only while an answer is due. */
+  /**
+   * Counts the server's silence. This timer, and not the sockets, keeps the process alive, and only while an answer is
+   * due.
+   */
   #tick(): void {
     if (this.#ticking || this.#pending.size === 0) return;
     this.#ticking = true;
     setTimer(TICK, () => {
       this.#ticking = false;
-      if (this.#pending.size > 0 && ++this.#silence > SILENT_TICKS) this.fail('no answer for 5 s');
+      if (this.#pending.size === 0) return;
+      this.#silence++;
+      if (this.#silence > SILENT_TICKS) this.fail('no answer for 5 s');
       this.#tick();
     });
   }

@@ -1,20 +1,24 @@
-// Every step of the Redis store, as a Lua script. Each is sent whole with every call, so it holds only its own step.
+// The Lua scripts behind the store on Redis. A script is sent whole with every call, so each holds only what it needs.
 import { NAMED_RUN_LIFE } from '../expiry.js';
 
-/** The roster knows which shards have finished, and GitHub can run a failed one again for 30 days. */
+/**
+ * The roster outlives the values, since it knows which shards have finished and GitHub can run a failed one again for
+ * 30 days.
+ */
 const ROSTER_LIFE = 31 * NAMED_RUN_LIFE;
 
-// KEYS are the hash to work on, and then the run's and the roster's, which every step renews.
-// The fields are `<series>` (its count) and `<series>.<number>.claim`, `.owner`, `.waiters`, `.result` and `.note`.
-// Every step may arrive twice, so `<series>.<claim's hash>` remembers which number a claim got.
-const script = (step: string): string => `
+// Wraps a script's body in what all scripts share. KEYS are the hash to work on, and then the run's and the roster's,
+// whose expiry every script renews. A hash has the fields `<series>` (its count) and `<series>.<number>.claim`,
+// `.owner`, `.waiters`, `.result` and `.note` (an abandoned attempt's record). A script may arrive twice, so
+// `<series>.<claim's hash>` remembers which number a claim got.
+const script = (body: string): string => `
 local hash, me, series, number, claim, kind, record = KEYS[1], unpack(ARGV)
 local function field(name) return series .. '.' .. number .. '.' .. name end
 local function get(name) return redis.call('HGET', hash, field(name)) end
 local function count() return tonumber(redis.call('HGET', hash, series) or 0) end
 local function alive(owner) return owner and redis.call('PUBSUB', 'NUMSUB', owner)[2] > 0 end
 if not alive(me) then return 'lost' end
-local reply = (function() ${step} end)()
+local reply = (function() ${body} end)()
 redis.call('PEXPIRE', KEYS[2], ${NAMED_RUN_LIFE})
 redis.call('PEXPIRE', KEYS[3], ${ROSTER_LIFE})
 return reply`;
