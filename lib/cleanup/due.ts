@@ -1,5 +1,5 @@
 // Works out which handlers are due: it pairs each value that the run has left behind with the handlers that match it.
-import { quote } from '../run/keys.js';
+import { nameKey, quote } from '../run/keys.js';
 import { isPattern, matchedName } from '../run/matching.js';
 import { damaged } from '../store/errors.js';
 import type { Handler, KeyRecord, Stored } from '../store/records.js';
@@ -76,7 +76,7 @@ function matching(handlers: Handler[], record: Stored<'key'>, valueId: string): 
 
 /** Warns of data that the user expects to be cleaned up, and that no handler will get. */
 function warningsFor(record: KeyRecord, matches: DueHandler[]): string[] {
-  const key = quote(record.key);
+  const { key } = record;
   const hasValue = 'value' in record;
   if (record.persist) {
     // A RegExp is not meant for that key alone, so it passes over the value without a warning.
@@ -86,10 +86,12 @@ function warningsFor(record: KeyRecord, matches: DueHandler[]): string[] {
   }
   if (record.skipped) return [];
   if (!hasValue) {
-    const problem = `the function for the key ${key} was cut short by an error, a timeout, Ctrl-C or a crash`;
+    const problem = `the function for ${nameKey(key)} was cut short by an error, a timeout, Ctrl-C or a crash`;
     return [`${problem}. It may have created data, which no handler gets.`];
   }
   if (matches.length > 0) return [];
+  const problem = `a value of ${nameKey(key)} was not undone`;
+  if (key.title) return [`${problem}: its last worker crashed, or its afterAll failed. Delete that data by hand.`];
   const causes = 'its last user crashed, gave up or did not release it, or its undo failed';
-  return [`a value of the key ${key} was not undone: ${causes}. Add onCleanup(${key}, handler) for such cases.`];
+  return [`${problem}: ${causes}. Add onCleanup(${quote(key)}, handler) for such cases.`];
 }

@@ -1,3 +1,3 @@
 // The Playwright entry for `import`. It re-exports the CommonJS build, so that both module systems share one instance.
 export type { CleanupContext } from './playwright.js';
-export { onCleanup, withOnce } from './playwright.js';
+export { beforeAllOnce, onCleanup, withOnce } from './playwright.js';

@@ -1,7 +1,8 @@
 // The public functions that need Playwright, and their guarantees. Every worker imports this file with the config, so
 // it loads the cleanup's code only in the runner.
-import type { PlaywrightTestConfig, ReporterDescription } from '@playwright/test';
+import type { PlaywrightTestConfig, ReporterDescription, TestInfo, TestType } from '@playwright/test';
 import type { AnyKey, KeyArgument, ValueOf } from '../api.js';
+import { lazy } from '../copies.js';
 import { invalidArgument } from '../errors.js';
 import { addedFiles, FIRST_TEARDOWN, REPORTER, SETUP } from '../playwright/added-files.js';
 import type { CleanupContext } from '../playwright/api.js';
@@ -11,6 +12,32 @@ import { role } from '../run/runner.js';
 import { onCleanup as untyped } from './index.js';
 
 export type { CleanupContext };
+
+const hooks = lazy<typeof import('../playwright/before-all-once.js')>(() =>
+  require('../playwright/before-all-once.js'),
+);
+
+/**
+ * Declares a `beforeAll` hook whose `setup` runs in only one worker: once for each project, repeat and base URL. The
+ * other workers wait, which does not count toward their timeout. **Only the returned value reaches them**, as `value`.
+ *
+ * If `setup` throws, the workers that wait fail with `ERR_ONCE_FAILED`, and a retry runs it again. If its worker
+ * crashes or times out, another takes over. A value that is not plain data is `ERR_ONCE_UNSHAREABLE`.
+ */
+export function beforeAllOnce<T extends object, W extends object, V>(
+  test: TestType<T, W>,
+  setup: (fixtures: T & W, testInfo: TestInfo) => V | Promise<V>,
+): {
+  /** This worker's copy of what `setup` returned. Reading it before the hook has run is `ERR_ONCE_INVALID_ARGUMENT`. */
+  readonly value: V;
+  /**
+   * Declares an `afterAll` hook that only the last worker to finish runs, and only if `setup` has succeeded. A retry or
+   * a worker that comes after it runs `setup` again. Call it once, in the same file or `describe` as `beforeAllOnce`.
+   */
+  afterAll(hook: (fixtures: T & W, testInfo: TestInfo) => unknown): void;
+} {
+  return hooks().declareOnce<T & W, V>(test, setup, beforeAllOnce);
+}
 
 /** The `onCleanup` of the main entry, with a type for the handler's third argument. */
 export const onCleanup = untyped as <T, K extends AnyKey = AnyKey>(

@@ -2,7 +2,7 @@
 // process may have another environment and would delete in the wrong place.
 import { warn } from '../errors.js';
 import type { FileStore } from '../store/files/file-store.js';
-import type { Key } from '../store/records.js';
+import type { Key, KeyRecord } from '../store/records.js';
 import { ofKind, relatedSeries, type Series } from '../store/series.js';
 import { quote } from './keys.js';
 import { matchedName } from './matching.js';
@@ -27,17 +27,25 @@ function keysWithHandlersDue(dead: FileStore): Key[] {
   const handlers = [...ofKind(all, 'handler'), ...ofKind(all, 'runnerHandler')].flatMap(
     (series) => dead.read(series, 0).record?.handler ?? [],
   );
-  if (handlers.length === 0) return [];
-  const keys = ofKind(all, 'key').flatMap((series) => keyIfDataIsLeft(dead, series) ?? []);
-  return keys.filter((key) => handlers.some((handler) => matchedName(handler, key) !== undefined));
+  const left = ofKind(all, 'key').flatMap((series) => recordOfDataLeft(dead, series) ?? []);
+  const hasHandler = ({ key }: KeyRecord): boolean =>
+    handlers.some((handler) => matchedName(handler, key) !== undefined);
+  // The `afterAll` of a `beforeAllOnce` is its handler.
+  const hasAfterAll = (record: KeyRecord): boolean =>
+    Boolean(record.key.title) && record.form === 'retain' && 'value' in record;
+  return left.filter((record) => hasHandler(record) || hasAfterAll(record)).map(({ key }) => key);
 }
 
-function keyIfDataIsLeft(dead: FileStore, series: Series<'key'>): Key | undefined {
+/** The key's latest attempt that may have left data in the app. One with a value comes before one that failed. */
+function recordOfDataLeft(dead: FileStore, series: Series<'key'>): KeyRecord | undefined {
+  let failed: KeyRecord | undefined;
   for (let number = dead.count(series) - 1; number >= 0; number--) {
     const { record } = dead.read(series, number);
     const receipts = relatedSeries(series, 'undo', number);
     const wasUndone = dead.count(receipts) > 0 && dead.read(receipts, 0).state === 'settled';
-    if (record?.key && !record.persist && !record.skipped && !wasUndone) return record.key;
+    if (!record?.key || record.persist || record.skipped || wasUndone) continue;
+    if ('value' in record) return record;
+    failed ??= record;
   }
-  return undefined;
+  return failed;
 }

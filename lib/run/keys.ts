@@ -8,8 +8,19 @@ import { projectRoot } from './root.js';
 
 const MAX_KEY_LENGTH = 8192;
 
+/** The key of a `beforeAllOnce`. It is a class, so that `toKey` can tell it from an object that a user has passed. */
+export class HookKey implements Key {
+  readonly isPath = false;
+
+  constructor(
+    readonly name: string,
+    readonly title: string,
+  ) {}
+}
+
 /** Checks a key that the user gave. A path counts from `root`, or else from the project's root. */
 export function toKey(key: unknown, root?: string): Key {
+  if (key instanceof HookKey) return key;
   if (typeof key !== 'string' || key === '') {
     throw invalidArgument(`The key must be a non-empty string, not ${key === '' ? 'an empty one' : typeOf(key)}.`);
   }
@@ -21,7 +32,7 @@ export function toKey(key: unknown, root?: string): Key {
 }
 
 export function seriesOfKey<K extends 'key' | 'lock' | 'pool'>(kind: K, key: Key): Series<K> {
-  return namedSeries(kind, [key.name, key.isPath], `the ${kind} ${quote(key)}`);
+  return namedSeries(kind, [key.name, key.isPath], kind === 'key' ? nameKey(key) : `the ${kind} ${quote(key)}`);
 }
 
 export function isAbsolute(key: string): boolean {
@@ -56,7 +67,13 @@ function decodeEscapes(escapes: string): string {
   }
 }
 
+/** The key as the subject of a sentence. */
+export function nameKey(key: Key): string {
+  return key.title ? `the ${key.title}` : `the key ${quote(key)}`;
+}
+
 /** The key as a message shows it. */
-export function quote({ name }: Key): string {
+export function quote({ name, title }: Key): string {
+  if (title) return title;
   return JSON.stringify(name.length > 200 ? `${name.slice(0, 200)}...` : name);
 }

@@ -10,6 +10,8 @@ export function isPattern(match: Matcher['match']): match is Exclude<Matcher['ma
 
 /** Returns the name by which the handler matches the key, if it does. */
 export function matchedName({ match, origin }: Matcher, key: Key): string | undefined {
+  // The user never saw the key of a `beforeAllOnce`, so no RegExp of theirs is meant for it.
+  if (key.title) return undefined;
   if (!isPattern(match)) return match.name === key.name && match.isPath === key.isPath ? key.name : undefined;
   const matches = (name?: string): boolean => name !== undefined && new RegExp(match.source, match.flags).test(name);
   if (matches(key.name)) return key.name;

@@ -92,6 +92,8 @@ export interface Key {
   name: string;
   /** Whether the name is a path from the project's root. Such a key differs from every plain one. */
   isPath: boolean;
+  /** Only the key of a `beforeAllOnce` has a title. Messages show it in place of the name, which the user never saw. */
+  title?: string;
 }
 
 /** Tells a Playwright project from the others in another process, without storing its options. */

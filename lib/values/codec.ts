@@ -5,7 +5,7 @@ import { OnceError } from '../api.js';
 
 const MAX_BYTES = 64 * 1024 * 1024;
 const MAX_DEPTH = 256;
-const PLAIN_DATA = 'Return plain data instead, such as an id, a token or a storageState, and rebuild the rest from it.';
+const PLAIN_DATA = 'Return plain data instead, such as an id, a token or a storageState, or return nothing.';
 
 /** Returns a copy that JSON can hold and that decodes to a deeply and strictly equal value, or throws. */
 export function encode(root: unknown, label: string): unknown {

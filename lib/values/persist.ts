@@ -27,7 +27,7 @@ function findCache(): { folder: string; root: string } {
 }
 
 /** `givenKey` is the key as the user gave it, since a path may count from another root in the cache than in the run. */
-export function withCache(plan: Plan, givenKey: string): Plan {
+export function withCache(plan: Plan, givenKey: unknown): Plan {
   const { call } = plan;
   let refused: Value | undefined;
 

@@ -7,6 +7,7 @@ import { abandonOnError, claim } from '../attempts/claim.js';
 import { whileHolding } from '../attempts/deadlocks.js';
 import { waitFor } from '../attempts/wait.js';
 import { currentRun } from '../run/current-run.js';
+import type { HookKey } from '../run/keys.js';
 import { relatedSeries, type Series } from '../store/series.js';
 import type { Claim, Store } from '../store/store.js';
 import { decodeValue, identifySetup } from './checks.js';
@@ -18,6 +19,16 @@ import { beginUse, claimUndo, endUse, hasReceipt } from './uses.js';
 const unreleased = new Map<Claim, Series>();
 
 export async function retain<T>(key: string, create: () => unknown, options?: WaitOptions): Promise<Retained<T>> {
+  const { value, release } = await retainNumbered<T>(key, create, options);
+  return { value, release };
+}
+
+/** Also returns the number of the value's attempt, which tells it from the key's earlier and later values. */
+export async function retainNumbered<T>(
+  key: string | HookKey,
+  create: () => unknown,
+  options?: WaitOptions,
+): Promise<Retained<T> & { number: number }> {
   const call = beginCall('key', { key, functions: { create }, options });
   const { series } = call;
   const accepts = async ({ number }: Outcome): Promise<boolean> => !(await hasReceipt(store, series, number));
@@ -37,7 +48,7 @@ export async function retain<T>(key: string, create: () => unknown, options?: Wa
     if (!wasInUse || !(await endUse(store, series, use))) return false;
     return undoIfLast(store, releaseCall, outcome.number, () => undo(decodeValue(series, outcome.value)));
   }
-  return { value, release };
+  return { value, release, number: outcome.number };
 }
 
 /** Returns whether it has run `undo` for the value in attempt `number`. */

@@ -1,6 +1,7 @@
 // npm run test:compat: the packed tarball with other packages, runtimes and systems.
 import './releases.js';
 import './versions.js';
+import './before-all-once.js';
 import './runners.js';
 import './launchers.js';
 import './windows.js';

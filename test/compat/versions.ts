@@ -9,6 +9,7 @@ import { startTestServer } from '../support/test-server.js';
 import { install, tarball, tool } from './install.js';
 
 const SPEC = `import http from 'node:http';
+  import { beforeAllOnce } from 'worker-once/playwright';
   let use;
   onCleanup('k', async (value, _, { request }) => {
     const app = http.createServer((asked, reply) => reply.end(asked.headers.who));
@@ -22,7 +23,9 @@ const SPEC = `import http from 'node:http';
     use = await retain('r', () => 1);
   });
   test.afterAll(() => use.release(() => {}));
-  test('passes', () => {});
+  const product = beforeAllOnce(test, ({ extraHTTPHeaders }) => extraHTTPHeaders.who);
+  product.afterAll(({ extraHTTPHeaders }) => expect(extraHTTPHeaders.who).toBe(product.value));
+  test('passes', () => expect(product.value).toBe('ann'));
   test('is flaky', () => expect(test.info().retry).toBe(test.info().project.retries));`;
 const USE = `use: { extraHTTPHeaders: { who: 'ann' } }`;
 const STEPS = `module.exports = class {
@@ -41,6 +44,7 @@ async function runsPlaywright(project, config) {
   const output = await project.test();
   assert.doesNotMatch(output, /worker-once:/);
   assert.match(output, /step Set up "k" in .*a\.spec\.ts/);
+  assert.match(output, /step Set up beforeAllOnce at a\.spec\.ts:\d+ in .*a\.spec\.ts/);
   assert.ok(project.count('got 1') >= 2);
   assert.deepEqual(withoutGot(project), ['made', 'undone 1']);
   assert.deepEqual(project.lab.leftovers(), []);

@@ -6,6 +6,10 @@ export async function createProducts(request) {
   return ids;
 }
 
+export async function deleteProducts(request, ids) {
+  for (const id of ids) await request.delete(`/products/${id}`, { failOnStatusCode: true });
+}
+
 /** The same tests for both spec files. */
 export function testProducts(getIds) {
   for (const index of [0, 1, 2]) {

@@ -1,16 +1,8 @@
 import { test } from '@playwright/test';
-import { sharedValue } from 'worker-once';
-import { onCleanup } from 'worker-once/playwright';
-import { createProducts, testProducts } from './catalog.js';
+import { beforeAllOnce } from 'worker-once/playwright';
+import { createProducts, deleteProducts, testProducts } from './catalog.js';
 
-let ids;
+const products = beforeAllOnce(test, ({ request }) => createProducts(request));
+products.afterAll(({ request }) => deleteProducts(request, products.value));
 
-test.beforeAll(async ({ request }) => {
-  ids = await sharedValue('products', () => createProducts(request));
-});
-
-onCleanup('products', async (made, _key, { request }) => {
-  for (const id of made) await request.delete(`/products/${id}`, { failOnStatusCode: true });
-});
-
-testProducts(() => ids);
+testProducts(() => products.value);

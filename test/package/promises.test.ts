@@ -179,6 +179,37 @@ test('0.3.0: every entry point has its exports, and a wait its documented ends',
   assert.deepEqual(values, Array(20).fill('there'), '`timeout: 0` gets a value that exists, in a crowd too');
 });
 
+test('0.4.0: `beforeAllOnce` is exported, for require and for import', async () => {
+  const entry = 'worker-once/playwright';
+  for (const loaded of [require(entry), await import(entry)]) assert.equal(typeof loaded.beforeAllOnce, 'function');
+});
+
+const TYPES_OF_0_4 = `import { test as base } from '@playwright/test';
+import { beforeAllOnce } from 'worker-once/playwright';
+
+const test = base.extend<{ role: string }, { port: number }>({});
+export const product = beforeAllOnce(test, async ({ request, role, port }, testInfo) => ({
+  id: (await request.get(role.toUpperCase() + port.toFixed() + testInfo.retry)).status(),
+}));
+product.afterAll(({ request, port }, { retry }) => request.delete(product.value.id.toFixed(port + retry)));
+beforeAllOnce(base, () => new Date()).value.getTime();
+// @ts-expect-error
+product.value.name;
+// @ts-expect-error
+product.value = { id: 1 };
+// @ts-expect-error
+product.afterAll(({ missing }) => missing);
+// @ts-expect-error
+beforeAllOnce(base, ({ role }) => role);
+// @ts-expect-error
+beforeAllOnce(() => 1);`;
+
+test('0.4.0: the types of `beforeAllOnce` follow the fixtures and the value', async (t) => {
+  for (const name of ['a.mts', 'a.cts']) {
+    await compiles(t, { [name]: TYPES_OF_0_4 }, { lib: ['esnext', 'dom'], declaration: true });
+  }
+});
+
 // Every later release must pass this test with test/kept-v1 as it is.
 test('values kept in format 1 open whole', async (t) => {
   const lab = new Lab(t);

@@ -25,6 +25,15 @@ export const onceConfig = (rest = '') =>
 export const mergedConfig = (second, first = '') =>
   `import { withOnce } from 'worker-once/playwright'; export default defineConfig(withOnce({ ${first} }), { ${second} });`;
 
+/** Gives each of these files the import of `beforeAllOnce`. It is not in the prelude, which must not load that entry. */
+export const withHooks = (files) =>
+  Object.fromEntries(
+    Object.entries(files).map(([name, text]) => [
+      name,
+      `import { beforeAllOnce } from 'worker-once/playwright';\n${text}`,
+    ]),
+  );
+
 /** All that the library has printed. */
 export const warningsIn = (output) => output.match(/(?<=worker-once: ).*/g) ?? [];
 

@@ -1,0 +1,207 @@
+// `beforeAllOnce` when its setup is slow, fails or is misused, and what the user is then told.
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { describe, test } from 'node:test';
+import { Lab } from '../support/lab.js';
+import { onceConfig, Project, warningsIn, withHooks } from '../support/project.js';
+import { quickIf, slowTest } from '../support/slow.js';
+
+const TWO_WORKERS = ['--fully-parallel', '--workers=2'];
+/**
+ * Two tests on two workers. `setup` is the text of the function's body, which begins only when both workers are there,
+ * so that one of them waits. `isFirst` is true the first time that it runs.
+ */
+const bothWait = (setup) => `const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+  test.beforeAll(async ({}, { parallelIndex }) => {
+    test.setTimeout(0);
+    log('arrived ' + parallelIndex);
+    await logged('arrived ' + (1 - parallelIndex));
+  });
+  const product = beforeAllOnce(test, async () => { // declared
+    const isFirst = await once('first');
+    log('setup');
+    ${setup}
+  });
+  product.afterAll(() => log('afterAll')); // paired
+  for (const n of [1, 2]) test('uses it ' + n, () => log('got ' + product.value));`;
+const withoutArrivals = ({ events }) => events.filter((event) => !event.startsWith('arrived'));
+
+/** `a.spec.ts:<n>` for the line that ends with this remark. */
+function placeOf(project, remark) {
+  const lines = fs.readFileSync(project.path('a.spec.ts'), 'utf8').split('\n');
+  return `a.spec.ts:${lines.findIndex((line) => line.endsWith(`// ${remark}`)) + 1}`;
+}
+
+for (const type of ['module', 'commonjs']) {
+  const open = (t, spec, files = {}) =>
+    new Project(
+      new Lab(t),
+      { 'playwright.config.ts': onceConfig(), ...withHooks({ 'a.spec.ts': spec }), ...files },
+      { type },
+    );
+  const quick = quickIf(type === 'module');
+
+  describe(`beforeAllOnce (${type})`, () => {
+    quick('lets the others wait past their timeout for a setup that asks for more time', async (t) => {
+      const project = open(t, bothWait(`test.setTimeout(60_000); await sleep(4000); return 'it';`));
+      const output = await project.test([...TWO_WORKERS, '--timeout=3000']);
+      assert.deepEqual(warningsIn(output), []);
+      assert.deepEqual(withoutArrivals(project), ['setup', 'got it', 'got it', 'afterAll']);
+    });
+
+    for (const [title, timeout, ownTimeout] of [
+      ["the config's time", 4000, ''],
+      ['the time that it asks for', 60_000, 'test.setTimeout(4000);'],
+    ]) {
+      slowTest(`times out a setup that hangs, and gives its heir ${title} in full`, async (t) => {
+        const project = open(t, bothWait(`${ownTimeout} await sleep(isFirst ? 1e6 : 1500); return 'of the heir';`));
+        const output = await project.test([...TWO_WORKERS, `--timeout=${timeout}`], { code: 1 });
+        assert.match(
+          output,
+          /"beforeAll" hook timeout of \d+ms exceeded.*> *\d+ \|[^\n]*\/\/ declared.*1 failed.*1 passed/s,
+        );
+        assert.deepEqual(withoutArrivals(project), ['setup', 'setup', 'got of the heir', 'afterAll']);
+      });
+    }
+
+    slowTest('skips the tests of every worker if the setup calls test.skip', async (t) => {
+      const project = open(t, bothWait('await sleep(500); test.skip();'));
+      const output = await project.test(TWO_WORKERS);
+      assert.match(output, /2 skipped/);
+      assert.deepEqual(warningsIn(output), []);
+      assert.deepEqual(withoutArrivals(project), ['setup', 'setup']);
+    });
+
+    quick('fails every worker if the setup throws, runs no afterAll, and names the line', async (t) => {
+      const project = open(t, bothWait(`await sleep(2000); throw new Error('the shop is ' + 'closed');`));
+      const output = await project.test(TWO_WORKERS, { code: 1 });
+      const subject = `the beforeAllOnce at ${placeOf(project, 'declared')}`;
+      assert.match(
+        output,
+        new RegExp(`${subject} failed in pid .*: the shop is closed.*> *\\d+ \\|[^\\n]*// declared`, 's'),
+      );
+      assert.match(warningsIn(output).join('\n'), new RegExp(`^the function for ${subject} was cut short.*$`));
+      assert.deepEqual(withoutArrivals(project), ['setup']);
+    });
+
+    slowTest('lets a waiter take over from a killed maker', async (t) => {
+      const project = open(
+        t,
+        bothWait(
+          `if (isFirst) await sleep(500).then(() => process.kill(process.pid, 'SIGKILL')); return 'of the heir';`,
+        ),
+      );
+      assert.match(await project.test(TWO_WORKERS, { code: 1 }), /1 failed.*1 passed/s);
+      assert.deepEqual(withoutArrivals(project), ['setup', 'setup', 'got of the heir', 'afterAll']);
+    });
+
+    quick("shows its hooks, its setup, its wait and its undo at the user's lines", async (t) => {
+      const project = open(t, bothWait('await sleep(2000);'), {
+        'reporter.ts': `import path from 'node:path';
+          export default class {
+            onStepBegin(_, __, { title, location }) {
+              if (location) log('step ' + title + ' @ ' + path.basename(location.file) + ':' + location.line);
+            }
+          }`,
+      });
+      await project.test([...TWO_WORKERS, '--reporter=./reporter.ts']);
+      const [declared, paired] = [placeOf(project, 'declared'), placeOf(project, 'paired')];
+      const steps = project.events.filter((event) => event.startsWith('step'));
+      for (const step of [
+        `beforeAll hook @ ${declared}`,
+        `Set up beforeAllOnce at ${declared} @ ${declared}`,
+        `Wait for beforeAllOnce at ${declared} @ ${declared}`,
+        `afterAll hook @ ${paired}`,
+        `Undo beforeAllOnce at ${declared} @ ${paired}`,
+      ]) {
+        assert.ok(steps.includes(`step ${step}`), `${step} is not among:\n${steps.join('\n')}`);
+      }
+      assert.deepEqual(
+        steps.filter((step) => !step.includes('@ a.spec.ts:')),
+        [],
+      );
+    });
+
+    quick('names the line and the fix of each mistake', async (t) => {
+      const project = open(
+        t,
+        `const attempt = (action) => { try { action(); } catch (error) { if (process.env.TEST_WORKER_INDEX) log(error.code + ' ' + error.message); } };
+        attempt(() => beforeAllOnce(() => {})); // no test
+        attempt(() => beforeAllOnce(test, 'hunter2', () => {})); // a title
+        const product = beforeAllOnce(test, () => 1); // declared
+        attempt(() => product.value);
+        attempt(() => product.afterAll()); // no hook
+        product.afterAll(() => {});
+        attempt(() => product.afterAll(() => {})); // twice
+        test('declares too late', () => attempt(() => beforeAllOnce(test, () => {}))); // late
+        test.describe('a response', () => {
+          beforeAllOnce(test, () => ({ response: new (class APIResponse {})() })); // unshareable
+          test('never runs', () => {});
+        });`,
+      );
+      const output = await project.test([], { code: 1 });
+      const at = (remark) => placeOf(project, remark);
+      const expected = [
+        `${at('no test')} needs your \`test\` and a function.*Write beforeAllOnce\\(test, `,
+        `${at('a title')} needs .*a value of type string.*with no title`,
+        `${at('declared')} was read before its setup had run.*inside a test`,
+        `${at('no hook')}, \`hook\` must be a function`,
+        `${at('declared')} gets a second afterAll at ${at('twice')}\\. Do all`,
+        `${at('late')} was called from a test.*top level of a file`,
+      ];
+      assert.equal(project.events.length, expected.length, project.events.join('\n'));
+      for (const [index, text] of expected.entries()) {
+        assert.match(project.events[index], new RegExp(`^ERR_ONCE_INVALID_ARGUMENT .*${text}`));
+      }
+      assert.doesNotMatch(project.events.join(), /hunter2/);
+      const unshareable = `at ${at('unshareable')}: value\\.response is an instance of APIResponse\\. Return plain data`;
+      assert.match(output, new RegExp(`${unshareable}.*> *\\d+ \\|[^\\n]*// unshareable`, 's'));
+    });
+  });
+}
+
+const open = (t, spec, config = onceConfig()) =>
+  new Project(new Lab(t), { 'playwright.config.ts': config, ...withHooks({ 'a.spec.ts': spec }) });
+
+for (const [title, change, error] of [
+  ['reads the real text of a function', 'delete hook.toString; test.beforeAll(hook)', /object destructuring pattern/],
+  ['reads no text', 'test.beforeAll(({}, info) => hook({}, info))', /did not ask which fixtures the beforeAllOnce at/],
+]) {
+  slowTest(`under a Playwright that ${title}, the setup fails loudly and never runs`, async (t) => {
+    const project = open(
+      t,
+      `beforeAllOnce({ beforeAll(hook) { ${change}; } }, ({ request }) => log('ran')); test('never runs', () => {});`,
+    );
+    assert.match(await project.test([], { code: 1 }), error);
+    assert.deepEqual(project.events, []);
+  });
+}
+
+slowTest('data whose afterAll never finished is reported: by the cleanup, or else by the next run', async (t) => {
+  const spec = `const product = beforeAllOnce(test, () => 1); // declared
+    product.afterAll(() => {});
+    test('dies', () => void (process.env.DIE && process.kill(process.pid, 'SIGKILL')));`;
+  const dying = { env: { DIE: '1' }, code: 1 };
+  const project = open(t, spec);
+  const subject = `beforeAllOnce at ${placeOf(project, 'declared')}`;
+  const [warning] = warningsIn(await project.test([], dying));
+  assert.match(warning, new RegExp(`^a value of the ${subject} was not undone.*by hand`));
+
+  project.write({ 'playwright.config.ts': 'export default {};' });
+  await project.test([], dying);
+  assert.match(warningsIn(await project.test()).join('\n'), new RegExp(`^an earlier run .* ${subject}\\. Delete.*$`));
+  assert.deepEqual(warningsIn(await project.test()), []);
+});
+
+test("a worker that uses it under withOnce loads none of the cleanup's code", async (t) => {
+  const project = open(
+    t,
+    `import { createRequire } from 'node:module';
+    beforeAllOnce(test, () => 1).afterAll(() => {});
+    test.afterAll(() => log(Object.keys(createRequire(import.meta.url).cache).filter((file) => /worker-once.dist/.test(file)).join()));
+    test('passes', () => {});`,
+  );
+  await project.test();
+  assert.match(project.events[0], /before-all-once/);
+  assert.doesNotMatch(project.events[0], /dist.cleanup|session|handler/);
+});
