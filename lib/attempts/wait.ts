@@ -21,7 +21,7 @@ async function pollUntilEnded<K extends Kind>(store: Store, attempts: Attempt<K>
   const poller = startPolling(store, attempts, call);
   try {
     for (;;) {
-      // The time is taken before the read, so that nobody gives up on a holder that was gone in time.
+      // We give up only after a read that began past the deadline. An earlier one could miss an end that was in time.
       const isLate = elapsed() >= deadline;
       const seen = await unlessAborted(poller.sleepAndRead(), call.signal);
       const ended = seen.find(({ state }) => state !== 'open');

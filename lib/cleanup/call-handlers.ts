@@ -53,7 +53,10 @@ export async function callHandlers(
   return problems.size > 0 ? cleanupError([...problems.values()]) : undefined;
 }
 
-/** Each call leaves a receipt. If this cleanup is killed, the next one repeats only the calls that have none. */
+/**
+ * Each call leaves a receipt, so that twins lead to one call. And if this process is killed, a cleanup that was waiting
+ * for the lock repeats only the calls that have no receipt.
+ */
 async function callOnce(store: Store, caller: HandlerCaller, due: DueHandler, { warnings }: Findings): Promise<void> {
   const label = nameCall(due);
   const stopNotices = noticeWhileRunning(label);

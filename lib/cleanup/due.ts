@@ -1,11 +1,12 @@
 // Works out which handlers are due: it pairs each value that the run has left behind with the handlers that match it.
+
 import { nameKey, quote } from '../run/keys.js';
 import { isPattern, matchedName } from '../run/matching.js';
 import { damaged } from '../store/errors.js';
 import type { Handler, KeyRecord, Stored } from '../store/records.js';
 import { attemptId, ofKind, relatedSeries, type Series } from '../store/series.js';
 import type { Store } from '../store/store.js';
-import { takeFromUsers } from '../values/retain.js';
+import { closeToUndo } from '../values/retain.js';
 import { localHandlers, nameHandler } from './handlers.js';
 import { mergeHandlers } from './merge-handlers.js';
 import { type OnUnreadable, readHandlers } from './read-run.js';
@@ -39,10 +40,11 @@ export async function findDue(store: Store, lasting: Set<string>, findings: Find
   async function examine(series: Series<'key'>): Promise<void> {
     for (let number = (await store.count(series)) - 1; number >= 0; number--) {
       const { record } = await store.read(series, number);
-      // A copy of 0.2.0 spends an attempt on each release, and such an attempt holds no value.
+      // Version 0.2.0, if it is installed too, adds an attempt without a value for each `release` of `retain`.
       if (!record || 'releases' in record) continue;
       const hasValue = 'value' in record;
-      const wasUndone = record.form === 'retain' && hasValue && !(await takeFromUsers(store, series, number));
+      // A worker may still be undoing a retained value. We wait for that, or else make sure that no undo begins now.
+      const wasUndone = record.form === 'retain' && hasValue && (await closeToUndo(store, series, number)) === 'undone';
       if (wasUndone) continue;
       if (!record.key) throw damaged(series);
 

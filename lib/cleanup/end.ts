@@ -1,5 +1,6 @@
 // Ends a run: takes the cleanup lock, checks that no other runner is left, calls the handlers, and removes the records.
-// Start here to follow the way to a handler, which goes on in call-handlers.ts, due.ts and locate.ts.
+// The user's teardown comes here through `cleanup`, and `withOnce` through playwright/session.ts. The way to a handler
+// goes on in call-handlers.ts, due.ts and locate.ts.
 import { claimFirst } from '../attempts/claim.js';
 import { debug, invalidArgument, OnceError, warn } from '../errors.js';
 import type { Run } from '../run/current-run.js';
@@ -15,7 +16,7 @@ import { cleanups, noteRunEnded } from './exit-warning.js';
 import { localHandlers, prepareForAnotherRun } from './handlers.js';
 import type { HandlerCaller } from './locate.js';
 import { type OnUnreadable, readHandlers, readKeys } from './read-run.js';
-import { CLEANING, leaveRun, otherRunners, type Shard } from './roster.js';
+import { CLEANING, handOverToOtherRunners, leaveRun, type Shard } from './roster.js';
 
 /** Implements the public `cleanup`. */
 export async function cleanup(caller: HandlerCaller, shard: Shard | null | undefined): Promise<void> {
@@ -43,7 +44,8 @@ interface RunnerEnd {
 export async function endRun(caller: HandlerCaller, { shard, globalSetupFailed }: RunnerEnd): Promise<void> {
   async function findOthers(run: Run): Promise<string[]> {
     const others = await leaveRun(run, shard);
-    // After a failed global setup the app may not be up, so the handlers of other runners are left to the next one.
+    // After a failed global setup the app may not be up, so the handlers of other runners must wait. We list a future
+    // runner among those still at work, which leaves the cleanup to it.
     const mustLeaveHandlers = globalSetupFailed && run.roster && (await hasHandlersOfOthers(run.store));
     return mustLeaveHandlers ? [...others, 'a runner that gets past its global setup'] : others;
   }
@@ -57,13 +59,13 @@ export async function endRun(caller: HandlerCaller, { shard, globalSetupFailed }
 
 /**
  * One run is done in a runner that stays up for more, as in UI mode. `lasting` has the ids of the keys that the global
- * setup made. They stay, since it will not run again.
+ * setup made. That setup will not run again, so they stay until the global teardown calls `endRun`.
  */
 export function endOneOfManyRuns(caller: HandlerCaller, lasting: Set<string>): Promise<void> {
   // While lasting keys are left, handlers are still due, so the warning at exit stays armed.
   if (lasting.size === 0) noteRunEnded();
   const removeRecords = async (store: Store): Promise<void> => store.removeSeries(await spentSeries(store, lasting));
-  return cleanUpIfLast(caller, { findOthers: otherRunners, lasting, removeRecords });
+  return cleanUpIfLast(caller, { findOthers: handOverToOtherRunners, lasting, removeRecords });
 }
 
 /** What differs between the two ways to end a run. */
@@ -104,7 +106,7 @@ async function hasHandlersOfOthers(store: Store): Promise<boolean> {
   return [...recorded.values()].some(({ id }) => !localHandlers.has(id));
 }
 
-/** Locks and pools hold nothing that a later run could mistake for its own, and the runner keeps its handlers. */
+/** Locks, pools and the cleanup lock (`turns`) hold no stale values, and the runner still has the same handlers. */
 const KINDS_THAT_STAY: Kind[] = ['lock', 'pool', 'turns', 'runnerHandler'];
 
 /**

@@ -6,7 +6,7 @@ import { servesManyRuns } from '../run/mode.js';
 import { role } from '../run/runner.js';
 import { ofKind } from '../store/series.js';
 
-/** What this runner has done so far. Copies of other releases read these fields too. */
+/** What this runner has done so far. Other installed versions of the library read these fields too. */
 export const cleanups = processWide('cleanups', () => ({
   /** The files whose handlers this runner has declared since a run last ended. */
   files: new Set<string>(),

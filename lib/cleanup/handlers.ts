@@ -17,7 +17,7 @@ import type { Store } from '../store/store.js';
 import { noteHandlerDeclared } from './exit-warning.js';
 import { findOrigin } from './origin.js';
 
-/** A handler that this process has declared, and so can call. Copies of other releases share these objects. */
+/** A handler that this process has declared, and so can call. Other installed versions of the library read it too. */
 export interface LocalHandler extends Handler {
   call(value: unknown, keyName: string, context: unknown): unknown;
   /** Whether the user's function names its third argument. */
@@ -34,7 +34,7 @@ export function declareHandler(key: unknown, action: CallableFunction, entry: Ca
   const match = types.isRegExp(key) ? { source: key.source, flags: key.flags } : toKey(key);
   checkFunctions(`onCleanup(${describeMatch(match)})`, { handler: action });
   const { file, origin } = findOrigin(entry, action);
-  // A handler for one key gets that key as the user wrote it, even if it is a whole path.
+  // A key that is a file's path is stored from the project's root. A handler for one key still gets it as written.
   const call = (value: unknown, keyName: string, context: unknown): unknown =>
     action(value, typeof key === 'string' ? key : keyName, context);
   const handler = { id: chooseId(match, file, origin), match, file, origin, call, takesContext: action.length > 2 };
@@ -63,9 +63,7 @@ function chooseId(match: Handler['match'], file: string, { line }: Origin): stri
   }
 }
 
-/**
- * A script and a worker may both declare one handler. Each origin gets a record, as only the worker's can be loaded.
- */
+/** Each origin gets a record of its own, since a child can load a worker's file again but not a script. */
 export async function recordHandler(store: Store, { id, match, file, origin }: Handler): Promise<void> {
   const handler = { id, match, file, origin };
   await claimFirst(store, namedSeries('handler', handler, nameHandler(handler)), { handler });
@@ -97,7 +95,7 @@ export function areTwins(one: Handler, other: Handler): boolean {
 }
 
 /** The warning for a guess that two declarations are one handler. */
-export function takenForOne(dropped: Handler, called: Handler): string {
+export function warningOfMerge(dropped: Handler, called: Handler): string {
   const under = dropped.origin.config === called.origin.config ? '' : ` under ${dropped.origin.config}`;
   const problem = `${nameHandler(dropped)}${under} was taken for the one in ${called.file}, and only that is called`;
   return `${problem}. If they differ, give each its own function and its own call of onCleanup.`;

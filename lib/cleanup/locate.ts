@@ -2,7 +2,7 @@
 // If this process has declared the handler too, it calls it. Otherwise a child process loads the user's test files.
 import { isNamedRun } from '../run/current-run.js';
 import type { Handler, Stored } from '../store/records.js';
-import { areTwins, localHandlers, takenForOne } from './handlers.js';
+import { areTwins, localHandlers, warningOfMerge } from './handlers.js';
 import { thisConfig } from './origin.js';
 
 /** All that is needed to call a handler. It is plain data, so it can be sent to another process. */
@@ -44,10 +44,10 @@ export async function locate(handler: Handler, caller: HandlerCaller, warnings: 
   const localTwin = [...localHandlers.values()].find((other) => areTwins(other, handler));
   const chosen = localTwin ?? onlyInChild;
   if (!chosen) throw outOfReach(handler);
-  // The child has loaded a worker's file by itself. If that declared no handler with this id, the helper is of that
-  // kind.
+  // For a worker's handler, the child has imported the recorded file. If it still has only a twin under another id,
+  // that file declares nothing new, so the two are one handler. In any other case we are guessing.
   const isSurelyOneHandler = handler.origin.by === 'worker' && onlyInChild && onlyInChild.id !== handler.id;
-  if (chosen.id !== handler.id && !isSurelyOneHandler) warnings.add(takenForOne(handler, chosen));
+  if (chosen.id !== handler.id && !isSurelyOneHandler) warnings.add(warningOfMerge(handler, chosen));
   return chosen.id;
 }
 

@@ -2,7 +2,7 @@
 // handler.
 import { isNamedRun } from '../run/current-run.js';
 import type { Handler } from '../store/records.js';
-import { takenForOne } from './handlers.js';
+import { warningOfMerge } from './handlers.js';
 import { isLoadable } from './locate.js';
 import { packageNameIn } from './origin.js';
 
@@ -23,7 +23,7 @@ export function mergeHandlers(local: Handler[], recorded: Handler[], warnings: S
       const id = handler.id + handler.origin.config;
       merged.set(id, { ...handler, id });
     } else if (hasOtherText || areOfTwoPackages(kept, handler)) {
-      warnings.add(takenForOne(handler, kept));
+      warnings.add(warningOfMerge(handler, kept));
     }
   }
   return [...merged.values()];
@@ -35,11 +35,16 @@ function easeOfLoading(handler: Handler): number {
   return { worker: 3, runner: 2, other: 1, test: 0 }[handler.origin.by];
 }
 
+/** The name of the config's package, if that package is the root from which the handler's file name counts. */
+function rootPackageOf({ origin }: Handler): string | undefined {
+  const isPackageAtRoot = origin.base === '';
+  return isPackageAtRoot ? packageNameIn(origin) : undefined;
+}
+
 /** Whether equal file names mean different files. They do if each runner was started in a package of its own. */
 function areOfTwoPackages(one: Handler, other: Handler): boolean {
-  const rootPackageOf = ({ origin }: Handler): string | undefined =>
-    origin.base === '' ? packageNameIn(origin) : undefined;
-  const [first, second] = [rootPackageOf(one), rootPackageOf(other)];
+  const first = rootPackageOf(one);
+  const second = rootPackageOf(other);
   const isSharedFile = one.file.startsWith('..') || one.file.includes('node_modules');
   return first !== undefined && second !== undefined && first !== second && !isSharedFile;
 }

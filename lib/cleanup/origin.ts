@@ -33,7 +33,7 @@ export function thisConfig(): Pick<Origin, 'config' | 'packageName' | 'base'> {
   return { config: relativeToRoot(file) + OF_THE_PACKAGE + packageName, packageName, base: relativeToRoot(folder) };
 }
 
-/** Copies of 0.2.0 and 0.3.0 record the package's name only as the end of `config`. */
+/** Versions 0.2.0 and 0.3.0 of the library record the package's name only as the end of `config`. */
 export function packageNameIn({ packageName, config }: Origin): string | undefined {
   return packageName ?? config?.split(OF_THE_PACKAGE)[1];
 }

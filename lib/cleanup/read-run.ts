@@ -42,7 +42,7 @@ export async function readHandlers(
 }
 
 function handlerIn(series: Series, { handler, declaration }: Records['handler']): Handler {
-  // A copy of 0.1.0 recorded no origin, so its handler can be reported but not loaded.
+  // Version 0.1.0 of the library records no origin, so its handler can be reported but not loaded.
   if (declaration?.match) return { ...declaration, id: series.id, origin: { by: 'other' } };
   if (handler?.match) return handler;
   throw damaged(series);

@@ -46,10 +46,9 @@ export async function leaveRun(run: Run, shard: Shard | null): Promise<string[]>
   if (!roster) return [];
   warnOfEmptyUrl(shard);
   await signOut(roster);
-  const runners = await otherRunners(run);
+  const runners = await handOverToOtherRunners(run);
   // On files we do not wait for the other shards. They may be on other machines, where we would never hear of them.
-  const isOnFiles = run.listNow !== undefined;
-  const shards = shard && !isOnFiles ? await finishShard(roster, shard) : [];
+  const shards = shard && run.isOnRedis ? await finishShard(roster, shard) : [];
   return [...shards, ...runners];
 }
 
@@ -72,8 +71,8 @@ function departureOf(runnerNumber: number): Series<'left'> {
   return runSeries('left', RUNNERS.label, [runnerNumber]);
 }
 
-/** Names the other living runners, and records our handlers, which one of them may have to call. */
-export async function otherRunners({ store, roster }: Run): Promise<string[]> {
+/** Records our handlers, which another runner may have to call, and names the other living runners. */
+export async function handOverToOtherRunners({ store, roster }: Run): Promise<string[]> {
   if (!roster) return [];
   for (const handler of localHandlers.values()) await recordHandler(store, handler);
   const others: string[] = [];

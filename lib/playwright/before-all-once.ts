@@ -1,6 +1,5 @@
 // Implements `beforeAllOnce`: a `beforeAll` hook that calls `sharedValue`, or `retain` if it has an `afterAll`. What is
 // new here is only the choice of the key, the hook's timeout, and the user's line in reports.
-
 import type { TestInfo } from '@playwright/test';
 import type { Retained } from '../api.js';
 import { checkFunctions, typeOf } from '../arguments.js';

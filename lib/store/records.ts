@@ -1,5 +1,5 @@
-// What each kind of series stores. Copies of other releases read and write the same records, so a field may be added
-// but never renamed, and a reader must do without a field that is new.
+// What each kind of series stores. Other installed versions of the library read and write the same records, so a field
+// may be added but never renamed, and a reader must do without a field that is new.
 import type { ErrorText } from '../errors.js';
 
 export interface Records {

@@ -25,8 +25,8 @@ export interface Claim<K extends Kind = Kind> {
 }
 
 /**
- * The number that a claim asks for. A claim on `'next'` always succeeds, in order of arrival. So does one on
- * `'next unless undo'`, except while the latest attempt is an open undo of `retain`.
+ * The number that a claim asks for. A claim on `'next'` always succeeds, in order of arrival. The third form is only
+ * for `retain`: it is like `'next'`, but fails while the latest attempt is an open undo.
  */
 export type Wanted = number | 'next' | 'next unless undo';
 

@@ -9,6 +9,7 @@ import { checkAttempt } from './checks.js';
 import { encode } from './codec.js';
 import { FunctionThrew, type Outcome, type Plan, race } from './race.js';
 
+/** `form` and `setupId` go into the claim, so that a later caller who uses the key for something else is told. */
 interface Setup extends Pick<KeyClaim, 'form' | 'setupId'> {
   create(): unknown;
   accepts: Plan['accepts'];

@@ -16,7 +16,7 @@ export interface Plan {
   call: Call;
   /** What our claim will say. */
   fields: Omit<KeyClaim, 'order'>;
-  /** Checks each attempt that is read, and returns what it counts as. */
+  /** Checks each attempt that is read. It may throw, or return a damaged attempt as an abandoned one. */
   check(attempt: Attempt<'key'>): Attempt<'key'>;
   /** Judges a value that is older than the call. A value that is refused is made again. */
   accepts(found: Outcome): Awaitable<boolean>;
@@ -30,7 +30,10 @@ export interface Outcome extends Value {
   madeByUs: boolean;
 }
 
-/** Wraps an error of the user's function. Only such an error fails the waiters. After any other, one takes over. */
+/**
+ * Wraps an error of the user's function, or of encoding what it returned. Only such an error fails the waiters. After
+ * any other, one of them takes over.
+ */
 export class FunctionThrew extends Error {}
 
 export async function race(store: Store, plan: Plan): Promise<Outcome> {
@@ -88,7 +91,7 @@ async function claimAndMake(store: Store, plan: Plan, latest: Attempt | undefine
   } catch (error) {
     // If recording the error fails too, the caller still gets its own error.
     if (error instanceof FunctionThrew) await Promise.allSettled([settle({ error: errorToText(error.cause) })]);
-    // This does nothing to an attempt that has just been settled. Any other must not stay open.
+    // If the error was not recorded, this ends the attempt. If it was, the result stays and still counts.
     await claimed.abandon(call.test?.wasSkipped() ? { skipped: true } : undefined);
     throw error;
   }

@@ -68,8 +68,8 @@ async function undoIfLast(store: Store, call: KeyCall, number: number, undo: () 
   }
 }
 
-/** The run's cleanup calls this for each retained value. Returns true if no undo has finished, so a handler is due. */
-export async function takeFromUsers(store: Store, series: Series<'key'>, number: number): Promise<boolean> {
+/** The run's cleanup calls this for each retained value. Afterwards, no `undo` of that value runs or can begin. */
+export async function closeToUndo(store: Store, series: Series<'key'>, number: number): Promise<'undone' | 'left'> {
   for (const [use, { id }] of unreleased) if (id === series.id) unreleased.delete(use);
   const receipts = relatedSeries(series, 'undo', number);
   // If we win the receipt, no undo can begin any more. It is abandoned, since a settled one means a finished undo.
@@ -78,7 +78,7 @@ export async function takeFromUsers(store: Store, series: Series<'key'>, number:
   let receipt = await store.read(receipts, 0);
   if (receipt.state === 'open') receipt = await waitFor(store, [receipt], { series });
   // If the system has deleted the receipt's record, the undo may well have finished.
-  return receipt.state === 'abandoned' && receipt.record !== undefined;
+  return receipt.state === 'abandoned' && receipt.record ? 'left' : 'undone';
 }
 
 /** A run may have no cleanup that could warn. At exit, Playwright no longer forwards a worker's `process.stderr`. */

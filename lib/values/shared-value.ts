@@ -25,7 +25,7 @@ export async function shareValue<T>(
     return isYoungEnough && (!valid || askValid(valid, call.series, value));
   }
 
-  // With `valid`, a second function may be meant to replace the first one's value, so it gets no warning.
+  // The id lets us warn of two functions under one key. With `valid`, the second may be meant to replace the value.
   const setupId = valid ? undefined : identifySetup(call.key, create);
   const plan = planFor(call, { form: 'sharedValue', setupId, create, accepts });
   const outcome = await raceInRun(options.persist ? persist().withCache(plan, key) : plan);

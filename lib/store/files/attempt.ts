@@ -1,5 +1,5 @@
-// One attempt on disk. It is a folder that holds owner.json while it is open, and then result.json or abandoned.json.
-// Everything is written under another name first and then renamed, so that no reader sees it half done.
+// One attempt on disk. It is a folder that begins with owner.json. It has ended once it also holds result.json, or
+// owner.json has become abandoned.json. All is written under another name and then renamed, so nobody reads half of it.
 import fs from 'node:fs';
 import path from 'node:path';
 import { setTimeout } from 'node:timers';
