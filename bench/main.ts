@@ -27,7 +27,7 @@ import {
   wake,
 } from './measures.js';
 import { slowLink } from './slow-link.js';
-import { isSkipped, SETTINGS, SHAPES, timeSuite } from './suite.js';
+import { SETTINGS, SHAPES, timeSuite } from './suite.js';
 
 const patience = 3_600_000;
 const { values, positionals } = parseArgs({ options: { beside: { type: 'string' } }, allowPositionals: true });
@@ -112,19 +112,19 @@ const cycles = ({ workers }, count = 100) => call(workers[0], 'retainEach', { ke
 
 const sections = {
   async suite(lab) {
-    const rows = [];
-    for (const [title, shape] of Object.entries(SHAPES)) {
-      const runs = Object.values(SETTINGS).map(() => []);
-      for (let round = 0; round < 3; round++) {
-        for (const [column, setting] of Object.values(SETTINGS).entries()) {
-          if (!isSkipped(shape, setting)) runs[column].push(await timeSuite(lab, shape, setting));
-        }
+    const columns = [];
+    for (const shape of Object.values(SHAPES)) {
+      const column = {};
+      for (const name of shape.settings ?? Object.keys(SETTINGS)) {
+        const runs = await timeSuite(lab, shape, SETTINGS[name]);
+        const times = runs.map(({ seconds }) => seconds);
+        const range = runs.length > 1 ? `, ${Math.min(...times).toFixed(0)} to ${Math.max(...times).toFixed(0)}` : '';
+        column[name] = `${median(times).toFixed(1)}${range} (${middle(runs, 'setups')})`;
       }
-      const cell = (list) =>
-        list.length ? `${middle(list, 'seconds').toFixed(1)} (${middle(list, 'setups')})` : 'not run';
-      rows.push([title, ...runs.map(cell)]);
+      columns.push(column);
     }
-    table(['Seconds (setups)', ...Object.keys(SETTINGS)], rows);
+    const rows = Object.keys(SETTINGS).map((name) => [name, ...columns.map((column) => column[name] ?? '')]);
+    table(['Seconds (setups)', ...Object.keys(SHAPES)], rows);
   },
 
   peers: (lab) =>
@@ -183,10 +183,10 @@ const sections = {
     for (const size of [64, 128]) await row(`A lock's turn, ${size} workers`, ON_FILES, size, 21, lockTurn);
     const shortTurns = async (pool) => [(await takeTurns(pool, 10)).perTurn];
     await row("A lock's turn, 8 workers, no `fs.watch`", ON_FILES, 8, 5, shortTurns, { BENCH_WITHOUT_WATCH: '1' });
-    await row('One worker retains and releases 500 times at once', all, 2, 7, ({ workers }) =>
+    await row('One worker calls `retain` 500 times at once', all, 2, 5, ({ workers }) =>
       retainAtOnce({ workers: workers.slice(1) }, 500),
     );
-    await row('16 workers each do so 30 times at once', all, 16, 7, (pool) => retainAtOnce(pool, 30));
+    await row('16 workers each call it 30 times at once', all, 16, 5, (pool) => retainAtOnce(pool, 30));
     await row('The slowest of 100 calls with `timeout: 20`, beside a long wait', ON_FILES, 2, 1, slowestTimeout);
     await withPools(lab, onRedis(lab), 2, async (pools) => {
       for (const pool of pools) {
@@ -194,8 +194,8 @@ const sections = {
         [pool.far] = (await openPool(lab, pool.subject, 1, link)).workers;
         await call(pool.far, 'ask', { key: newKey() });
       }
-      await measure('A far shard retains a busy key', pools, 7, (pool) => farBesideBusy(pool, 'retain'));
-      await measure('A far shard borrows from a busy pool', pools, 7, (pool) => farBesideBusy(pool, 'lease'));
+      await measure('A far shard retains a busy key', pools, 3, (pool) => farBesideBusy(pool, 'retain'));
+      await measure('A far shard borrows from a busy pool', pools, 3, (pool) => farBesideBusy(pool, 'lease'));
     });
     table(['ms', ...all.map((subject) => NAMES[subject])], rows);
   },

@@ -84,14 +84,13 @@ export function earlyTakeover({ workers, start }) {
   return takeover({ workers: workers.slice(0, 2), start }, 180 + Math.random() * 40);
 }
 
-/** Each worker retains one key `count` times at once, and then releases them all at once. */
+/** Each worker retains one key `count` times at once. The releases come when all have the value, and are not timed. */
 export async function retainAtOnce({ workers }, count) {
   const options = { key: newKey(), count, at: now() + lead(workers) };
   const answers = await Promise.all(workers.map((worker) => call(worker, 'retainAtOnce', options)));
-  assert.ok(
-    answers.some(({ undos }) => undos > 0),
-    'no undo',
-  );
+  let undos = 0;
+  for (const worker of workers) undos += await call(worker, 'releaseAll');
+  assert.equal(undos, 1, 'undos');
   return [last(answers) - options.at];
 }
 

@@ -6,44 +6,69 @@ import { checkout } from '../test/support/paths.js';
 import { Project } from '../test/support/project.js';
 
 const EVEN = { files: Array(8).fill(8), test: 200, setup: 5000 };
+/** The tests in each of 30 files: many small ones, and a few large. */
+const UNEVEN = [3, 12, 1, 5, 40, 2, 8, 4, 2, 20, 6, 1, 3, 9, 2, 30, 4, 7, 1, 2, 15, 3, 5, 1, 10, 2, 6, 3, 24, 4];
 
-/** `files` has the number of tests in each file. Times are in milliseconds. */
+const SHORT_ROW = ['Plain, each file on one worker', '`once`', '`once`, `--shuffle`', 'Setups first, 8 at once'];
+
+/** `files` has the number of tests in each file, and `settings` the only ones to run. Times are in milliseconds. */
 export const SHAPES = {
-  '8 files of 8 tests of 0.2 s': EVEN,
-  '2 files of 32 tests of 0.5 s': { ...EVEN, files: [32, 32], test: 500 },
-  '48, 4, 4 and 4 tests of 0.4 s': { ...EVEN, files: [48, 4, 4, 4], test: 400 },
-  'The first row with 30 s setups': { ...EVEN, setup: 30_000 },
-  'The first row with one setup for all files': { ...EVEN, shared: true },
+  '8 equal files': EVEN,
+  '2 large files': { ...EVEN, files: [32, 32], test: 500 },
+  '1 large and 3 small': { ...EVEN, files: [48, 4, 4, 4], test: 400 },
+  '30 uneven files': { files: UNEVEN, test: 150, setup: 1500, hasSetup: (index) => index % 2 === 0 },
+  'One setup for all': { ...EVEN, shared: true, settings: SHORT_ROW.slice(0, 2) },
+  // Without `--shuffle`, `once` would run these setups one after another, for over four minutes.
+  '30 s setups': { ...EVEN, setup: 30_000, settings: SHORT_ROW.filter((name) => name !== '`once`'), seeds: [1, 2, 3] },
 };
+
+const HOOKS = {
+  plain: () => 'test.beforeAll(setUp);',
+  once: (shared) => `test.beforeAll(() => once(${shared ? "'shared'" : 'import.meta.url'}, setUp));`,
+  beforeAllOnce: () => 'beforeAllOnce(test, setUp);',
+  pair: () => 'beforeAllOnce(test, setUp).afterAll(() => {});',
+};
+const SPLIT = ['--fully-parallel', '--workers=4'];
 
 export const SETTINGS = {
-  'Plain, `fullyParallel`': { plain: true, flags: ['--fully-parallel', '--workers=4'] },
-  'Plain, each file on one worker': { plain: true, flags: ['--workers=4'] },
-  '`once`, `fullyParallel`': { flags: ['--fully-parallel', '--workers=4'] },
-  'Setups first, 4 at once': { recipe: true, flags: ['--workers=4'] },
-  'Setups first, 8 at once': { recipe: true, flags: [] },
+  'Plain, each file on one worker': { hook: 'plain', flags: ['--workers=4'] },
+  Plain: { hook: 'plain', flags: SPLIT },
+  '`once`': { hook: 'once', flags: SPLIT },
+  '`once`, `--shuffle`': { hook: 'once', flags: SPLIT, shuffle: true },
+  '`beforeAllOnce`, `--shuffle`': { hook: 'beforeAllOnce', flags: SPLIT, shuffle: true },
+  'With `afterAll`, `--shuffle`': { hook: 'pair', flags: SPLIT, shuffle: true },
+  'Setups first, 8 at once': { hook: 'once', recipe: true, flags: [] },
 };
 
-/** There the 30 s setups come one after another, which takes over four minutes. */
-export const isSkipped = ({ setup }, { flags }) => setup > 5000 && flags.includes('--fully-parallel');
+/** Resolves with one result for each seed, or with a single one if the order is fixed. */
+export async function timeSuite(lab, shape, setting) {
+  const { seeds = [1, 2, 3, 4, 5] } = shape;
+  const orders = setting.shuffle ? seeds.map((seed) => [`--shuffle=${seed}`]) : [[]];
+  const results = [];
+  for (const order of orders) results.push(await timeOneRun(lab, shape, setting, order));
+  return results;
+}
 
-export async function timeSuite(lab, { files, test, setup, shared }, { plain, recipe, flags }) {
-  const spec = (tests) => `import { test } from '@playwright/test';
+async function timeOneRun(lab, { files, test, setup, shared, hasSetup = () => true }, { hook, recipe, flags }, order) {
+  const imports = `import { once } from 'worker-once'; import { beforeAllOnce } from 'worker-once/playwright';`;
+  const spec = (tests, index) => `import { test } from '@playwright/test';
     import fs from 'node:fs';
-    ${plain ? '' : "import { once } from 'worker-once';"}
+    ${hook === 'plain' ? '' : imports}
     const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
     const setUp = () => sleep(${setup}).then(() => fs.appendFileSync(process.env.EVENTS, 'setup\\n'));
-    test.beforeAll(${plain ? 'setUp' : `() => once(${shared ? "'shared'" : 'import.meta.url'}, setUp)`});
-    ${recipe ? "test('setup', { tag: '@setup' }, () => {});" : ''}
+    ${hasSetup(index) ? HOOKS[hook](shared) : ''}
+    ${hasSetup(index) && recipe ? "test('setup', { tag: '@setup' }, () => {});" : ''}
     for (let n = 0; n < ${tests}; n++) test('passes ' + n, () => sleep(${test}));`;
-  const specs = Object.fromEntries(files.map((tests, index) => [`${index}.spec.ts`, spec(tests)]));
-  const project = new Project(lab, specs, { name: `suite ${Math.random()}` });
-  if (recipe)
+  const specs = files.map((tests, index) => [`${String(index).padStart(2, '0')}.spec.ts`, spec(tests, index)]);
+  const project = new Project(lab, Object.fromEntries(specs), { name: `suite ${Math.random()}` });
+  if (recipe) {
     fs.cpSync(path.join(checkout, 'test/recipes/setups-first.config.ts'), project.path('playwright.config.ts'));
+  }
   const before = project.count('setup');
   const began = performance.now();
-  await project.test([...flags, '--timeout=120000']);
+  await project.test([...flags, ...order, '--timeout=120000']);
   const setups = project.count('setup') - before;
-  if (!plain) assert.equal(setups, shared ? 1 : files.length);
+  const needed = shared ? 1 : files.filter((_, index) => hasSetup(index)).length;
+  if (hook === 'once' || hook === 'beforeAllOnce') assert.equal(setups, needed);
   return { seconds: (performance.now() - began) / 1000, setups };
 }

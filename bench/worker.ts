@@ -35,14 +35,19 @@ const ONE_TURN = {
   lease: (key, work) => subject.lease(key, ['a', 'b', 'c'], work),
 };
 let keepsBusy = false;
+let uses = [];
 
 const commands = {
   async retainAtOnce({ key, count, at = 0 }) {
     sleepUntil(at);
-    const began = now();
-    const uses = await Promise.all(Array.from({ length: count }, () => subject.retain(key, () => 1)));
-    const undone = await Promise.all(uses.map(({ release }) => release(() => {})));
-    return { began, ended: now(), undos: undone.filter(Boolean).length };
+    uses = await Promise.all(Array.from({ length: count }, () => subject.retain(key, () => 1)));
+    return { ended: now() };
+  },
+
+  async releaseAll() {
+    let undos = 0;
+    for (const { release } of uses) await release(() => undos++);
+    return undos;
   },
 
   /** Takes a turn every 30 ms, until told to rest, or for 12 s. */

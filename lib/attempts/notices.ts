@@ -8,7 +8,8 @@ import { timeWaited } from './give-up.js';
 
 export const FIRST_NOTICE = 10_000;
 
-const TIP = '\n  To wait less, see "Will my suite get faster?" in the README of worker-once.';
+const TIP = `
+  To wait less, try --shuffle (Playwright 1.64). See "Will my suite get faster?" in the README of worker-once.`;
 /** When this process last printed a notice, by the id of the series. */
 const noticedAt = new Map<string, number>();
 

@@ -242,7 +242,7 @@ describe('long waits', { concurrency: true }, () => {
         assert.deepEqual([await made, ...(await values)], Array(4).fill('slow'));
         const [first, ...later] = waiter.output.match(/^worker-once: .*/gm);
         assert.match(first, new RegExp(`has waited 1\\d s for the key "k", held by pid ${maker.pid} \\(worker 7\\)$`));
-        assert.match(waiter.output, /has waited .*\n.*"Will my suite get faster\?"/);
+        assert.match(waiter.output, /has waited .*\n.*--shuffle.*"Will my suite get faster\?"/);
         for (const line of later) assert.match(line, /has waited [2-9]\d s/);
       },
     );
