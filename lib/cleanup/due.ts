@@ -1,5 +1,4 @@
 // Works out which handlers are due: it pairs each value that the run has left behind with the handlers that match it.
-
 import { nameKey, quote } from '../run/keys.js';
 import { isPattern, matchedName } from '../run/matching.js';
 import { damaged } from '../store/errors.js';

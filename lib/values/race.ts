@@ -1,14 +1,18 @@
 // The race for a key. Each caller reads the key's latest attempt, and then takes its value, waits for it, or claims the
 // next attempt and makes the value. A takeover after a crash is that last case, and needs no code of its own.
+
 import type { Call } from '../attempts/call.js';
 import { claim, nameOwner } from '../attempts/claim.js';
 import { beforeRetry } from '../attempts/give-up.js';
-import { waitFor } from '../attempts/wait.js';
 import { wallClock } from '../clock.js';
+import { lazy } from '../copies.js';
 import { debug, type ErrorText, errorFromText, errorToText, OnceError } from '../errors.js';
 import type { KeyClaim, KeyRecord, Owner, Value } from '../store/records.js';
 import type { Series } from '../store/series.js';
 import { type Attempt, type Awaitable, latestOf, numberAfter, type Store } from '../store/store.js';
+
+/** Many workers never have to wait, and their first call is quicker without that code. */
+const waiting = lazy<typeof import('../attempts/wait.js')>(() => require('../attempts/wait.js'));
 
 /** What `once`, `sharedValue`, `persist` and `retain` each bring to the race. */
 export interface Plan {
@@ -49,7 +53,7 @@ export async function race(store: Store, plan: Plan): Promise<Outcome> {
       if (made) return made;
       latest = await readLatest(store, plan);
     }
-    if (latest?.state === 'open') latest = plan.check(await waitFor(store, [latest], plan.call));
+    if (latest?.state === 'open') latest = plan.check(await waiting().waitFor(store, [latest], plan.call));
 
     // By here, `latest` is an attempt that ended during this call.
     if (latest?.record?.error) throw failedElsewhere(plan.series, latest.record, latest.record.error);
