@@ -10,7 +10,7 @@ export async function deleteProducts(request, ids) {
   for (const id of ids) await request.delete(`/products/${id}`, { failOnStatusCode: true });
 }
 
-/** The same tests for both spec files. */
+/** The same tests for all spec files. */
 export function testProducts(getIds) {
   for (const index of [0, 1, 2]) {
     test(`product ${index} is on sale`, async ({ request }) => {
@@ -21,4 +21,6 @@ export function testProducts(getIds) {
   test('a flaky test, which costs a worker', () => {
     expect(test.info().retry).toBe(1);
   });
+
+  for (const name of ['the cart', 'the search']) test(`${name} works`, () => expect(getIds()).toHaveLength(3));
 }

@@ -7,16 +7,17 @@ async function main() {
   console.log('A suite that needs 3 products, with 3 workers, 2 projects and a flaky test. The shop counts:');
   for (const [title, spec] of [
     ['plain beforeAll', 'plain.spec.js'],
-    ['worker-once', 'shared.spec.js'],
+    ['beforeAllOnce, for each project', 'hooks.spec.js'],
+    ['sharedValue, for the whole run', 'shared.spec.js'],
   ]) {
-    const shop = await openShop();
+    const shop = await openShop({ productTime: 300 });
     const options = {
       cwd: __dirname,
       env: { ...process.env, BASE_URL: shop.url, SHOP_TOKEN: shop.headers.authorization },
     };
     await expectExit(new Child(process.execPath, [playwrightCli, 'test', spec], options)).finally(shop.close);
     const left = shop.products.size ? `${shop.products.size} left behind` : 'the shop is empty again';
-    console.log(`  ${title.padEnd(16)} ${String(shop.created).padStart(2)} products created, ${left}`);
+    console.log(`  ${title.padEnd(32)} ${String(shop.created).padStart(2)} products created, ${left}`);
   }
 }
 

@@ -1,8 +1,14 @@
 import { test } from '@playwright/test';
-import { beforeAllOnce } from 'worker-once/playwright';
+import { sharedValue } from 'worker-once';
+import { onCleanup } from 'worker-once/playwright';
 import { createProducts, deleteProducts, testProducts } from './catalog.js';
 
-const products = beforeAllOnce(test, ({ request }) => createProducts(request));
-products.afterAll(({ request }) => deleteProducts(request, products.value));
+let ids;
 
-testProducts(() => products.value);
+test.beforeAll(async ({ request }) => {
+  ids = await sharedValue('products', () => createProducts(request));
+});
+
+onCleanup('products', (made, _key, { request }) => deleteProducts(request, made));
+
+testProducts(() => ids);

@@ -7,7 +7,7 @@ import { text } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
 
 /** Each route in `failOnce`, such as `POST /products`, answers one request with a 500: the first, or `failAfter` more. */
-export async function openShop({ failOnce = [], failAfter = 0, needsSignIn = true, catalogTime = 0 } = {}) {
+export async function openShop({ failOnce = [], failAfter = 0, needsSignIn = true, productTime = 0 } = {}) {
   const failing = new Set(failOnce);
   const sessions = new Map();
   const shop = {
@@ -15,6 +15,9 @@ export async function openShop({ failOnce = [], failAfter = 0, needsSignIn = tru
     headers: { authorization: `Bearer ${randomUUID()}` },
     products: new Set(),
     created: 0,
+    users: new Set(),
+    usersCreated: 0,
+    folders: new Set(),
     catalogs: 0,
     stocked: 0,
     signIns: [],
@@ -51,14 +54,25 @@ export async function openShop({ failOnce = [], failAfter = 0, needsSignIn = tru
   };
 
   const guarded = {
-    'POST /catalog': () => setTimeout(catalogTime).then(() => json(++shop.catalogs)),
-    'POST /products': () => {
+    'POST /catalog': () => json(++shop.catalogs),
+    'POST /products': async () => {
+      if (productTime) await setTimeout(productTime);
       const id = String(++shop.created);
       shop.products.add(id);
       return json({ id });
     },
     'GET /products': ({ id }) => found(shop.products.has(id)),
     'DELETE /products': ({ id, who }) => found(shop.products.delete(id) && shop.deletedBy.push(who)),
+    'POST /users': () => {
+      const id = String(++shop.usersCreated);
+      shop.users.add(id);
+      return json({ id });
+    },
+    'GET /users': ({ id }) => found(shop.users.has(id)),
+    'DELETE /users': ({ id }) => found(shop.users.delete(id)),
+    'PUT /folders': ({ id }) => (shop.folders.has(id) ? { status: 409 } : found(shop.folders.add(id))),
+    'GET /folders': ({ id }) => found(shop.folders.has(id)),
+    'DELETE /folders': ({ id }) => found(shop.folders.delete(id)),
     'POST /stock': () => setTimeout(4000).then(() => json(++shop.stocked)),
     'GET /stock': () => found(shop.stocked),
     'GET /admin': () => ({ body: '<form method="post"><button>Delete all</button></form>' }),
