@@ -1,4 +1,4 @@
-// npm run screenshot: runs the README's first example on two workers, and pictures its steps in the HTML report.
+// npm run screenshot: runs the README's example of `beforeAllOnce` on two workers, and pictures its steps in the HTML report.
 import assert from 'node:assert/strict';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -7,13 +7,16 @@ import { Lab } from '../support/lab.js';
 import { checkout } from '../support/paths.js';
 import { chromiumOptions } from '../support/programs.js';
 import { Project } from '../support/project.js';
-import { withShop } from '../support/readme.js';
+import { readmeFiles } from '../support/readme.js';
 import { openShop } from './shop.js';
 
 /** The part of one test's page that shows its `beforeAll`. */
 async function picture(page, report, index) {
   await page.goto(report);
-  await page.getByRole('link', { name: 'the product is on sale' }).nth(index).click();
+  await page
+    .getByRole('link', { name: /^it is/ })
+    .nth(index)
+    .click();
   await page.getByText('Before Hooks').click();
   const hook = page
     .getByRole('treeitem')
@@ -28,17 +31,20 @@ async function picture(page, report, index) {
 }
 
 Lab.use({}, async (lab) => {
-  const shop = await openShop({ needsSignIn: false, catalogTime: 2000 });
-  const project = new Project(lab, { 'shop.spec.ts': withShop('shop.spec.ts', shop) });
-  await project.test(['--repeat-each=2', '--workers=2', '--reporter=html']).finally(shop.close);
+  const shop = await openShop({ needsSignIn: false, productTime: 2000 });
+  const project = new Project(lab, {
+    'playwright.config.ts': `export default defineConfig({ use: { baseURL: '${shop.url}' } });`,
+    'product.spec.ts': `${readmeFiles['product.spec.ts']} test('it is tested twice', () => {});`,
+  }).unlinkLibrary();
+  await project.test(['--fully-parallel', '--workers=2', '--reporter=html']).finally(shop.close);
 
   const browser = await chromium.launch(chromiumOptions());
   const page = await browser.newPage({ viewport: { width: 680, height: 900 } });
   const report = pathToFileURL(project.path('playwright-report/index.html')).href;
   const both = [await picture(page, report, 0), await picture(page, report, 1)];
-  if (!both[0].text.includes('Set up "catalog"')) both.reverse();
-  assert.match(both[0].text, /Set up "catalog".*POST/s);
-  assert.match(both[1].text, /Wait for "catalog"/);
+  if (!both[0].text.includes('Set up ')) both.reverse();
+  assert.match(both[0].text, /Set up beforeAllOnce at product\.spec\.ts:4.*POST/s);
+  assert.match(both[1].text, /Wait for beforeAllOnce at product\.spec\.ts:4/);
 
   const parts = both.map(
     ({ image }, index) => `<b>Worker ${index + 1}</b><br><img src="data:image/png;base64,${image}">`,

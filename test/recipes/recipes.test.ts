@@ -8,7 +8,7 @@ import { Lab } from '../support/lab.js';
 import { checkout } from '../support/paths.js';
 import { chromiumOptions, needs } from '../support/programs.js';
 import { expectExit, onceConfig, Project, warningsIn } from '../support/project.js';
-import { readmeFiles, withShop } from '../support/readme.js';
+import { readme, readmeFiles, readmeSnippets } from '../support/readme.js';
 import { quickIf, slowTest } from '../support/slow.js';
 import { compiles } from '../support/typecheck.js';
 
@@ -42,48 +42,78 @@ async function passes(project, ...args) {
   return output;
 }
 
-test('the examples and recipes have sound types, and the README links to each recipe', async (t) => {
-  const whole = { 'shop.spec.ts': readmeFiles['shop.spec.ts'] + readmeFiles['shop.spec.ts, continued'] };
-  await compiles(t, { ...readmeFiles, ...whole, ...recipes }, { module: 'preserve', lib: ['esnext', 'dom'] });
-  const readme = fs.readFileSync(path.join(checkout, 'README.md'), 'utf8');
-  for (const name of names) assert.ok(readme.includes(`(test/recipes/${name})`), name);
+test('the examples and recipes have sound types, and the guide links to each recipe', async (t) => {
+  await compiles(t, { ...readmeFiles, ...readmeSnippets, ...recipes }, { module: 'preserve', lib: ['esnext', 'dom'] });
+  const guide = fs.readFileSync(path.join(folder, 'README.md'), 'utf8');
+  for (const name of names) assert.ok(guide.includes(`](${name})`), name);
 });
 
 slowTest('the demo', async (t) => {
   const output = await expectExit(new Lab(t).node([require.resolve('../example/demo.js')]));
-  assert.ok(Number(output.match(/plain beforeAll +(\d+) products created, \1 left behind/)[1]) >= 12);
-  assert.match(output, /worker-once +3 products created, the shop is empty again/);
+  const created = (title) => Number(output.match(`${title}.* (\\d+) products created, the shop is empty again`)[1]);
+  assert.equal(created('plain beforeAll'), 24);
+  assert.ok(created('beforeAllOnce') >= 6 && created('beforeAllOnce') < 24, output);
+  assert.equal(created('sharedValue'), 3);
 });
 
-slowTest('the first example, with no config', async (t) => {
-  const shop = await shopFor(t, { needsSignIn: false });
-  const project = new Project(new Lab(t), { 'shop.spec.ts': withShop('shop.spec.ts', shop) });
-  await passes(project, ['--repeat-each=3', '--workers=3']);
-  assert.equal(shop.catalogs, 1);
-  assert.equal(shop.created, 1);
-});
+const TEARDOWN = "globalTeardown: 'worker-once/teardown'";
 
-test('the first example with its cleanup, on a shop that needs a token and fails once', async (t) => {
-  const shop = await failingOnce(t);
-  const project = new Project(new Lab(t), {
-    'shop.spec.ts': withShop('shop.spec.ts', shop) + withShop('shop.spec.ts, continued', shop),
-    'playwright.config.ts': readmeFiles['playwright.config.ts'],
+for (const [type, thisFile] of [
+  ['module', 'import.meta.url'],
+  ['commonjs', '__filename'],
+]) {
+  quickIf(type === 'module')(`the first example, on a shop that needs a token and fails once (${type})`, async (t) => {
+    assert.ok(readme.includes(TEARDOWN));
+    const shop = await shopFor(t, { failOnce: ['POST /users'] });
+    const files = {
+      'shop.spec.ts': readmeFiles['shop.spec.ts'].replace('import.meta.url', thisFile),
+      'playwright.config.ts': `export default defineConfig({ ${TEARDOWN}, use: ${JSON.stringify(shop.use)} });`,
+    };
+    const output = await passes(new Project(new Lab(t), files, { type }), [
+      '--repeat-each=3',
+      '--workers=3',
+      '--retries=2',
+    ]);
+    assert.match(output, /\d flaky/);
+    assert.equal(shop.catalogs, 1);
+    assert.equal(shop.usersCreated, 1);
+    assert.equal(shop.users.size, 0);
   });
-  const env = { SHOP_TOKEN: shop.headers.authorization.replace('Bearer ', '') };
-  assert.match(await passes(project, ['--retries=2'], { env }), /1 flaky/);
-  assert.equal(shop.catalogs, 1);
-  assert.equal(shop.created, 1);
-  assert.deepEqual(shop.deletedBy, ['token']);
-});
+}
+
+for (const [title, files] of [
+  ['withOnce', { 'playwright.config.ts': readmeFiles['playwright.config.ts'] }],
+  [
+    'cleanup',
+    {
+      'playwright.config.ts': `export default defineConfig({ globalTeardown: './end.ts', use: { baseURL: process.env.BASE_URL } });`,
+      'end.ts': readmeFiles['global-teardown.ts'],
+    },
+  ],
+]) {
+  slowTest(`the README's example of ${title} cleans up after its first example`, async (t) => {
+    const shop = await shopFor(t, { needsSignIn: false });
+    const project = new Project(new Lab(t), { 'shop.spec.ts': readmeFiles['shop.spec.ts'], ...files });
+    await passes(project, [], { env: { BASE_URL: shop.url } });
+    assert.equal(shop.usersCreated, 1);
+    assert.equal(shop.users.size, 0);
+  });
+}
 
 slowTest("the README's other examples", async (t) => {
   const shop = await failingOnce(t);
-  const files = ['product.spec.ts', 'options.spec.ts'].map((name) => [name, withShop(name, shop)]);
-  await passes(projectFor(t, [shop], Object.fromEntries(files), { settings: 'repeatEach: 2' }));
-  assert.ok(shop.created > 0);
+  assert.equal(Object.keys(readmeSnippets).length, 6);
+  const usesFolder = `test('has it', async ({ request }) => expect(await request.get(folder.value)).toBeOK());`;
+  const specs = Object.entries(readmeSnippets).map(([name, code]) => [
+    name,
+    code + (name === 'retain.spec.ts' ? usesFolder : `test('passes', () => {});`),
+  ]);
+  await passes(projectFor(t, [shop], Object.fromEntries(specs), { settings: 'repeatEach: 2' }));
   assert.equal(shop.products.size, 0);
+  assert.equal(shop.folders.size, 0);
   assert.equal(shop.tokens.length, 1);
-  assert.equal(shop.catalogs, 2);
+  assert.equal(shop.catalogs, 3, 'one by `once`, and one for each repeat under the lock');
+  assert.equal(shop.signIns.length, 2);
 });
 
 /** The spec twice, each under two base URLs, repeated. Each test insists that its product is in its own shop. */
@@ -102,7 +132,7 @@ for (const [name, each] of [
   ['product.spec.ts', 4],
   ['setups-first.spec.ts', 2],
   ['several-steps.spec.ts', 4],
-  ['several-steps-retained.spec.ts', 8],
+  ['several-steps-after-all.spec.ts', 8],
   ['serial-retry.spec.ts', 4],
 ]) {
   quickIf(name in readmeFiles)(`${name} is safe to copy, to repeat, and to loop over base URLs`, async (t) => {
@@ -113,7 +143,7 @@ for (const [name, each] of [
 
 for (const [name, created] of [
   ['several-steps.spec.ts', 2],
-  ['several-steps-retained.spec.ts', 3],
+  ['several-steps-after-all.spec.ts', 3],
 ]) {
   slowTest(`${name} leaves nothing when its second step fails`, async (t) => {
     const shop = await shopFor(t, { failOnce: ['POST /products'], failAfter: 1 });
@@ -174,7 +204,8 @@ slowTest('fresh data for a retried serial group', async (t) => {
 
 slowTest("a setup longer than the hook's timeout", async (t) => {
   const shop = await failingOnce(t);
-  await passes(projectFor(t, [shop], recipe('slow-setup.spec.ts')), ['--timeout=3000', '--repeat-each=3']);
+  const spec = `${recipes['slow-setup.spec.ts']} for (const n of [1, 2]) test('waits ' + n, () => {});`;
+  await passes(projectFor(t, [shop], { 'a.spec.ts': spec }), ['--timeout=3000']);
   assert.equal(shop.stocked, 1);
 });
 

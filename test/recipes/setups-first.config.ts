@@ -1,6 +1,6 @@
 // Start the slow setups of different files side by side, ahead of the tests. Give each such file one empty test with the
-// tag @setup, as in setups-first.spec.ts. Only the files that you select are set up. It does not help `retain`, whose
-// setup test would undo its own data. With --shard and no Redis, add --project=e2e.
+// tag @setup, as in setups-first.spec.ts. Only the files that you select are set up. It serves `once` and `sharedValue`,
+// but not `beforeAllOnce` or `retain`. With --shard and no Redis, add --project=e2e.
 import { defineConfig } from '@playwright/test';
 import { withOnce } from 'worker-once/playwright';
 

@@ -17,7 +17,7 @@ onCleanup(/#product:/, async (url: string, _key, { request }) => {
   expect([200, 404]).toContain((await request.delete(url)).status());
 });
 
-// It is empty: running it runs the hook above.
+// This empty test runs the hook above, and any `beforeEach` too. It must stand in the same `describe` as the hook.
 test('setup', { tag: '@setup' }, () => {});
 
 test('the product is on sale', async ({ request }) => {

@@ -1,12 +1,11 @@
-// A setup that takes longer than the hook's timeout. Waiting counts toward the timeout too. If the first worker crashes,
-// another runs the setup within its own remaining timeout, so allow twice the setup's time.
+// A setup that takes longer than the hook's timeout. Only the setup needs more time, since the other workers wait
+// without a timeout. With `once` or `sharedValue`, you would call `test.setTimeout` before them, with twice the time.
 import { expect, test } from '@playwright/test';
-import { once } from 'worker-once';
+import { beforeAllOnce } from 'worker-once/playwright';
 
-test.beforeAll(async ({ request, baseURL }) => {
-  // Call `test.setTimeout` and `test.skip` out here: only one worker runs what is inside `once`.
-  test.setTimeout(240_000);
-  await once(`stock:${baseURL}`, () => request.post('/stock', { timeout: 120_000, failOnStatusCode: true }));
+beforeAllOnce(test, async ({ request }) => {
+  test.setTimeout(120_000);
+  await request.post('/stock', { timeout: 120_000, failOnStatusCode: true });
 });
 
 test('the stock is in', async ({ request }) => {

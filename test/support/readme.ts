@@ -2,13 +2,18 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { checkout } from './paths.js';
 
-const readme = ['README.md', 'test/recipes/README.md']
-  .map((file) => fs.readFileSync(path.join(checkout, file), 'utf8'))
-  .join('');
+export const readme = fs.readFileSync(path.join(checkout, 'README.md'), 'utf8');
 
-/** The code blocks of the manual and the reference, by the file name on their first line. */
+/** The README's examples that are whole files, by the name on their first line. */
 export const readmeFiles = Object.fromEntries(
   [...readme.matchAll(/```ts\n\/\/ ([^\n]+)\n(.*?)```/gs)].map(([, name, code]) => [name, code]),
 );
 
-export const withShop = (name, shop) => readmeFiles[name].replace('http://localhost:3000', shop.url);
+/** Its other examples as spec files, by the heading above them. They take the import of Playwright for granted. */
+export const readmeSnippets = Object.fromEntries(
+  readme.split(/^### /m).flatMap((section) => {
+    const [, code] = section.match(/```ts\n(?!\/\/ )(.*?)```/s) ?? [];
+    const name = `${section.split('\n')[0].replace(/\W/g, '')}.spec.ts`;
+    return code ? [[name, `import { expect, test } from '@playwright/test';\n${code}`]] : [];
+  }),
+);
