@@ -64,6 +64,8 @@ export function declareOnce<F, V>(test: Test<F>, setup: Hook<F, V>, entry: Calla
   const beforeAll = withFixturesOf(setup, title, async (fixtures, testInfo) => {
     // A worker can come back to this hook. If the setup fails then, the value from last time must not be read.
     shared = undefined;
+    // Playwright runs the later hooks even after one has failed. What we made without its work would last for the run.
+    if (testInfo.status !== 'passed') return;
     const runSetup = (): Awaitable<V> => setup(fixtures, testInfo);
     try {
       await withoutCountingWait(testInfo, runSetup, (create) => share(create, testInfo));
@@ -99,7 +101,7 @@ export function declareOnce<F, V>(test: Test<F>, setup: Hook<F, V>, entry: Calla
     afterAll,
     get value() {
       if (shared) return shared.value;
-      const problem = `The value of the ${title} was read before its setup had run, or after that had failed`;
+      const problem = `The value of the ${title} was read before its setup had run, or after that or an earlier hook had failed`;
       throw invalidArgument(`${problem}. Read \`.value\` inside a test or a later hook of the same file or describe.`);
     },
   };
@@ -155,6 +157,7 @@ async function withoutCountingWait(
 ): Promise<void> {
   const began = elapsed();
   const { setTimeout } = testInfo;
+  const usualTimeout = timeoutOfHook(testInfo);
   let waited: number | undefined;
 
   // A hook's timeout counts from the hook's start, so the wait is added to it. A timeout of 0 means no limit.
@@ -164,7 +167,7 @@ async function withoutCountingWait(
   }
 
   async function create(): Promise<unknown> {
-    setTimeoutAfterWait(testInfo.project.timeout);
+    setTimeoutAfterWait(usualTimeout);
     // `test.setTimeout` calls this method too, so the wait is also added to a timeout that the setup chooses.
     testInfo.setTimeout = setTimeoutAfterWait;
     try {
@@ -179,6 +182,15 @@ async function withoutCountingWait(
     await share(create);
   } finally {
     // In a worker that only waited, the hook still needs a timeout for tearing down its fixtures.
-    if (waited === undefined) setTimeoutAfterWait(testInfo.project.timeout);
+    if (waited === undefined) setTimeoutAfterWait(usualTimeout);
   }
+}
+
+/**
+ * A hook begins with the project's timeout, but one of its fixtures may have raised that. Only Playwright's insides
+ * show the result. If they change, such a hook gets too little time and fails with a timeout.
+ */
+function timeoutOfHook(testInfo: TestInfo): number {
+  const timeout = Reflect.get(testInfo, '_timeoutManager')?._running?.slot?.timeout;
+  return typeof timeout === 'number' ? timeout : testInfo.project.timeout;
 }

@@ -177,6 +177,33 @@ for (const [title, change, error] of [
   });
 }
 
+for (const [title, first] of [
+  ['a plain hook', 'test.beforeAll(seed)'],
+  ['another beforeAllOnce', 'beforeAllOnce(test, seed)'],
+]) {
+  quickIf(title === 'a plain hook')(`makes no value from the work of ${title} above it that has failed`, async (t) => {
+    const project = open(
+      t,
+      `const seed = ({}, { retry }) => { expect(retry).toBe(1); log('seeded'); };
+      ${first};
+      const seen = beforeAllOnce(test, () => fs.readFileSync(process.env.EVENTS, 'utf8'));
+      test('sees the seeded data', () => expect(seen.value).toContain('seeded'));`,
+    );
+    assert.match(await project.test(['--retries=1']), /1 flaky/);
+  });
+}
+
+slowTest('keeps a timeout that one of its fixtures has raised', async (t) => {
+  const project = open(
+    t,
+    `const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+    const it = test.extend({ slow: ({}, use) => (test.setTimeout(60_000), sleep(3500).then(use)) });
+    beforeAllOnce(it, ({ slow }) => sleep(100));
+    it('passes', () => {});`,
+  );
+  assert.match(await project.test(['--timeout=3000']), /1 passed/);
+});
+
 slowTest('data whose afterAll never finished is reported: by the cleanup, or else by the next run', async (t) => {
   const spec = `const product = beforeAllOnce(test, () => 1); // declared
     product.afterAll(() => {});
