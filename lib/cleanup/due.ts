@@ -87,7 +87,8 @@ function warningsFor(record: KeyRecord, matches: DueHandler[]): string[] {
   }
   if (record.skipped) return [];
   if (!hasValue) {
-    const problem = `the function for ${nameKey(key)} was cut short by an error, a timeout, Ctrl-C or a crash`;
+    const cause = record.error ? 'an error' : 'a timeout, Ctrl-C or a crash';
+    const problem = `the function for ${nameKey(key)} was cut short by ${cause}`;
     return [`${problem}. It may have created data, which no handler gets.`];
   }
   if (matches.length > 0) return [];

@@ -97,14 +97,19 @@ export function declareOnce<F, V>(test: Test<F>, setup: Hook<F, V>, entry: Calla
     hasAfterAll = true;
   }
 
-  return {
+  const declared = {
     afterAll,
+    // TypeScript allows any object in a template string, so a forgotten `.value` would only show as a 404.
+    toString(): never {
+      throw invalidArgument(`The ${title} was used as text. Add \`.value\` to get what its setup returned.`);
+    },
     get value() {
       if (shared) return shared.value;
       const problem = `The value of the ${title} was read before its setup had run, or after that or an earlier hook had failed`;
       throw invalidArgument(`${problem}. Read \`.value\` inside a test or a later hook of the same file or describe.`);
     },
   };
+  return declared;
 }
 
 /** How many declarations each line has made while each file was being loaded. */

@@ -12,17 +12,18 @@ const MAX_KEYS_NAMED = 20;
 
 /** `remove` returns true in only one of the processes that find the run, so the warning is printed once. */
 export function removeAndWarn(dead: FileStore, remove: () => boolean): void {
-  const keys = keysWithHandlersDue(dead);
+  const keys = keysWithCleanupDue(dead);
   // Nobody reads what a listing of tests prints, so the run is left for a process that runs them.
   if (keys.length > 0 && onlyLists()) return;
   if (!remove() || keys.length === 0) return;
   const more = keys.length > MAX_KEYS_NAMED ? ` and ${keys.length - MAX_KEYS_NAMED} more` : '';
   const named = keys.slice(0, MAX_KEYS_NAMED).map(quote).join(', ') + more;
   const problem = `an earlier run ended without its cleanup, so test data may be left behind for these keys: ${named}`;
-  warn(`${problem}. Delete that data by hand. To stop a run and still clean up, press Ctrl-C once.`);
+  const fix = 'To get the cleanup, put withOnce in the config, and stop a run by pressing Ctrl-C once.';
+  warn(`${problem}. Delete that data by hand. ${fix}`);
 }
 
-function keysWithHandlersDue(dead: FileStore): Key[] {
+function keysWithCleanupDue(dead: FileStore): Key[] {
   const all = dead.list();
   const handlers = [...ofKind(all, 'handler'), ...ofKind(all, 'runnerHandler')].flatMap(
     (series) => dead.read(series, 0).record?.handler ?? [],
@@ -30,10 +31,9 @@ function keysWithHandlersDue(dead: FileStore): Key[] {
   const left = ofKind(all, 'key').flatMap((series) => recordOfDataLeft(dead, series) ?? []);
   const hasHandler = ({ key }: KeyRecord): boolean =>
     handlers.some((handler) => matchedName(handler, key) !== undefined);
-  // The `afterAll` of a `beforeAllOnce` is its handler.
-  const hasAfterAll = (record: KeyRecord): boolean =>
-    Boolean(record.key.title) && record.form === 'retain' && 'value' in record;
-  return left.filter((record) => hasHandler(record) || hasAfterAll(record)).map(({ key }) => key);
+  // A retained value needs no handler to be due for cleaning, since its undo was meant to run.
+  const hasUndo = (record: KeyRecord): boolean => record.form === 'retain' && 'value' in record;
+  return left.filter((record) => hasHandler(record) || hasUndo(record)).map(({ key }) => key);
 }
 
 /** The key's latest attempt that may have left data in the app. One with a value comes before one that failed. */

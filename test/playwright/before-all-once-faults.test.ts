@@ -130,6 +130,7 @@ for (const type of ['module', 'commonjs']) {
         attempt(() => beforeAllOnce(test, 'hunter2', () => {})); // a title
         const product = beforeAllOnce(test, () => 1); // declared
         attempt(() => product.value);
+        attempt(() => '/products/' + product);
         attempt(() => product.afterAll()); // no hook
         product.afterAll(() => {});
         attempt(() => product.afterAll(() => {})); // twice
@@ -145,6 +146,7 @@ for (const type of ['module', 'commonjs']) {
         `${at('no test')} needs your \`test\` and a function.*Write beforeAllOnce\\(test, `,
         `${at('a title')} needs .*a value of type string.*with no title`,
         `${at('declared')} was read before its setup had run.*inside a test`,
+        `${at('declared')} was used as text\\. Add \`\\.value\``,
         `${at('no hook')}, \`hook\` must be a function`,
         `${at('declared')} gets a second afterAll at ${at('twice')}\\. Do all`,
         `${at('late')} was called from a test.*top level of a file`,

@@ -36,12 +36,12 @@ alsoWithoutProc(test)('one later run names the keys whose handlers were due, and
     await sharedValue('no handler', () => 1);
     await sharedValue('kept', () => 1, { persist: true });
     await (await retain('k undone', () => 1)).release(() => {});
-    await retain('k retained', () => 1);
+    await retain('retained, with no handler', () => 1);
   });
   await killed.kill();
   const output = await outputOfNextRuns(lab);
-  const warned = keysNamedIn(output).map((list) => list.split(', ').sort());
-  assert.deepEqual(warned, [['"k early"', '"k retained"', '"late"']]);
+  const warned = keysNamedIn(output).map((list) => list.match(/".*?"/g).sort());
+  assert.deepEqual(warned, [['"k early"', '"late"', '"retained, with no handler"']]);
   assert.doesNotMatch(output, /hunter2/);
   assert.deepEqual(lab.leftovers(), []);
 });
