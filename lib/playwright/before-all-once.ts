@@ -105,7 +105,7 @@ export function declareOnce<F, V>(test: Test<F>, setup: Hook<F, V>, entry: Calla
     },
     get value() {
       if (shared) return shared.value;
-      const problem = `The value of the ${title} was read before its setup had run, or after that or an earlier hook had failed`;
+      const problem = `The value of the ${title} was read before its setup had run to its end`;
       throw invalidArgument(`${problem}. Read \`.value\` inside a test or a later hook of the same file or describe.`);
     },
   };
