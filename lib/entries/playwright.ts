@@ -92,6 +92,6 @@ function installedVersion(): string | undefined {
   try {
     return require(require.resolve('@playwright/test/package.json', { paths: [process.cwd()] })).version;
   } catch {
-    return undefined; // If the version is too old, Playwright then refuses the config itself.
+    return undefined; // Without this check, a Playwright that is too old still refuses the config.
   }
 }

@@ -16,10 +16,7 @@ const removeDeadRun: RemoveDeadRun = (store, remove) => deadRuns().removeAndWarn
 
 export interface Run {
   store: Store;
-  /**
-   * Only a named run has a roster. It holds who is signed in, which shards have finished, and whose turn it is to clean
-   * up.
-   */
+  /** Only a named run has a roster. It holds its runners, its finished shards, and the cleanup lock. */
   roster?: Store;
   isOnRedis?: boolean;
   /** Only a run on files has this. It lists the series for an exit listener, which cannot wait for a promise. */
