@@ -74,9 +74,9 @@ function findRunner(role: Role, inherited: RunnerNote | undefined): RunnerNote {
   if (role === 'script' && inherited) return inherited;
   const isInRunnersProcess = isRunner(role) || role === 'in-band' || !isMainThread();
   const pid = isInRunnersProcess ? process.pid : process.ppid;
+  let start = inspect(pid)?.start;
   // Without /proc, only the runner's main thread knows when the runner started.
-  const ownStart = isInRunnersProcess && isMainThread() ? self.start : undefined;
-  const start = inspect(pid)?.start ?? ownStart;
+  if (!start && isInRunnersProcess && isMainThread()) start = self.start;
   // A note about any other process belongs to an outer run, as when a test starts Playwright.
   const isAboutOurRunner = inherited?.pid === pid && (!start || start === inherited.start);
   if (isAboutOurRunner) return inherited;
