@@ -136,8 +136,8 @@ const sections = {
         ["First read of another's value", pools, 61, async ({ workers }) => (await makeAndRead(workers)).read],
         ['Contended lock, per turn', withLocks(pools), 61, lockTurn],
         ['Contended lock, longest wait', withLocks(pools), 7, longestWait],
-        ["From the maker's SIGKILL until the heir has the value", withTakeover(pools), 15, takeover],
-        ['The same for one waiter, 0.2 s into its wait', withRetain(pools), 15, earlyTakeover],
+        ["From the maker's SIGKILL until the heir has the value", withTakeover(pools), 61, takeover],
+        ['The same for one waiter, 0.2 s into its wait', withRetain(pools), 61, earlyTakeover],
         ['CPU of one waiter during 2 s', pools, 7, waiterCpu],
         ['`retain` and `release`, with `create` and `undo`', withRetain(pools), 15, cycles],
       ];
