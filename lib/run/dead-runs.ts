@@ -28,6 +28,8 @@ function keysWithCleanupDue(dead: FileStore): Key[] {
   const handlers = [...ofKind(all, 'handler'), ...ofKind(all, 'runnerHandler')].flatMap(
     (series) => dead.read(series, 0).record?.handler ?? [],
   );
+  // Most dead runs simply had no teardown and needed none, and their values need not be read.
+  if (handlers.length === 0 && ofKind(all, 'users').length === 0) return [];
   const left = ofKind(all, 'key').flatMap((series) => recordOfDataLeft(dead, series) ?? []);
   const hasHandler = ({ key }: KeyRecord): boolean =>
     handlers.some((handler) => matchedName(handler, key) !== undefined);

@@ -3,16 +3,12 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { debug } from '../../errors.js';
 import { isOld } from '../expiry.js';
-import type { Kind } from '../records.js';
 import { hash } from '../series.js';
 import { deleteTree, discard, renameFolder, SHORT_PATIENCE } from './disk.js';
 import { FileStore } from './file-store.js';
 import { isAlive, type ProcessIdentity, pidSpace } from './liveness.js';
 
-/** A run with none of these series had no handler and no retained value. */
-const KINDS_THAT_NEED_CLEANUP: Kind[] = ['handler', 'runnerHandler', 'users'];
-
-/** Gets the records of a run that missed its cleanup. `remove` deletes them, and is true for the one caller that did. */
+/** Gets the records of a run that nobody cleaned up. `remove` deletes them, and is true for the one caller that did. */
 export type RemoveDeadRun = (dead: FileStore, remove: () => boolean) => void;
 
 export function runFolder(runs: string, { pid, start }: ProcessIdentity): string {
@@ -55,9 +51,9 @@ function sweep(folder: string, removeDeadRun: RemoveDeadRun): void {
   if (kind === 'run') {
     // We cannot check a pid from another container, so such a run is over only when it is old.
     const isOver = runnersPidSpace === pidSpace ? !isAlive(runner) : isOld(mtimeMs);
-    if (isOver) sweepDeadRun(folder, () => discard(folder) === 'removed', removeDeadRun);
+    if (isOver) removeDeadRun(openDeadRun(folder), () => discard(folder) === 'removed');
   } else if (kind === 'named' && isOld(mtimeMs)) {
-    sweepDeadRun(path.join(folder, 'run'), () => expire(folder, mtimeMs), removeDeadRun);
+    removeDeadRun(openDeadRun(path.join(folder, 'run')), () => expire(folder, mtimeMs));
   } else if (kind === 'expired' && isOld(ctimeMs)) {
     discard(folder);
   } else if (kind === 'trash') {
@@ -65,13 +61,9 @@ function sweep(folder: string, removeDeadRun: RemoveDeadRun): void {
   }
 }
 
-function sweepDeadRun(folder: string, remove: () => boolean, removeDeadRun: RemoveDeadRun): void {
-  // A dead run is read like a cache, so that a damaged or deleted record does not keep it from being removed.
-  const dead = new FileStore({ path: folder, prepare: () => 'nowhere', isCache: true });
-  // Most dead runs had no teardown and needed none. Removing them unread keeps the next run's first call quick.
-  const neededCleanup = dead.list().some(({ kind }) => KINDS_THAT_NEED_CLEANUP.includes(kind));
-  if (neededCleanup) removeDeadRun(dead, remove);
-  else remove();
+/** A dead run is read like a cache, so that a damaged or deleted record does not keep it from being removed. */
+function openDeadRun(folder: string): FileStore {
+  return new FileStore({ path: folder, prepare: () => 'nowhere', isCache: true });
 }
 
 /**
