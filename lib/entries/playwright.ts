@@ -92,6 +92,6 @@ function installedVersion(): string | undefined {
   try {
     return require(require.resolve('@playwright/test/package.json', { paths: [process.cwd()] })).version;
   } catch {
-    return undefined; // Without this check, a Playwright that is too old still refuses the config.
+    return undefined; // An unknown version is harmless, since a Playwright that is too old refuses the config itself.
   }
 }
