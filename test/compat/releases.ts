@@ -2,12 +2,13 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { test } from 'node:test';
+import { RELEASES } from '../support/install.js';
 import { needs } from '../support/programs.js';
 import { expectExit, warningsIn } from '../support/project.js';
 import { startTestServer } from '../support/test-server.js';
 import { install, releasedTarball } from './install.js';
 
-const tarballs = { '0.2.0': releasedTarball('0.2.0'), '0.3.0': releasedTarball('0.3.0') };
+const tarballs = Object.fromEntries(Object.keys(RELEASES).map((version) => [version, releasedTarball(version)]));
 const packagesWith = (version) => [`released@file:${tarballs[version]}`, '@playwright/test@latest', 'redis@6'];
 
 /** Two workers ask through different copies. Each copy makes one value, and gets and cleans the other's. */
@@ -76,12 +77,14 @@ const RETAIN_AND_POOLS = `const assert = require('node:assert/strict');
 
 for (const store of ['files', 'Redis']) {
   const options = store === 'Redis' ? needs('redis-server') : {};
-  test(`0.3.0 shares retained values and pools on ${store}`, options, async (t) => {
-    const project = await install(t, { packages: packagesWith('0.3.0') }, { 'main.cjs': RETAIN_AND_POOLS });
-    if (store === 'Redis') await project.lab.useRedis();
-    const output = await expectExit(project.node(['main.cjs']));
-    assert.equal(output, '');
-  });
+  for (const version of ['0.3.0', '0.4.0']) {
+    test(`${version} shares retained values and pools on ${store}`, options, async (t) => {
+      const project = await install(t, { packages: packagesWith(version) }, { 'main.cjs': RETAIN_AND_POOLS });
+      if (store === 'Redis') await project.lab.useRedis();
+      const output = await expectExit(project.node(['main.cjs']));
+      assert.equal(output, '');
+    });
+  }
 
   for (const [version, cleaner] of Object.keys(tarballs).flatMap((one) => [
     [one, 'worker-once'],

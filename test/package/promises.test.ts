@@ -5,6 +5,7 @@ import path from 'node:path';
 import { test } from 'node:test';
 import { Lab } from '../support/lab.js';
 import { checkout } from '../support/paths.js';
+import { Project, warningsIn, withHooks } from '../support/project.js';
 import { compiles } from '../support/typecheck.js';
 
 test('0.1.0: every entry point has its exports, for require and for import', async () => {
@@ -208,6 +209,27 @@ test('0.4.0: the types of `beforeAllOnce` follow the fixtures and the value', as
   for (const name of ['a.mts', 'a.cts']) {
     await compiles(t, { [name]: TYPES_OF_0_4 }, { lib: ['esnext', 'dom'], declaration: true });
   }
+});
+
+const SPEC_OF_0_4 = `const attempt = (action) => { try { action(); } catch (error) { log(error.code); } };
+  const catalog = beforeAllOnce(test, () => (log('catalog'), new Set(['hat'])));
+  const product = beforeAllOnce(test, ({ browserName }, { retry }) => (log('made ' + retry), browserName + retry));
+  product.afterAll(({ browserName }) => log('undone ' + product.value.replace(browserName, '')));
+  onCleanup(/./, () => log('a global handler'));
+  if (process.env.TEST_WORKER_INDEX === '0') {
+    attempt(() => product.value);
+    attempt(() => product.afterAll(() => {}));
+  }
+  test('is flaky', () => expect([catalog.value, product.value]).toEqual([new Set(['hat']), 'chromium1']));`;
+
+test('0.4.0: a spec that uses all of `beforeAllOnce` runs as it did', async (t) => {
+  const project = new Project(new Lab(t), {
+    'playwright.config.ts': `export default { globalTeardown: 'worker-once/teardown' };`,
+    ...withHooks({ 'a.spec.ts': SPEC_OF_0_4 }),
+  });
+  assert.deepEqual(warningsIn(await project.test(['--retries=1'])), []);
+  const invalid = 'ERR_ONCE_INVALID_ARGUMENT';
+  assert.deepEqual(project.events, [invalid, invalid, 'catalog', 'made 0', 'undone 0', 'made 1', 'undone 1']);
 });
 
 // Every later release must pass this test with test/kept-v1 as it is.

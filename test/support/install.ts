@@ -19,7 +19,7 @@ export function pack(folder, from = checkout) {
   return path.join(folder, npm(from, 'pack', '--pack-destination', folder).trim().split('\n').at(-1));
 }
 
-export const RELEASES = { '0.2.0': '364d9be', '0.3.0': '263eb80' };
+export const RELEASES = { '0.2.0': '364d9be', '0.3.0': '263eb80', '0.4.0': 'dc8d0a1' };
 
 /** Builds a release, or any commit, from the repository's history. */
 export function packRelease(folder, version) {
