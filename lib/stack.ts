@@ -11,12 +11,11 @@ export interface SourceLocation {
 /** Captures the stack now. The returned function finds the user's line in it, which is slow and seldom needed. */
 export function captureCaller(): () => SourceLocation | undefined {
   const trace: { stack?: string } = {};
-  Error.captureStackTrace(trace);
+  withErrorSettings({ stackTraceLimit: 30 }, () => Error.captureStackTrace(trace));
   return () => {
     // We read the stack's text, since only there has Playwright applied the source maps.
-    const [thisFunction, ...callers] = (trace.stack ?? '').split('\n').flatMap((text) => parseFrame(text) ?? []);
-    const library = path.dirname(thisFunction?.file ?? '') + path.sep;
-    return callers.find(({ file }) => !file.startsWith(library));
+    const frames = (trace.stack ?? '').split('\n').flatMap((text) => parseFrame(text) ?? []);
+    return fromCallerOn(frames, ({ file }) => file)[0];
   };
 }
 
@@ -28,22 +27,55 @@ function parseFrame(text: string): SourceLocation | undefined {
   return { file: name.startsWith('file:') ? fileURLToPath(name) : name, line: Number(line), column: Number(column) };
 }
 
-/** The frames that led to the call of `entry`, innermost first, as the compiled code has them. */
-export function callSites(entry: CallableFunction): NodeJS.CallSite[] {
-  const { prepareStackTrace, stackTraceLimit } = Error;
+/** All frames that led to the call of the library, innermost first, as the compiled code has them. */
+export function callSites(): NodeJS.CallSite[] {
   const trace: { stack?: NodeJS.CallSite[] } = {};
+  const sites = withErrorSettings({ stackTraceLimit: Infinity, prepareStackTrace: (_, all) => all }, () => {
+    Error.captureStackTrace(trace);
+    return trace.stack ?? [];
+  });
+  return fromCallerOn(sites.filter(fileOf), fileOf);
+}
+
+/** The user's code may have changed these settings, and what we find must be the same in every worker. */
+function withErrorSettings<R>(settings: Partial<ErrorConstructor>, action: () => R): R {
+  const { prepareStackTrace, stackTraceLimit } = Error;
   try {
-    Error.prepareStackTrace = (_, sites) => sites;
-    Error.stackTraceLimit = 50;
-    Error.captureStackTrace(trace, entry);
-    return trace.stack?.filter((site) => site.getFileName()) ?? [];
+    Object.assign(Error, settings);
+    return action();
   } finally {
     Object.assign(Error, { prepareStackTrace, stackTraceLimit });
   }
 }
 
+/**
+ * Drops the library's own frames, of which the first is in this file. We go by their folder and not by the public
+ * function, since under Bun a function that ends in a call has no frame.
+ */
+function fromCallerOn<Frame>(frames: Frame[], fileOfFrame: (frame: Frame) => string): Frame[] {
+  const files = frames.map(fileOfFrame);
+  const library = path.dirname(files[0] ?? '') + path.sep;
+  const caller = files.findIndex((file) => !file.startsWith(library));
+  return caller === -1 ? [] : frames.slice(caller);
+}
+
+function fileOf(site: NodeJS.CallSite): string {
+  return site.getFileName() ?? '';
+}
+
+/**
+ * The file whose loading led to these frames, even if a helper in another file has made the call. If no top level is
+ * among them, or the runtime is Bun, which shows none, it is the outermost file of the user's.
+ */
+export function findLoadingFile(sites: NodeJS.CallSite[]): { name?: string; isTopLevel: boolean } {
+  const topLevel = sites.find(isTopLevel);
+  const outermost = sites.findLast((site) => !/^node:|^\[native|node_modules/.test(fileOf(site)));
+  const site = topLevel ?? outermost ?? sites[0];
+  return { name: site && fileOf(site), isTopLevel: topLevel !== undefined };
+}
+
 /** Whether a frame is the top level of a file. That is the one function without a name that begins at 1:1. */
-export function isTopLevel(site: NodeJS.CallSite): boolean {
+function isTopLevel(site: NodeJS.CallSite): boolean {
   const beginsFile = site.getEnclosingLineNumber?.() === 1 && site.getEnclosingColumnNumber() === 1;
-  return beginsFile && !site.getFunctionName() && !site.getFileName()?.startsWith('node:');
+  return beginsFile && !site.getFunctionName() && !fileOf(site).startsWith('node:');
 }

@@ -11,7 +11,7 @@ import { quote, toKey } from '../run/keys.js';
 import { isPattern } from '../run/matching.js';
 import { onlyLists } from '../run/mode.js';
 import { isRunner, isTestRunner } from '../run/runner.js';
-import type { Handler, Origin } from '../store/records.js';
+import type { Handler, Match, Origin } from '../store/records.js';
 import { namedSeries } from '../store/series.js';
 import type { Store } from '../store/store.js';
 import { noteHandlerDeclared } from './exit-warning.js';
@@ -20,7 +20,7 @@ import { findOrigin } from './origin.js';
 /** A handler that this process has declared, and so can call. Other installed versions of the library read it too. */
 export interface LocalHandler extends Handler {
   call(value: unknown, keyName: string, context: unknown): unknown;
-  /** Whether the user's function names its third argument. */
+  /** Whether the user's function names the argument that holds the context. */
   takesContext: boolean;
   /** True if a function such as the global setup declared it before the last cleanup. That function may run again. */
   replaceable?: boolean;
@@ -29,15 +29,27 @@ export interface LocalHandler extends Handler {
 /** The handlers that this process has declared, by their ids. */
 export const localHandlers = processWide('handlers', () => new Map<string, LocalHandler>());
 
-/** `entry` is the public function that the user called. */
-export function declareHandler(key: unknown, action: CallableFunction, entry: CallableFunction): void {
+export function declareHandler(key: unknown, action: CallableFunction): void {
   const match = types.isRegExp(key) ? { source: key.source, flags: key.flags } : toKey(key);
   checkFunctions(`onCleanup(${describeMatch(match)})`, { handler: action });
-  const { file, origin } = findOrigin(entry, action);
-  // A key that is a file's path is stored from the project's root. A handler for one key still gets it as written.
-  const call = (value: unknown, keyName: string, context: unknown): unknown =>
-    action(value, typeof key === 'string' ? key : keyName, context);
-  const handler = { id: chooseId(match, file, origin), match, file, origin, call, takesContext: action.length > 2 };
+  addHandler(match, action, {
+    // A key that is a file's path is stored from the project's root. A handler for one key still gets it as written.
+    call: (value, keyName, context) => action(value, typeof key === 'string' ? key : keyName, context),
+    takesContext: action.length > 2,
+  });
+}
+
+/** Declares a handler for the values of one `beforeAllOnce`. It gets no key, since the user never saw one. */
+export function declareHandlerOfHook(declarationId: string, title: string, action: CallableFunction): void {
+  addHandler({ name: declarationId, isPath: false, title }, action, {
+    call: (value, _keyName, context) => action(value, context),
+    takesContext: action.length > 1,
+  });
+}
+
+function addHandler(match: Match, action: CallableFunction, caller: Pick<LocalHandler, 'call' | 'takesContext'>): void {
+  const { file, origin } = findOrigin(action);
+  const handler = { id: chooseId(match, file, origin), match, file, origin, ...caller };
   localHandlers.set(handler.id, handler);
 
   if (onlyLists()) return;
@@ -53,9 +65,10 @@ export function declareHandler(key: unknown, action: CallableFunction, entry: Ca
 }
 
 /** Equal handlers in one file are told apart by a count. A line number would change if the file is edited in a run. */
-function chooseId(match: Handler['match'], file: string, { line }: Origin): string {
+function chooseId(match: Match, file: string, { line }: Origin): string {
   for (let nth = 0; ; nth++) {
-    const id = JSON.stringify([match, file, nth]);
+    // The title of a `beforeAllOnce` holds its line.
+    const id = JSON.stringify([{ ...match, title: undefined }, file, nth]);
     const taken = localHandlers.get(id);
     if (!taken) return id;
     // A global setup that runs again replaces its handler from last time. Otherwise both would be called.
@@ -102,9 +115,10 @@ export function warningOfMerge(dropped: Handler, called: Handler): string {
 }
 
 export function nameHandler({ match, file }: Handler): string {
+  if (!isPattern(match) && match.title) return `the handler for the ${match.title}`;
   return `the handler for ${describeMatch(match)} in ${file}`;
 }
 
-function describeMatch(match: Handler['match']): string {
+function describeMatch(match: Match): string {
   return isPattern(match) ? `/${match.source}/${match.flags}` : quote(match);
 }

@@ -29,7 +29,7 @@ export function once(key: string): Promise<boolean>;
 export function once(key: string, action: () => unknown, options?: WaitOptions): Promise<boolean>;
 export function once(key: string, ...rest: [action?: () => unknown, options?: WaitOptions]): Promise<boolean> {
   // The arguments are counted, so that `once(key, undefined)` is an error and not the short form.
-  if (rest.length === 0) return firstToAsk(key, once);
+  if (rest.length === 0) return firstToAsk(key);
   const [action, options] = rest;
   return runOnce(key, action as () => unknown, options);
 }
@@ -102,7 +102,7 @@ export function onCleanup<T, K extends AnyKey = AnyKey>(
   key: KeyArgument<K> | RegExp,
   handler: (value: ValueOf<K, T>, key: string) => unknown,
 ): void {
-  handlers().declareHandler(key, handler, onCleanup);
+  handlers().declareHandler(key, handler);
 }
 
 /**

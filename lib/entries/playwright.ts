@@ -13,30 +13,54 @@ import { onCleanup as untyped } from './index.js';
 
 export type { CleanupContext };
 
-const hooks = lazy<typeof import('../playwright/before-all-once.js')>(() =>
-  require('../playwright/before-all-once.js'),
+const hooks = lazy<typeof import('../playwright/before-all-once/declare.js')>(() =>
+  require('../playwright/before-all-once/declare.js'),
 );
 
+/** A hook that gets the fixtures `F`. */
+type Hook<F, R = unknown> = (fixtures: F, testInfo: TestInfo) => R | Promise<R>;
+
+/** What `beforeAllOnce` returns. It is an alias in this file, so that users can export one without naming its type. */
+type Declared<F, V> = {
+  /**
+   * This worker's copy of what `setup` returned. Reading it is `ERR_ONCE_INVALID_ARGUMENT` until the hook has run, and
+   * `ERR_ONCE_UNSHAREABLE` if it is not plain data.
+   */
+  readonly value: V;
+  /**
+   * Declares a handler that is called once for each value when the run ends, last made first. It is the default way to
+   * clean up, and needs `withOnce` or the teardown. It runs outside the workers, so it must use its arguments and not
+   * `value`. If it throws, the run fails with `ERR_ONCE_CLEANUP`.
+   */
+  onCleanup(handler: (value: V, context: CleanupContext) => unknown): void;
+  /**
+   * Declares an `afterAll` hook that only the last worker to finish runs, and only if `setup` has returned. A retry or
+   * a worker that comes after it runs `setup` again. Call it once, in the same file or `describe` as `beforeAllOnce`.
+   */
+  afterAll(title: string, hook: Hook<F>): void;
+  /** Declares that `afterAll` hook without a title. */
+  afterAll(hook: Hook<F>): void;
+};
+
+/** Like `beforeAllOnce(test, setup)`. The title names the hook in the report, and in warnings and errors. */
+export function beforeAllOnce<T extends object, W extends object, V>(
+  test: TestType<T, W>,
+  title: string,
+  setup: Hook<T & W, V>,
+): Declared<T & W, V>;
 /**
  * Declares a `beforeAll` hook whose `setup` runs in only one worker: once for each project, repeat and base URL. The
  * other workers wait, which does not count toward their timeout. **Only the returned value reaches them**, as `value`.
  *
- * If `setup` throws, the workers that wait fail with `ERR_ONCE_FAILED`, and a retry runs it again. If its worker
- * crashes or times out, another takes over. A value that is not plain data is `ERR_ONCE_UNSHAREABLE`.
+ * If `setup` throws or fails a soft assertion, the workers that wait fail with `ERR_ONCE_FAILED`, and a retry runs it
+ * again. If its worker crashes or times out, another takes over.
  */
 export function beforeAllOnce<T extends object, W extends object, V>(
   test: TestType<T, W>,
-  setup: (fixtures: T & W, testInfo: TestInfo) => V | Promise<V>,
-): {
-  /** This worker's copy of what `setup` returned. Reading it before the hook has run is `ERR_ONCE_INVALID_ARGUMENT`. */
-  readonly value: V;
-  /**
-   * Declares an `afterAll` hook that only the last worker to finish runs, and only if `setup` has succeeded. A retry or
-   * a worker that comes after it runs `setup` again. Call it once, in the same file or `describe` as `beforeAllOnce`.
-   */
-  afterAll(hook: (fixtures: T & W, testInfo: TestInfo) => unknown): void;
-} {
-  return hooks().declareOnce<T & W, V>(test, setup, beforeAllOnce);
+  setup: Hook<T & W, V>,
+): Declared<T & W, V>;
+export function beforeAllOnce(test: TestType<object, object>, ...args: unknown[]): Declared<object, unknown> {
+  return hooks().declareOnce(test, args);
 }
 
 /** The `onCleanup` of the main entry, with a type for the handler's third argument. */

@@ -1,4 +1,4 @@
-// Calls a handler with its third argument: `request`, `newPage` and `baseURL`. Each call gets new ones, so cookies
+// Calls a handler with its context: `request`, `newPage` and `baseURL`. Each call gets new ones, so cookies
 // never pass from one handler to the next.
 import type { APIRequestContext, Browser, BrowserContextOptions, Page } from '@playwright/test';
 import { OnceError } from '../api.js';
@@ -21,7 +21,7 @@ export async function callWithContext(
   // A child process that an earlier handler has ended is started again, and may not have loaded the same files.
   if (!handler) throw new Error('it was not called, because the process that was to call it has not declared it.');
   const series = seriesOfKey('key', record.key);
-  const value = decodeValue(series, record.value);
+  const value = record.refusal ? unreadable(record.refusal) : decodeValue(series, record.value);
   const settings = settingsFor(record, series.label, source);
   if (handler.takesContext) await Promise.allSettled([settings.refresh()]);
   let request: Promise<APIRequestContext> | undefined;
@@ -71,6 +71,14 @@ export async function callWithContext(
     ended = true;
     await Promise.allSettled([request?.then((one) => one.dispose()), browser?.then((one) => one.close())]);
   }
+}
+
+/** Stands for a result that could not be shared. Any use of it throws, so a handler that ignores it still cleans up. */
+function unreadable(refusal: string): object {
+  function refuse(): never {
+    throw new OnceError('ERR_ONCE_UNSHAREABLE', refusal);
+  }
+  return new Proxy({}, { get: refuse, has: refuse, ownKeys: refuse, getPrototypeOf: refuse });
 }
 
 /** Calls `listener` whenever one of these methods gets a URL that counts from the base URL. */

@@ -15,6 +15,7 @@ export class HookKey implements Key {
   constructor(
     readonly name: string,
     readonly title: string,
+    readonly declarationId: string,
   ) {}
 }
 

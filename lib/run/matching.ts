@@ -1,17 +1,17 @@
 // Decides whether a handler is meant for a key.
 import path from 'node:path';
-import type { Key, Matcher } from '../store/records.js';
+import type { Key, Match, Matcher } from '../store/records.js';
 import { fromRoot, isAbsolute } from './keys.js';
 import { configPackage, projectRoot } from './root.js';
 
-export function isPattern(match: Matcher['match']): match is Exclude<Matcher['match'], Key> {
+export function isPattern(match: Match): match is Exclude<Match, Key> {
   return 'source' in match;
 }
 
 /** Returns the name by which the handler matches the key, if it does. */
 export function matchedName({ match, origin }: Matcher, key: Key): string | undefined {
-  // The user never saw the key of a `beforeAllOnce`, so no RegExp of theirs is meant for it.
-  if (key.title) return undefined;
+  // The user never saw the key of a `beforeAllOnce`, so only the handlers of its declaration are meant for it.
+  if (key.title) return !isPattern(match) && match.name === key.declarationId ? key.name : undefined;
   if (!isPattern(match)) return match.name === key.name && match.isPath === key.isPath ? key.name : undefined;
   const matches = (name?: string): boolean => name !== undefined && new RegExp(match.source, match.flags).test(name);
   if (matches(key.name)) return key.name;

@@ -59,9 +59,8 @@ export interface Ticket {
   skipTo?: number;
 }
 
-/** The maker writes the claim first. When it ends the attempt, it adds a value, an `error`, or `skipped`. */
+/** The maker writes the claim first. When it ends the attempt, it adds a value, an `error`, both, or `skipped`. */
 export interface KeyRecord extends KeyClaim, Partial<Value> {
-  error?: ErrorText;
   /** `test.skip` has ended the function. That is no failure, so the cleanup does not warn of it. */
   skipped?: true;
 }
@@ -86,6 +85,10 @@ export interface Value {
   at: number;
   /** Only a `persist` value has this checksum of its JSON. */
   sum?: string;
+  /** Why the function failed. It has a value too if it failed a soft assertion, and only the cleanup gets that value. */
+  error?: ErrorText;
+  /** Why the result of a `beforeAllOnce` cannot be shared. The value is then null, and reading it is an error. */
+  refusal?: string;
 }
 
 export interface Key {
@@ -94,6 +97,8 @@ export interface Key {
   isPath: boolean;
   /** Only the key of a `beforeAllOnce` has a title. Messages show it in place of the name, which the user never saw. */
   title?: string;
+  /** The id of the `beforeAllOnce` that has made this key. Its handlers match that. */
+  declarationId?: string;
 }
 
 /** Tells a Playwright project from the others in another process, without storing its options. */
@@ -109,10 +114,12 @@ export interface ProjectId {
   testUrl?: string;
 }
 
+/** A key, or a RegExp. For the handler of a `beforeAllOnce`, it is a titled key whose name is the declaration's id. */
+export type Match = Key | { source: string; flags: string };
+
 /** The part of a handler that decides which keys it gets. */
 export interface Matcher {
-  /** A key, or a RegExp. */
-  match: Key | { source: string; flags: string };
+  match: Match;
   origin: Pick<Origin, 'base'>;
 }
 

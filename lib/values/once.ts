@@ -11,10 +11,10 @@ import { planFor, raceInRun } from './plan.js';
 
 const stack = lazy<typeof import('../stack.js')>(() => require('../stack.js'));
 
-/** The short form is one claim, which nobody waits for. `entry` is the public function that the user called. */
-export async function firstToAsk(name: string, entry: CallableFunction): Promise<boolean> {
+/** The short form is one claim, which nobody waits for. */
+export async function firstToAsk(name: string): Promise<boolean> {
   const { key, series, test } = beginCall('key', { key: name, functions: {} });
-  const setupId = key.isPath ? `line ${stack().callSites(entry)[0]?.getLineNumber()}` : undefined;
+  const setupId = key.isPath ? `line ${stack().callSites()[0]?.getLineNumber()}` : undefined;
   const { store } = currentRun();
   const fields: KeyClaim = {
     key,

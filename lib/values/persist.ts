@@ -57,7 +57,9 @@ export function withCache(plan: Plan, givenKey: unknown): Plan {
       return { ...made, sum: checksumOf(made.value) };
     };
     const fields = { key, form: plan.fields.form };
-    return whileHolding(call.series, () => race(cache, { series, call, fields, check: dropIfDamaged, accepts, make }));
+    const planInCache = { series, call, fields, check: dropIfDamaged, accepts, make };
+    const { value, at, sum } = await whileHolding(call.series, () => race(cache, planInCache));
+    return { value, at, sum };
   }
 
   return { ...plan, fields: { ...plan.fields, persist: true }, accepts, make: raceInCache };

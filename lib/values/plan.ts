@@ -9,21 +9,27 @@ import { checkAttempt } from './checks.js';
 import { encode } from './codec.js';
 import { FunctionThrew, type Outcome, type Plan, race } from './race.js';
 
+/** A function's result, as its record will hold it. */
+export type Encoded = Omit<Value, 'at'>;
+
 /** `form` and `setupId` go into the claim, so that a later caller who uses the key for something else is told. */
-interface Setup extends Pick<KeyClaim, 'form' | 'setupId'> {
+export interface Setup extends Pick<KeyClaim, 'form' | 'setupId'> {
   create(): unknown;
+  /** Without this, a result that cannot be shared fails the call. */
+  encodeResult?(result: unknown): Encoded;
   accepts: Plan['accepts'];
 }
 
-export function planFor(call: KeyCall, { form, setupId, create, accepts }: Setup): Plan {
+export function planFor(call: KeyCall, { form, setupId, create, encodeResult, accepts }: Setup): Plan {
   const { key, series, test } = call;
   refuseDeadlock(series);
 
   async function make(): Promise<Value> {
     refuseIfTestIsOver(call);
     try {
-      const value = await asStep(call, 'Set up', () => whileHolding(series, create));
-      return { value: encode(value, series.label), at: wallClock() };
+      const result = await asStep(call, 'Set up', () => whileHolding(series, create));
+      const encoded = encodeResult?.(result) ?? { value: encode(result, series.label) };
+      return { ...encoded, at: wallClock() };
     } catch (cause) {
       // A timeout or a skip of our own test says nothing about the setup, so a waiter takes over and does not fail.
       if (test?.isOver() || test?.wasSkipped()) throw cause;

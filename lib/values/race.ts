@@ -75,8 +75,8 @@ async function readLatest(store: Store, plan: Plan): Promise<Attempt<'key'> | un
 /** Returns nothing unless the attempt has ended with a value. */
 function outcomeOf(attempt: Attempt<'key'> | undefined): Outcome | undefined {
   if (attempt?.state !== 'settled' || !attempt.record || attempt.record.error) return undefined;
-  const { value, at = Number.NaN, sum } = attempt.record;
-  return { value, at, sum, number: attempt.number, madeByUs: false };
+  const { value, at = Number.NaN, sum, refusal } = attempt.record;
+  return { value, at, sum, refusal, number: attempt.number, madeByUs: false };
 }
 
 /** All who saw the same `latest` ask for the same number, so one of them wins. The others get nothing. */
@@ -89,9 +89,9 @@ async function claimAndMake(store: Store, plan: Plan, latest: Attempt | undefine
   const settle = async (result: Partial<KeyRecord>): Promise<void> =>
     claimed.settle({ order: await store.order(series), ...result });
   try {
-    const { value, at, sum } = await plan.make(claimed.number);
-    await settle({ at, sum, value });
-    return { value, at, sum, number: claimed.number, madeByUs: true };
+    const made = await plan.make(claimed.number);
+    await settle(made);
+    return { ...made, number: claimed.number, madeByUs: true };
   } catch (error) {
     // If recording the error fails too, the caller still gets its own error.
     if (error instanceof FunctionThrew) await Promise.allSettled([settle({ error: errorToText(error.cause) })]);

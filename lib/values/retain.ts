@@ -2,16 +2,16 @@
 // undoes the value, and the next caller then makes a new one.
 import { writeSync } from 'node:fs';
 import type { Retained, WaitOptions } from '../api.js';
-import { asStep, beginCall, type KeyCall } from '../attempts/call.js';
+import { checkFunctions } from '../arguments.js';
+import { asStep, beginCall, currentTest, type KeyCall } from '../attempts/call.js';
 import { abandonOnError, claim } from '../attempts/claim.js';
 import { whileHolding } from '../attempts/deadlocks.js';
 import { waitFor } from '../attempts/wait.js';
 import { currentRun } from '../run/current-run.js';
-import type { HookKey } from '../run/keys.js';
 import { relatedSeries, type Series } from '../store/series.js';
 import type { Claim, Store } from '../store/store.js';
 import { decodeValue, identifySetup } from './checks.js';
-import { planFor, raceInRun } from './plan.js';
+import { planFor, raceInRun, type Setup } from './plan.js';
 import type { Outcome } from './race.js';
 import { beginUse, claimUndo, endUse, hasReceipt } from './uses.js';
 
@@ -19,53 +19,51 @@ import { beginUse, claimUndo, endUse, hasReceipt } from './uses.js';
 const unreleased = new Map<Claim, Series>();
 
 export async function retain<T>(key: string, create: () => unknown, options?: WaitOptions): Promise<Retained<T>> {
-  const { value, release } = await retainNumbered<T>(key, create, options);
+  const call = beginCall('key', { key, functions: { create }, options });
+  const { value, release } = await retainOutcome<T>(call, { create, setupId: identifySetup(call.key, create) });
   return { value, release };
 }
 
-/** Also returns the number of the value's attempt, which tells it from the key's earlier and later values. */
-export async function retainNumbered<T>(
-  key: string | HookKey,
-  create: () => unknown,
-  options?: WaitOptions,
-): Promise<Retained<T> & { number: number }> {
-  const call = beginCall('key', { key, functions: { create }, options });
+export async function retainOutcome<T>(
+  call: KeyCall,
+  setup: Omit<Setup, 'form' | 'accepts'>,
+): Promise<Retained<T> & { outcome: Outcome }> {
   const { series } = call;
-  const accepts = async ({ number }: Outcome): Promise<boolean> => !(await hasReceipt(store, series, number));
-  const plan = planFor(call, { form: 'retain', setupId: identifySetup(call.key, create), create, accepts });
   const { store } = currentRun();
+  const accepts = async ({ number }: Outcome): Promise<boolean> => !(await hasReceipt(store, series, number));
+  const plan = planFor(call, { ...setup, form: 'retain', accepts });
 
   // The use comes before the race, so that no undo can begin between our reading the value and our using it.
   const use = await beginUse(store, call);
   const outcome = await abandonOnError(use, () => raceInRun(plan));
   const value = await abandonOnError(use, () => decodeValue<T>(series, outcome.value));
+  // Only its maker gets a value that has failed. The use ends now, or it would keep the next value from being undone.
+  if (outcome.error) await use.abandon();
   unreleased.set(use, series);
   process.off('exit', warnOfUnreleased).on('exit', warnOfUnreleased);
 
   async function release(undo: (value: T) => unknown): Promise<boolean> {
-    const releaseCall = beginCall('key', { key, functions: { undo } });
+    checkFunctions(series.label, { undo });
+    const releaseCall = { ...call, test: currentTest() };
+    const undoValue = (): Promise<boolean> =>
+      undoOnce(store, releaseCall, outcome.number, () => undo(decodeValue(series, outcome.value)));
     const wasInUse = unreleased.delete(use);
-    if (!wasInUse || !(await endUse(store, series, use))) return false;
-    return undoIfLast(store, releaseCall, outcome.number, () => undo(decodeValue(series, outcome.value)));
+    if (!wasInUse) return false;
+    if (outcome.error) return undoValue();
+    const undoing = (await endUse(store, series, use)) && (await claimUndo(store, series, outcome.number));
+    return undoing ? undoValue().finally(() => undoing.abandon()) : false;
   }
-  return { value, release, number: outcome.number };
+  return { value, release, outcome };
 }
 
 /** Returns whether it has run `undo` for the value in attempt `number`. */
-async function undoIfLast(store: Store, call: KeyCall, number: number, undo: () => unknown): Promise<boolean> {
-  const { series } = call;
-  const undoing = await claimUndo(store, series, number);
-  if (!undoing) return false;
-  try {
-    // The run's cleanup claims the same receipt, so a value never goes to both an undo and a handler at once.
-    const receipt = await claim(store, relatedSeries(series, 'undo', number), 0, {});
-    if (!receipt) return false;
-    await abandonOnError(receipt, () => asStep(call, 'Undo', () => whileHolding(series, undo)));
-    await receipt.settle();
-    return true;
-  } finally {
-    await undoing.abandon();
-  }
+async function undoOnce(store: Store, call: KeyCall, number: number, undo: () => unknown): Promise<boolean> {
+  // The run's cleanup claims the same receipt, so a value never goes to both an undo and a handler at once.
+  const receipt = await claim(store, relatedSeries(call.series, 'undo', number), 0, {});
+  if (!receipt) return false;
+  await abandonOnError(receipt, () => asStep(call, 'Undo', () => whileHolding(call.series, undo)));
+  await receipt.settle();
+  return true;
 }
 
 /** The run's cleanup calls this for each retained value. Afterwards, no `undo` of that value runs or can begin. */

@@ -4,7 +4,6 @@ import { VALUE_RULES } from '../arguments.js';
 import { beginCall } from '../attempts/call.js';
 import { wallClock } from '../clock.js';
 import { lazy } from '../copies.js';
-import type { HookKey } from '../run/keys.js';
 import type { Value } from '../store/records.js';
 import type { Awaitable } from '../store/store.js';
 import { askValid, decodeValue, identifySetup } from './checks.js';
@@ -12,11 +11,7 @@ import { planFor, raceInRun } from './plan.js';
 
 const persist = lazy<typeof import('./persist.js')>(() => require('./persist.js'));
 
-export async function shareValue<T>(
-  key: string | HookKey,
-  create: () => unknown,
-  options: ValueOptions<T> = {},
-): Promise<T> {
+export async function shareValue<T>(key: string, create: () => unknown, options: ValueOptions<T> = {}): Promise<T> {
   const call = beginCall('key', { key, functions: { create }, options, rules: VALUE_RULES });
   const { valid, ttl = Number.POSITIVE_INFINITY } = options;
 

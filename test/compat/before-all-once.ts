@@ -1,8 +1,8 @@
-// `beforeAllOnce` with the oldest Playwright that we support, and with a fork.
+// `beforeAllOnce` with the oldest Playwright that we support, with a fork, and under Bun.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { expectExit, warningsIn } from '../support/project.js';
-import { install } from './install.js';
+import { expectExit, onceConfig, plainConfig, warningsIn, withHooks } from '../support/project.js';
+import { install, tool } from './install.js';
 
 /** The first maker hangs and times out. Its heir has waited for longer than the time that it then asks for. */
 const specFor = (playwright) => `import fs from 'node:fs';
@@ -33,6 +33,45 @@ for (const [spec, entry, cli] of [
       assert.match(output, /hook timeout.*> *8 \|.*beforeAllOnce.*1 failed.*1 passed/s);
       assert.deepEqual(warningsIn(output), []);
       assert.deepEqual(project.events, ['made', 'got admin', 'admin undid admin']);
+    });
+  }
+}
+
+/** Two specs get their declarations from a helper, which also declares the groups and ends in tail calls. */
+const THROUGH_A_HELPER = withHooks({
+  'helper.ts': `const declare = (name) => beforeAllOnce(test, 'Make it', () => (log('made ' + name), name));
+    export const suite = (name) => test.describe(name, () => {
+      const [parent, child] = [declare(name), declare(name + ' child')];
+      for (const made of [parent, child]) made.onCleanup((value) => log('cleaned ' + value));
+      const pair = beforeAllOnce(test, () => 1);
+      pair.afterAll('Undo it', () => expect(pair.value).toBe(1));
+      test('is flaky', ({}, { retry }) => expect([child.value, retry]).toEqual([name + ' child', 1]));
+      test.afterAll(() => log('read ' + pair.value));
+    });`,
+  'a.spec.ts': `import { suite } from './helper'; suite('a');`,
+  'b.spec.ts': `import { suite } from './helper'; suite('b');
+    test('declares too late', () => expect(() => { beforeAllOnce(test, () => {}); }).toThrow(/b.spec.ts:\\d+ was called from a test/));`,
+});
+
+for (const [title, version, config] of [
+  ['Playwright 1.48', '1.48', plainConfig],
+  ['Bun, with withOnce', 'latest', onceConfig],
+  ['Bun, with the plain teardown', 'latest', plainConfig],
+]) {
+  for (const type of ['module', 'commonjs']) {
+    test(`beforeAllOnce with titles and onCleanup: ${title}, ${type}`, async (t) => {
+      const files = { ...THROUGH_A_HELPER, 'playwright.config.ts': config() };
+      const project = await install(t, { type, packages: [`@playwright/test@${version}`] }, files);
+      if (title.startsWith('Bun')) project.lab.execPath = tool('bun@latest', 'bun');
+      const output = await project.test(['--workers=1', '--retries=1']);
+      assert.match(output, /2 flaky.*1 passed/s);
+      assert.deepEqual(warningsIn(output), []);
+      const made = ['a', 'a child', 'b', 'b child'];
+      assert.deepEqual(
+        project.events.filter((event) => event !== 'read 1'),
+        [...made.map((name) => `made ${name}`), ...made.toReversed().map((name) => `cleaned ${name}`)],
+      );
+      assert.deepEqual(project.lab.leftovers(), []);
     });
   }
 }

@@ -46,7 +46,9 @@ function projectUnderWine(t, files) {
   return Object.assign(project, { leftovers: () => entriesIn(lab.path('wine/drive_c/mes données')).slice(1) });
 }
 
-const SPEC = `const pause = () => new Promise((resolve) => setTimeout(resolve, 100));
+const SPEC = `import { beforeAllOnce } from 'worker-once/playwright';
+  import { declare } from './helper';
+  const pause = () => new Promise((resolve) => setTimeout(resolve, 100));
   const alone = (name) => async () => { fs.mkdirSync(name); await pause(); fs.rmdirSync(name); };
   onCleanup(/^(user|all\\.spec\\.ts)$/, (value, key) => log('undone ' + key + ' ' + value));
   let use;
@@ -58,12 +60,23 @@ const SPEC = `const pause = () => new Promise((resolve) => setTimeout(resolve, 1
     use = await retain('used', () => log('retained'));
   });
   test.afterAll(() => use.release(() => log('released')));
+  const shop = declare();
+  const product = beforeAllOnce(test, 'Create it', () => (log('product'), shop.value + ' product'));
+  product.afterAll(() => log('deleted ' + product.value));
   for (const n of [0, 1, 2]) test('takes turns ' + n, async () => {
+    expect(product.value).toBe('shop product');
     log('here ' + n);
     for (const other of [0, 1, 2]) await logged('here ' + other);
     await withLock('lock', alone('lock'));
     await withLease('pool', ['a', 'b'], (item) => alone(item)());
   });`;
+
+const HELPER = `import { beforeAllOnce } from 'worker-once/playwright';
+  export function declare() {
+    const shop = beforeAllOnce(test, () => (log('shop'), 'shop'));
+    shop.onCleanup((value) => log('closed ' + value));
+    return shop;
+  }`;
 
 const KILLED = `test('dies', () => once('k', async () => {
     log('holding');
@@ -82,6 +95,7 @@ test('Windows Node under Wine', { skip }, async (t) => {
   const project = projectUnderWine(t, {
     'playwright.config.ts': onceConfig('fullyParallel: true, workers: 3, timeout: 120_000'),
     'all.spec.ts': SPEC,
+    'helper.ts': HELPER,
     'killed.spec.ts': KILLED,
   });
   t.diagnostic(`Node ${(await expectExit(project.node(['-v']))).trim()}`);
@@ -91,6 +105,10 @@ test('Windows Node under Wine', { skip }, async (t) => {
     'made',
     'retained',
     'released',
+    'shop',
+    'product',
+    'deleted shop product',
+    'closed shop',
     'undone user é',
     'undone all.spec.ts undefined',
   ];

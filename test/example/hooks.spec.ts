@@ -3,6 +3,6 @@ import { beforeAllOnce } from 'worker-once/playwright';
 import { createProducts, deleteProducts, testProducts } from './catalog.js';
 
 const products = beforeAllOnce(test, ({ request }) => createProducts(request));
-products.afterAll(({ request }) => deleteProducts(request, products.value));
+products.onCleanup((ids, { request }) => deleteProducts(request, ids));
 
 testProducts(() => products.value);

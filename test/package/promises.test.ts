@@ -232,6 +232,27 @@ test('0.4.0: a spec that uses all of `beforeAllOnce` runs as it did', async (t) 
   assert.deepEqual(project.events, [invalid, invalid, 'catalog', 'made 0', 'undone 0', 'made 1', 'undone 1']);
 });
 
+const TYPES_OF_0_5 = `import { type Page, test } from '@playwright/test';
+import { beforeAllOnce } from 'worker-once/playwright';
+
+export const product = beforeAllOnce(test, 'Create it', async ({ request }) => (await request.get('/')).status());
+product.afterAll('Delete it', ({ request }, { retry }) => request.delete(product.value.toFixed(retry)));
+product.onCleanup(async (id, { request, newPage, baseURL }) => {
+  const page: Page = await newPage({ baseURL });
+  await request.delete(id.toFixed() + page.url());
+});
+// @ts-expect-error
+product.onCleanup((id: string) => id);
+// @ts-expect-error
+product.onCleanup((_, { page }) => page);
+// @ts-expect-error
+beforeAllOnce(test, 7, () => 1);`;
+
+test('0.5.0: titles and `onCleanup` have their types', async (t) => {
+  const files = { 'a.mts': TYPES_OF_0_5, 'b.cts': TYPES_OF_0_5 };
+  await compiles(t, files, { lib: ['esnext', 'dom'], declaration: true });
+});
+
 // Every later release must pass this test with test/kept-v1 as it is.
 test('values kept in format 1 open whole', async (t) => {
   const lab = new Lab(t);

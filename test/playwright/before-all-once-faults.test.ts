@@ -1,6 +1,5 @@
 // `beforeAllOnce` when its setup is slow, fails or is misused, and what the user is then told.
 import assert from 'node:assert/strict';
-import fs from 'node:fs';
 import { describe, test } from 'node:test';
 import { Lab } from '../support/lab.js';
 import { onceConfig, Project, warningsIn, withHooks } from '../support/project.js';
@@ -25,12 +24,6 @@ const bothWait = (setup) => `const sleep = (ms) => new Promise((resolve) => setT
   product.afterAll(() => log('afterAll')); // paired
   for (const n of [1, 2]) test('uses it ' + n, () => log('got ' + product.value));`;
 const withoutArrivals = ({ events }) => events.filter((event) => !event.startsWith('arrived'));
-
-/** `a.spec.ts:<n>` for the line that ends with this remark. */
-function placeOf(project, remark) {
-  const lines = fs.readFileSync(project.path('a.spec.ts'), 'utf8').split('\n');
-  return `a.spec.ts:${lines.findIndex((line) => line.endsWith(`// ${remark}`)) + 1}`;
-}
 
 for (const type of ['module', 'commonjs']) {
   const open = (t, spec, files = {}) =>
@@ -73,9 +66,12 @@ for (const type of ['module', 'commonjs']) {
     });
 
     quick('fails every worker if the setup throws, runs no afterAll, and names the line', async (t) => {
-      const project = open(t, bothWait(`await sleep(2000); throw new Error('the shop is ' + 'closed');`));
+      const project = open(
+        t,
+        bothWait(`await sleep(2000); throw new Error('the shop is ' + 'closed');`),
+      ).unlinkLibrary();
       const output = await project.test(TWO_WORKERS, { code: 1 });
-      const subject = `the beforeAllOnce at ${placeOf(project, 'declared')}`;
+      const subject = `the beforeAllOnce at ${project.placeOf('declared')}`;
       assert.match(
         output,
         new RegExp(`${subject} failed in pid .*: the shop is closed.*> *\\d+ \\|[^\\n]*// declared`, 's'),
@@ -105,7 +101,7 @@ for (const type of ['module', 'commonjs']) {
           }`,
       });
       await project.test([...TWO_WORKERS, '--reporter=./reporter.ts']);
-      const [declared, paired] = [placeOf(project, 'declared'), placeOf(project, 'paired')];
+      const [declared, paired] = [project.placeOf('declared'), project.placeOf('paired')];
       const steps = project.events.filter((event) => event.startsWith('step'));
       for (const step of [
         `beforeAll hook @ ${declared}`,
@@ -127,29 +123,41 @@ for (const type of ['module', 'commonjs']) {
         t,
         `const attempt = (action) => { try { action(); } catch (error) { if (process.env.TEST_WORKER_INDEX) log(error.code + ' ' + error.message); } };
         attempt(() => beforeAllOnce(() => {})); // no test
-        attempt(() => beforeAllOnce(test, 'hunter2', () => {})); // a title
+        attempt(() => beforeAllOnce(test, 7, () => {})); // a bad title
+        attempt(() => beforeAllOnce(test, () => {}, 'hunter2')); // a late title
+        attempt(() => beforeAllOnce(test, 'hunter2')); // no setup
         const product = beforeAllOnce(test, () => 1); // declared
         attempt(() => product.value);
         attempt(() => '/products/' + product);
         attempt(() => product.afterAll()); // no hook
+        attempt(() => product.afterAll(null, () => {})); // a bad title of afterAll
+        attempt(() => product.onCleanup('hunter2', () => {})); // a key
+        attempt(() => product.onCleanup(Promise.resolve())); // no handler
         product.afterAll(() => {});
         attempt(() => product.afterAll(() => {})); // twice
         test('declares too late', () => attempt(() => beforeAllOnce(test, () => {}))); // late
+        test('cleans up too late', () => attempt(() => product.onCleanup(() => {}))); // late handler
         test.describe('a response', () => {
-          beforeAllOnce(test, () => ({ response: new (class APIResponse {})() })); // unshareable
-          test('never runs', () => {});
+          const made = beforeAllOnce(test, () => ({ response: new (class APIResponse {})() })); // unshareable
+          test('reads it', () => made.value); // read
         });`,
-      );
+      ).unlinkLibrary();
       const output = await project.test([], { code: 1 });
-      const at = (remark) => placeOf(project, remark);
+      const at = (remark) => project.placeOf(remark);
       const expected = [
-        `${at('no test')} needs your \`test\` and a function.*Write beforeAllOnce\\(test, `,
-        `${at('a title')} needs .*a value of type string.*with no title`,
+        `${at('no test')} needs your \`test\` first.*Write beforeAllOnce\\(test, `,
+        `${at('a bad title')} got a value of type number and .*Write beforeAllOnce\\(test, 'An optional title'`,
+        `${at('a late title')} got a value of type function and a value of type string\\. Write beforeAllOnce`,
+        `${at('no setup')} got a value of type string\\. Write beforeAllOnce`,
         `${at('declared')} was read before its setup had run.*inside a test`,
         `${at('declared')} was used as text\\. Add \`\\.value\``,
-        `${at('no hook')}, \`hook\` must be a function`,
+        `afterAll at ${at('no hook')} got nothing\\. Write afterAll`,
+        `afterAll at ${at('a bad title of afterAll')} got null and .*Write afterAll\\('An optional title'`,
+        `onCleanup at ${at('a key')} got a value of type string and .*Write onCleanup.*no title or key`,
+        `onCleanup at ${at('no handler')} got a promise\\. Write onCleanup`,
         `${at('declared')} gets a second afterAll at ${at('twice')}\\. Do all`,
         `${at('late')} was called from a test.*top level of a file`,
+        `onCleanup at ${at('late handler')} was called from a test.*top level of a file`,
       ];
       assert.equal(project.events.length, expected.length, project.events.join('\n'));
       for (const [index, text] of expected.entries()) {
@@ -157,7 +165,7 @@ for (const type of ['module', 'commonjs']) {
       }
       assert.doesNotMatch(project.events.join(), /hunter2/);
       const unshareable = `at ${at('unshareable')}: value\\.response is an instance of APIResponse\\. Return plain data`;
-      assert.match(output, new RegExp(`${unshareable}.*> *\\d+ \\|[^\\n]*// unshareable`, 's'));
+      assert.match(output, new RegExp(`${unshareable}.*> *\\d+ \\|[^\\n]*// read`, 's'));
     });
   });
 }
@@ -212,7 +220,7 @@ slowTest('data whose afterAll never finished is reported: by the cleanup, or els
     test('dies', () => void (process.env.DIE && process.kill(process.pid, 'SIGKILL')));`;
   const dying = { env: { DIE: '1' }, code: 1 };
   const project = open(t, spec);
-  const subject = `beforeAllOnce at ${placeOf(project, 'declared')}`;
+  const subject = `beforeAllOnce at ${project.placeOf('declared')}`;
   const [warning] = warningsIn(await project.test([], dying));
   assert.match(warning, new RegExp(`^a value of the ${subject} was not undone.*by hand`));
 

@@ -52,7 +52,7 @@ slowTest('the demo', async (t) => {
   const output = await expectExit(new Lab(t).node([require.resolve('../example/demo.js')]));
   const created = (title) => Number(output.match(`${title}.* (\\d+) products created, the shop is empty again`)[1]);
   assert.equal(created('plain beforeAll'), 24);
-  assert.ok(created('beforeAllOnce') >= 6 && created('beforeAllOnce') < 24, output);
+  assert.equal(created('beforeAllOnce'), 6);
   assert.equal(created('sharedValue'), 3);
 });
 

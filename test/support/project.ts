@@ -55,10 +55,13 @@ export class Project {
     }
   }
 
-  /** Puts the library inside the project, as a real install does. */
+  /** Puts the library inside the project, and without source maps, as a real install does. */
   unlinkLibrary() {
     fs.unlinkSync(this.path('node_modules/worker-once'));
-    fs.cpSync(staged, this.path('node_modules/worker-once'), { recursive: true });
+    fs.cpSync(staged, this.path('node_modules/worker-once'), {
+      recursive: true,
+      filter: (file) => !file.endsWith('.map'),
+    });
     return this;
   }
 
@@ -70,6 +73,12 @@ export class Project {
 
   path(...parts) {
     return path.join(this.folder, ...parts);
+  }
+
+  /** `<file>:<n>` for the line that ends with this remark. */
+  placeOf(remark, file = 'a.spec.ts') {
+    const lines = fs.readFileSync(this.path(file), 'utf8').split('\n');
+    return `${file}:${lines.findIndex((line) => line.endsWith(`// ${remark}`)) + 1}`;
   }
 
   write(files) {

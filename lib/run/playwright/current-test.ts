@@ -41,7 +41,7 @@ export function loadPlaywright(): Playwright {
   return playwright;
 }
 
-function testInfo(): TestInfo | undefined {
+export function currentTestInfo(): TestInfo | undefined {
   try {
     return loadPlaywright().test.info();
   } catch {
@@ -50,7 +50,7 @@ function testInfo(): TestInfo | undefined {
 }
 
 export function findTest(): CurrentTest | undefined {
-  const info = testInfo();
+  const info = currentTestInfo();
   if (!info) return undefined;
   // Without /proc, a worker of an editor has no other way to learn where the config is.
   if (!runner.config) updateNote({ config: info.config.configFile ?? runner.cwd });
@@ -65,7 +65,7 @@ export function findTest(): CurrentTest | undefined {
     };
     // A step belongs to the test that runs now. If ours is over, or Playwright refuses the step, the body runs without
     // one.
-    if (testInfo() === info) {
+    if (currentTestInfo() === info) {
       await Promise.allSettled([loadPlaywright().test.step(title, runBodyOnce, { location: findCaller() })]);
     }
     // The caller gets the body's own result or error, whatever Playwright has made of it.

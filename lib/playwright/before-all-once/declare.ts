@@ -1,0 +1,133 @@
+// Implements `beforeAllOnce`: checks each call, and declares the hooks and handlers that it stands for.
+import type { TestInfo } from '@playwright/test';
+import { typeOf } from '../../arguments.js';
+import { lazy } from '../../copies.js';
+import { invalidArgument } from '../../errors.js';
+import { type Copy, readCopy, warnIfChanged } from './copy.js';
+import { type Declaration, identify, keyFor } from './key.js';
+import { share } from './share.js';
+import { withoutCountingWait } from './timeout.js';
+import { findUsersLine, type UsersLine } from './users-line.js';
+
+const handlers = lazy<typeof import('../../cleanup/handlers.js')>(() => require('../../cleanup/handlers.js'));
+
+/** The part of the user's `test` that we need. Both take an optional title, and then a hook. */
+type Test = Record<'beforeAll' | 'afterAll', CallableFunction>;
+
+type Hook = (fixtures: object, testInfo: TestInfo) => unknown;
+
+/** entries/playwright.ts gives users the exact types. A caller in JavaScript may pass anything. */
+interface Declared {
+  readonly value: unknown;
+  onCleanup(...args: unknown[]): void;
+  afterAll(...args: unknown[]): void;
+}
+
+const USAGE = {
+  beforeAllOnce: "beforeAllOnce(test, 'An optional title', async ({ request }) => { ... })",
+  afterAll: "afterAll('An optional title', async ({ request }) => { ... })",
+  onCleanup: 'onCleanup(async (value, { request }) => { ... }), with no title or key',
+};
+
+export function declareOnce(test: Test, args: unknown[]): Declared {
+  if (typeof test?.beforeAll !== 'function') {
+    const problem = `The beforeAllOnce at ${findUsersLine().place()} needs your \`test\` first, not ${typeOf(test)}`;
+    throw invalidArgument(`${problem}. Write ${USAGE.beforeAllOnce}.`);
+  }
+  const setup = readCall('beforeAllOnce', args);
+  const declaration = identify(setup.line, setup.title, setup.action);
+  let isPair = false;
+  let hasHandler = false;
+  let copy: Copy = { state: 'not reached' };
+
+  declareHook(test.beforeAll, setup, declaration, async (fixtures, testInfo) => {
+    // Playwright runs the later hooks even after one has failed. What we made without its work would last for the run.
+    copy = { state: testInfo.status === 'passed' ? 'asked for' : 'passed over' };
+    if (copy.state === 'passed over') return;
+    const key = keyFor(declaration, isPair, testInfo);
+    const shared = await withoutCountingWait(
+      testInfo,
+      () => setup.action(fixtures, testInfo),
+      (create) => setup.line.callAsync(() => share({ key, isPair, testInfo }, create)),
+    );
+    copy = { state: 'in use', ...shared };
+  });
+
+  function afterAll(...given: unknown[]): void {
+    const hook = readCall('afterAll', given);
+    if (isPair) {
+      const problem = `The ${declaration.name()} gets a second afterAll at ${hook.line.place()}`;
+      throw invalidArgument(`${problem}. Do all of its cleanup in the first one.`);
+    }
+    isPair = true;
+    declareHook(test.afterAll, hook, declaration, async (fixtures, testInfo) => {
+      // Playwright also runs `afterAll` when the setup has failed or was skipped.
+      if (copy.state !== 'in use') return;
+      warnIfChanged(copy, declaration);
+      const { release } = copy;
+      copy = { ...copy, state: 'released', releasedIn: testInfo };
+      await hook.line.callAsync(async () => release?.(() => hook.action(fixtures, testInfo)));
+    });
+  }
+
+  function onCleanup(...given: unknown[]): void {
+    const { action, line } = readCall('onCleanup', given);
+    handlers().declareHandlerOfHook(declaration.id, declaration.name(), action);
+    if (hasHandler) return;
+    hasHandler = true;
+    const check = { line, title: 'Check that the shared value is unchanged', action: () => {} };
+    declareHook(test.afterAll, check, declaration, () => warnIfChanged(copy, declaration));
+  }
+
+  const declared = {
+    afterAll,
+    onCleanup,
+    // TypeScript allows any object in a template string, so a forgotten `.value` would only show as a 404.
+    toString(): never {
+      const fix = 'Add `.value` to get what its setup returned.';
+      throw invalidArgument(`The ${declaration.name()} was used as text. ${fix}`);
+    },
+    get value() {
+      return readCopy(copy, declaration);
+    },
+  };
+  return declared;
+}
+
+/** A call of `beforeAllOnce` or of one of its methods. */
+interface UsersCall {
+  line: UsersLine;
+  title?: string;
+  action: CallableFunction;
+}
+
+function readCall(name: keyof typeof USAGE, args: unknown[]): UsersCall {
+  const line = findUsersLine();
+  const title = typeof args[0] === 'string' && name !== 'onCleanup' ? args[0] : undefined;
+  const [action, extra] = title === undefined ? args : args.slice(1);
+  if (typeof action !== 'function' || extra !== undefined) {
+    const given = args.map(typeOf).join(' and ') || 'nothing';
+    throw invalidArgument(`The ${name} at ${line.place()} got ${given}. Write ${USAGE[name]}.`);
+  }
+  if (line.isTooLate) {
+    const problem = `The ${name} at ${line.place()} was called from a test, a hook or a callback that ran later`;
+    throw invalidArgument(`${problem}. Call it at the top level of a file, or in a describe.`);
+  }
+  return { line, title, action };
+}
+
+/** Declares our `hook` with the line, the title and the fixtures of the user's. */
+function declareHook(declare: CallableFunction, users: UsersCall, { name }: Declaration, hook: Hook): void {
+  let wasTextRead = false;
+  function disguised(fixtures: object, testInfo: TestInfo): unknown {
+    if (wasTextRead) return hook(fixtures, testInfo);
+    const problem = `This version of Playwright did not ask which fixtures the ${name()} needs`;
+    throw invalidArgument(`${problem}. Upgrade worker-once, or call \`sharedValue\` or \`retain\` in a plain hook.`);
+  }
+  // Playwright reads from a function's text which fixtures it needs.
+  disguised.toString = (): string => {
+    wasTextRead = true;
+    return users.action.toString();
+  };
+  users.line.call(declare, users.title ? [users.title, disguised] : [disguised]);
+}

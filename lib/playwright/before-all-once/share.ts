@@ -1,0 +1,61 @@
+// Shares the result of a setup as `sharedValue` does, or as `retain` does if there is an `afterAll`. Unlike those, it
+// also stores a result that has failed or cannot be shared, since the setup's data must still be cleaned up.
+import type { TestInfo } from '@playwright/test';
+import { beginCall } from '../../attempts/call.js';
+import { errorToText } from '../../errors.js';
+import type { HookKey } from '../../run/keys.js';
+import { decodeValue } from '../../values/checks.js';
+import { encode } from '../../values/codec.js';
+import { type Encoded, planFor, raceInRun } from '../../values/plan.js';
+import type { Outcome } from '../../values/race.js';
+import { retainOutcome } from '../../values/retain.js';
+import { pairsInUse } from './key.js';
+
+export interface Shared {
+  outcome: Outcome;
+  /** This worker's copy of the value. */
+  value: unknown;
+  /** Only a pair has this. It ends this worker's use of the value, and calls `undo` if that was the last. */
+  release?(undo: () => unknown): Promise<unknown>;
+}
+
+interface Sharing {
+  key: HookKey;
+  isPair: boolean;
+  testInfo: TestInfo;
+}
+
+export async function share({ key, isPair, testInfo }: Sharing, create: () => unknown): Promise<Shared> {
+  const call = beginCall('key', { key, functions: {} });
+  const encodeResult = (result: unknown): Encoded => ({
+    ...encodeOrRefuse(result, call.series.label),
+    error: softFailure(testInfo),
+  });
+  if (!isPair) {
+    const outcome = await raceInRun(planFor(call, { form: 'sharedValue', create, encodeResult, accepts: () => true }));
+    return { outcome, value: decodeValue(call.series, outcome.value) };
+  }
+  const { outcome, value, release } = await retainOutcome(call, { create, encodeResult });
+  const pairId = `${key.name}.${outcome.number}`;
+  pairsInUse.add(pairId);
+  function releasePair(undo: () => unknown): Promise<boolean> {
+    pairsInUse.delete(pairId);
+    return release(undo);
+  }
+  return { outcome, value, release: releasePair };
+}
+
+/** A hook often returns a response by accident, so the refusal is kept for whoever reads the value. */
+function encodeOrRefuse(result: unknown, label: string): Encoded {
+  try {
+    return { value: encode(result, label) };
+  } catch (error) {
+    return { value: null, refusal: errorToText(error).message };
+  }
+}
+
+/** A failed `expect.soft` throws nothing. The hook began with no errors, and a timeout alone spoils no value. */
+function softFailure({ status, errors }: TestInfo): Encoded['error'] {
+  const failure = errors[status === 'timedOut' ? 1 : 0];
+  return failure && errorToText(failure);
+}

@@ -1,0 +1,272 @@
+// `beforeAllOnce` on hooks as real suites write them: with titles, soft assertions, stray results, helpers and edits.
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { describe } from 'node:test';
+import { Lab } from '../support/lab.js';
+import { needs } from '../support/programs.js';
+import { onceConfig, Project, warningsIn, withHooks } from '../support/project.js';
+import { quickIf, slowTest } from '../support/slow.js';
+import { startTestServer } from '../support/test-server.js';
+
+/** Each way for `made` to log its cleanup. */
+const CLEANUPS = {
+  onCleanup: `made.onCleanup((value) => log('cleaned ' + value));`,
+  afterAll: `made.afterAll(() => log('cleaned ' + made.value));`,
+};
+const ATTEMPT = `const attempt = (name, read) => { try { read(); } catch (error) { log(name + ': ' + error.code + ' ' + error.message); } };`;
+
+for (const type of ['module', 'commonjs']) {
+  const open = (t, files, config = onceConfig(), lab = new Lab(t)) =>
+    new Project(lab, { 'playwright.config.ts': config, ...withHooks(files) }, { type });
+  const quick = quickIf(type === 'module');
+
+  describe(`beforeAllOnce on real hooks (${type})`, () => {
+    slowTest('a title names the hook, the steps and the errors', async (t) => {
+      const project = open(t, {
+        'a.spec.ts': `const made = beforeAllOnce(test, 'Create it', () => 1); // declared
+          made.afterAll('Delete it', () => {}); // paired
+          test('forgets .value', () => String(made));`,
+        'reporter.ts': `export default class {
+          onStepBegin(_, __, { title, location }) { if (location) log(title + ' @ a.spec.ts:' + location.line); }
+        }`,
+      });
+      const output = await project.test(['--reporter=dot,./reporter.ts'], { code: 1 });
+      const [declared, paired] = [project.placeOf('declared'), project.placeOf('paired')];
+      const name = `beforeAllOnce "Create it" at ${declared}`;
+      assert.deepEqual(project.events, [
+        `Create it @ ${declared}`,
+        `Set up ${name} @ ${declared}`,
+        `Delete it @ ${paired}`,
+        `Undo ${name} @ ${paired}`,
+      ]);
+      assert.ok(output.includes(`The ${name} was used as text`), output);
+    });
+
+    for (const [way, cleanup] of Object.entries(CLEANUPS)) {
+      slowTest(`a soft assertion that always fails lets no test pass, and ${way} gets each value`, async (t) => {
+        const project = open(t, {
+          'a.spec.ts': `const made = beforeAllOnce(test, ({}, { workerIndex }) => {
+              log('made ' + workerIndex);
+              expect.soft(1).toBe(2);
+              return workerIndex;
+            });
+            ${cleanup}
+            for (const n of [1, 2]) test('uses it ' + n, () => made.value);`,
+        });
+        const output = await project.test(['--retries=1'], { code: 1 });
+        assert.match(output, /2 failed/);
+        assert.deepEqual(warningsIn(output), []);
+        const all = ['cleaned', 'made'].flatMap((verb) => [0, 1, 2, 3].map((n) => `${verb} ${n}`));
+        assert.deepEqual(project.events.sort(), all);
+      });
+
+      for (const store of ['files', 'Redis']) {
+        const title = `a soft failure fails a waiter, and its retry sets up while the maker stays (${way}, ${store})`;
+        const declare = way === 'afterAll' && store === 'files' ? quick : slowTest;
+        declare(title, store === 'Redis' ? needs('redis-server') : {}, async (t) => {
+          const lab = store === 'Redis' ? await new Lab(t).useRedis() : new Lab(t);
+          const files = {
+            'a.spec.ts': `test.beforeAll(({}, { workerIndex }) => workerIndex === 1 && logged('began'));
+              const made = beforeAllOnce(test, async ({}, { workerIndex }) => {
+                if (workerIndex > 0) return 'good';
+                log('began');
+                await logged('waiting');
+                expect.soft('closed', 'the shop is ' + 'closed').toBe('open');
+                return 'bad';
+              });
+              ${cleanup}
+              test('of the maker', ({}, { retry }) => retry || logged('passed'));
+              test('of the waiter', () => log('got ' + made.value));`,
+            'reporter.ts': `export default class {
+              onStepBegin(_, __, { title }) { if (title.startsWith('Wait for')) log('waiting'); }
+              onTestEnd(_, { status }) { if (status === 'passed') log('passed'); }
+            }`,
+          };
+          const project = open(t, files, onceConfig(`reporter: [['dot'], ['./reporter.ts']]`), lab);
+          const output = await project.test(['--fully-parallel', '--workers=2', '--retries=1', '--timeout=0']);
+          assert.match(output, /failed in pid \d+ \(worker 0\): .*the shop is closed.*2 flaky/s);
+          assert.deepEqual(warningsIn(output), []);
+          const rest =
+            way === 'afterAll' ? ['cleaned good', 'cleaned bad', 'cleaned good'] : ['cleaned good', 'cleaned bad'];
+          assert.deepEqual(
+            project.events.filter((event) => /^(got|cleaned)/.test(event)),
+            ['got good', ...rest],
+          );
+        });
+      }
+    }
+
+    quick('a result that cannot be shared is an error only for whoever reads it', async (t) => {
+      const project = open(t, {
+        'a.spec.ts': `${ATTEMPT}
+          const respond = () => ({ list: [new (class APIResponse {})()] });
+          const pair = beforeAllOnce(test, respond);
+          pair.afterAll(() => log('afterAll'));
+          const made = beforeAllOnce(test, respond); // declared
+          made.onCleanup((_, { baseURL }) => log('handler'));
+          made.onCleanup((value) => {
+            for (const use of [() => value.list, () => '/' + value, () => ({ ...value })]) attempt('read', use);
+          });
+          const nest = (levels) => (levels ? [nest(levels - 1)] : 0);
+          const deepest = beforeAllOnce(test, () => nest(256));
+          test('passes', () => expect(deepest.value).toEqual(nest(256)));
+          test('reads it', () => attempt('read', () => made.value));`,
+      });
+      assert.deepEqual(warningsIn(await project.test()), []);
+      const name = `the beforeAllOnce at ${project.placeOf('declared')}`;
+      const read = `read: ERR_ONCE_UNSHAREABLE Cannot share ${name}: value.list[0] is an instance of APIResponse.`;
+      assert.deepEqual(
+        project.events.map((event) => event.replace(/ Return plain data.*/, '')),
+        [read, 'afterAll', 'handler', read, read, read],
+      );
+    });
+
+    quick('warns of a changed copy, and of a read after the afterAll, and of nothing that is right', async (t) => {
+      const changes = (title, cleanup, change) => `test.describe('${title}', () => {
+        const made = beforeAllOnce(test, '${title}', () => ['hunter2']);
+        ${cleanup}
+        test('changes it', () => { ${change}; });
+      });`;
+      const project = open(t, {
+        'helper.ts': `export const exported = beforeAllOnce(test, () => 1); // exported
+          exported.afterAll(() => {});`,
+        'a.spec.ts': `import { exported } from './helper';
+          ${changes('pushed', CLEANUPS.afterAll, 'made.value.push(1)')}
+          ${changes('handled', CLEANUPS.onCleanup, 'made.value.push(1)')}
+          ${changes('no longer plain', CLEANUPS.afterAll + CLEANUPS.onCleanup, 'made.value.push(() => {})')}
+          ${changes('no cleanup', '', 'made.value.push(1)')}
+          ${changes('put back', CLEANUPS.onCleanup, 'made.value.push(1); made.value.pop()')}
+          ${changes('drained', `made.afterAll(() => made.value.pop()); ${CLEANUPS.onCleanup}`, 'exported.value')}`,
+        'b.spec.ts': `import { exported } from './helper';
+          const [nested, inPeace] = ['nested', 'in peace'].map((title) => beforeAllOnce(test, title, () => 1));
+          test.describe('inner', () => {
+            for (const made of [nested, inPeace]) made.afterAll(() => {});
+            test.afterAll(() => inPeace.value);
+            test('is early', () => inPeace.value);
+          });
+          for (const n of [1, 2]) test('is late ' + n, () => [exported.value, nested.value]);
+          test.afterAll(() => inPeace.value);`,
+      });
+      const output = await project.test(['--workers=1']);
+      const changed = (title) => `changed its copy .*"${title}" at a\\.spec.*delete it in that test or in afterEach`;
+      const late = (name) => `a test read .*${name}.* after its afterAll.*same file or describe.*export a function`;
+      const expected = [
+        ...['pushed', 'handled', 'no longer plain'].map(changed),
+        late(`at ${project.placeOf('exported', 'helper.ts')} for b\\.spec\\.ts`),
+        late('"nested" at b\\.spec\\.ts'),
+      ];
+      assert.match(warningsIn(output).join('\n'), new RegExp(`^.*${expected.join('.*\\n.*')}.*$`));
+      assert.doesNotMatch(output, /hunter2/);
+    });
+
+    slowTest('never gives a declaration the value of another after an edit, with no withOnce', async (t) => {
+      const block = (name) => `test.describe('${name}', () => {
+        const name = '${name}';
+        const made = beforeAllOnce(test, () => name);
+        test('has its own', () => expect(made.value).toBe(name));
+      });\n`;
+      const project = open(
+        t,
+        {
+          'a.spec.ts': `const first = beforeAllOnce(test, () => 'first');
+            const second = beforeAllOnce(test, () => 'second');
+            test('have their own', () => expect([first.value, second.value]).toEqual(['first', 'second']));`,
+          'b.spec.ts': `/* above */${block('old')}`,
+          'c.spec.ts': `const parent = beforeAllOnce(test, () => 'before');
+            const child = beforeAllOnce(test, () => parent.value);
+            test('is of its parent', () => expect(child.value).toBe(parent.value));`,
+          'd.spec.ts': `const made = beforeAllOnce(test, () => 1); /* below */ test('passes', () => {});`,
+          'e.spec.ts': `beforeAllOnce(test, () => log('not edited')); test('passes', () => {});`,
+        },
+        'export default {};',
+      );
+      const edit = (file, from, to) =>
+        fs.writeFileSync(project.path(file), fs.readFileSync(project.path(file), 'utf8').replace(from, to));
+      const server = await startTestServer(project);
+      assert.equal(await server.call('runTests'), 'passed', server.output);
+      edit('a.spec.ts', 'const first', 'test.slow();\n$&');
+      edit('b.spec.ts', '/* above */', block('new'));
+      edit('c.spec.ts', "'before'", "'after'");
+      edit('d.spec.ts', '/* below */', 'made.afterAll(() => {});');
+      assert.equal(await server.call('runTests'), 'passed', server.output);
+      assert.deepEqual(project.events, ['not edited']);
+    });
+
+    quick('is once and right in a loop of any order, 17 groups deep, and after a spec has broken stacks', async (t) => {
+      const flaky = `test('is flaky', ({}, { retry }) => expect(retry).toBe(1));`;
+      const project = open(t, {
+        'a.spec.ts': `Error.stackTraceLimit = 0; test('comes first', () => {});`,
+        'b.spec.ts': `const roles = ['admin', 'guest'];
+          if (process.env.TEST_WORKER_INDEX === '1') roles.reverse();
+          for (const role of roles) {
+            const made = beforeAllOnce(test, role, () => (log('made ' + role), role));
+            made.onCleanup((value) => log('cleaned ' + value + ' as ' + role));
+            test.beforeEach(() => expect(made.value).toBe(role));
+          }
+          const nest = (levels) => levels > 0 ? test.describe(() => nest(levels - 1)) : deepest();
+          function deepest() {
+            beforeAllOnce(test, () => log('made deep')).onCleanup(() => log('cleaned deep'));
+            ${flaky}
+          }
+          nest(17);`,
+      });
+      assert.deepEqual(warningsIn(await project.test(['--workers=1', '--retries=1'])), []);
+      const cleaned = ['cleaned deep', 'cleaned guest as guest', 'cleaned admin as admin'];
+      assert.deepEqual(project.events, ['made admin', 'made guest', 'made deep', ...cleaned]);
+    });
+
+    slowTest('says why the value is missing', async (t) => {
+      const project = open(t, {
+        'a.spec.ts': `${ATTEMPT}
+          test.describe('an option fixture', () => {
+            const made = beforeAllOnce(test, ({ locale }) => 1);
+            test.use({ locale: ({}, use) => use(attempt('fixture', () => made.value)) });
+            test('passes', () => {});
+          });
+          test.describe('a skip', () => {
+            const made = beforeAllOnce(test, () => test.skip());
+            test.afterAll(() => attempt('skipped', () => made.value));
+            test('is skipped', () => {});
+          });
+          test.describe('a failed setup', () => {
+            const made = beforeAllOnce(test, () => expect(1).toBe(2));
+            test.beforeAll(() => attempt('failed', () => made.value));
+            test.afterAll(() => attempt('failed', () => made.value));
+            test('never runs', () => {});
+          });
+          test.describe('an earlier hook', () => {
+            test.beforeAll(() => expect.soft(1).toBe(2));
+            const made = beforeAllOnce(test, () => 1);
+            test('runs all the same', () => attempt('earlier', () => made.value));
+          });`,
+      });
+      await project.test([], { code: 1 });
+      const expected = [
+        'fixture: .* before its setup had run.*storageState.*a variable.*later test\\.beforeAll',
+        'skipped: .* its setup was skipped',
+        'failed: .* its setup failed',
+        'failed: .* its setup failed',
+        'earlier: .* an earlier hook failed',
+      ];
+      assert.match(project.events.join('\n'), new RegExp(`^${expected.join('.*\\n')}.*$`));
+      for (const event of project.events) assert.match(event, /^\w+: ERR_ONCE_INVALID_ARGUMENT (?!.*inside a test)/);
+    });
+
+    slowTest("names the spec too when a helper's data is left behind", async (t) => {
+      const project = open(t, {
+        'helper.ts': `export function suite() {
+            beforeAllOnce(test, () => 1).afterAll(() => {}); // in a function
+            test('dies', () => process.kill(process.pid, 'SIGKILL'));
+          }`,
+        'imported.ts': 'beforeAllOnce(test, () => 1).afterAll(() => {}); // at the top',
+        'e2e/a.spec.ts': `import '../imported'; import { suite } from '../helper'; suite();`,
+      });
+      const names = warningsIn(await project.test([], { code: 1 })).map((line) => line.match(/at (.*) was not/)?.[1]);
+      const places = [project.placeOf('in a function', 'helper.ts'), project.placeOf('at the top', 'imported.ts')];
+      assert.deepEqual(
+        names.sort(),
+        places.map((place) => `${place} for e2e/a.spec.ts`),
+      );
+    });
+  });
+}
