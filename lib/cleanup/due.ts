@@ -1,8 +1,9 @@
 // Works out which handlers are due: it pairs each value that the run has left behind with the handlers that match it.
 import { nameKey, quote } from '../run/keys.js';
+import { type Leftover, leftBehind, type Past } from '../run/left-behind.js';
 import { isPattern, matchedName } from '../run/matching.js';
 import { damaged } from '../store/errors.js';
-import type { Handler, KeyRecord, Stored } from '../store/records.js';
+import type { Handler, Stored } from '../store/records.js';
 import { attemptId, ofKind, relatedSeries, type Series } from '../store/series.js';
 import type { Store } from '../store/store.js';
 import { closeToUndo } from '../values/retain.js';
@@ -35,37 +36,36 @@ export async function findDue(store: Store, lasting: Set<string>, findings: Find
   const retainedKeys = new Set(ofKind(all, 'users').map((users) => relatedSeries(users, 'key').id));
   const due: DueHandler[] = [];
 
-  /** Goes through a key's attempts from the latest back, since `valid`, `ttl` and `retain` can leave several values. */
-  async function examine(series: Series<'key'>): Promise<void> {
+  for (const series of ofKind(all, 'key')) {
+    const mayNeedCleanup = handlers.length > 0 || retainedKeys.has(series.id);
+    if (!mayNeedCleanup || lasting.has(series.id)) continue;
+    for (const leftover of leftBehind(await historyOf(store, series, findings), handlers)) {
+      const { what, number, record } = leftover;
+      const matches = matching(handlers, record, what === 'once' ? series.id : attemptId(series, number));
+      if (what === 'value' || what === 'once') due.push(...matches);
+      for (const warning of warningsFor(leftover, matches)) findings.warnings.add(warning);
+    }
+  }
+  return due.sort((a, b) => b.record.order - a.record.order);
+}
+
+/** Reads a key's attempts from the latest back, as far as they can be read. */
+async function historyOf(store: Store, series: Series<'key'>, { onUnreadable }: Findings): Promise<Past[]> {
+  const history: Past[] = [];
+  try {
     for (let number = (await store.count(series)) - 1; number >= 0; number--) {
       const { record } = await store.read(series, number);
       // Version 0.2.0, if it is installed too, adds an attempt without a value for each `release` of `retain`.
       if (!record || 'releases' in record) continue;
-      const hasValue = 'value' in record;
-      // A worker may still be undoing a retained value. We wait for that, or else make sure that no undo begins now.
-      const wasUndone = record.form === 'retain' && hasValue && (await closeToUndo(store, series, number)) === 'undone';
-      if (wasUndone) continue;
       if (!record.key) throw damaged(series);
-
-      if (record.form === 'once(key)' || record.form === 'once(key, action)') {
-        // A key of `once` has no value. Its handlers are due one time, however many attempts it took.
-        due.push(...matching(handlers, record, series.id));
-        return;
-      }
-      const matches = matching(handlers, record, attemptId(series, number));
-      // The user wants no cleanup for this key. A retained key is different: its undo was meant to run.
-      if (matches.length === 0 && record.form !== 'retain') return;
-      if (hasValue && !record.persist) due.push(...matches);
-      for (const warning of warningsFor(record, matches)) findings.warnings.add(warning);
+      // A worker may still be undoing a retained value. We wait for that, or else make sure that no undo begins now.
+      const isRetained = record.form === 'retain' && 'value' in record;
+      history.push({ number, record, receipt: isRetained ? await closeToUndo(store, series, number) : undefined });
     }
+  } catch (error) {
+    onUnreadable(series, error);
   }
-
-  for (const series of ofKind(all, 'key')) {
-    const mayNeedCleanup = handlers.length > 0 || retainedKeys.has(series.id);
-    if (!mayNeedCleanup || lasting.has(series.id)) continue;
-    await examine(series).catch((error) => findings.onUnreadable(series, error));
-  }
-  return due.sort((a, b) => b.record.order - a.record.order);
+  return history;
 }
 
 function matching(handlers: Handler[], record: Stored<'key'>, valueId: string): DueHandler[] {
@@ -76,24 +76,24 @@ function matching(handlers: Handler[], record: Stored<'key'>, valueId: string): 
 }
 
 /** Warns of data that the user expects to be cleaned up, and that no handler will get. */
-function warningsFor(record: KeyRecord, matches: DueHandler[]): string[] {
-  const { key } = record;
-  const hasValue = 'value' in record;
-  if (record.persist) {
+function warningsFor({ what, record: { key, error } }: Leftover, matches: DueHandler[]): string[] {
+  if (what === 'kept value') {
     // A RegExp is not meant for that key alone, so it passes over the value without a warning.
-    const meantForKey = hasValue ? matches.filter(({ handler }) => !isPattern(handler.match)) : [];
+    const meantForKey = matches.filter(({ handler }) => !isPattern(handler.match));
     const reason = 'the value is kept with `persist`, and another run may be using it';
     return meantForKey.map(({ handler }) => `${nameHandler(handler)} was not called: ${reason}.`);
   }
-  if (record.skipped) return [];
-  if (!hasValue) {
-    const cause = record.error ? 'an error' : 'a timeout, Ctrl-C or a crash';
+  if (what === 'cut short') {
+    const cause = error ? 'an error' : 'a timeout, Ctrl-C or a crash';
     const problem = `the function for ${nameKey(key)} was cut short by ${cause}`;
     return [`${problem}. It may have created data, which no handler gets.`];
   }
   if (matches.length > 0) return [];
   const problem = `a value of ${nameKey(key)} was not undone`;
-  if (key.title) return [`${problem}: its last worker crashed, or its afterAll failed. Delete that data by hand.`];
-  const causes = 'its last user crashed, gave up or did not release it, or its undo failed';
+  if (key.title) {
+    const causes = 'its last worker crashed, or its afterAll failed or was interrupted, as by -x or --max-failures';
+    return [`${problem}: ${causes}. Delete that data by hand. Add its .onCleanup(handler) for such cases.`];
+  }
+  const causes = 'its last user crashed, gave up or did not release it, or its undo failed or was interrupted';
   return [`${problem}: ${causes}. Add onCleanup(${quote(key)}, handler) for such cases.`];
 }

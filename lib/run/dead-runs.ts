@@ -2,17 +2,17 @@
 // process may have another environment and would delete in the wrong place.
 import { warn } from '../errors.js';
 import type { FileStore } from '../store/files/file-store.js';
-import type { Key, KeyRecord } from '../store/records.js';
+import type { KeyRecord } from '../store/records.js';
 import { ofKind, relatedSeries, type Series } from '../store/series.js';
 import { quote } from './keys.js';
-import { matchedName } from './matching.js';
+import { leftBehind, type Past } from './left-behind.js';
 import { onlyLists } from './mode.js';
 
 const MAX_KEYS_NAMED = 20;
 
 /** `remove` returns true in only one of the processes that find the run, so the warning is printed once. */
 export function removeAndWarn(dead: FileStore, remove: () => boolean): void {
-  const keys = keysWithCleanupDue(dead);
+  const keys = recordsOfDataLeft(dead).map(({ key }) => key);
   // Nobody reads what a listing of tests prints, so the run is left for a process that runs them.
   if (keys.length > 0 && onlyLists()) return;
   if (!remove() || keys.length === 0) return;
@@ -23,31 +23,27 @@ export function removeAndWarn(dead: FileStore, remove: () => boolean): void {
   warn(`${problem}. Delete that data by hand. ${fix}`);
 }
 
-function keysWithCleanupDue(dead: FileStore): Key[] {
+/** Returns one record for each key that the cleanup would have cleaned up or warned of. */
+function recordsOfDataLeft(dead: FileStore): KeyRecord[] {
   const all = dead.list();
   const handlers = [...ofKind(all, 'handler'), ...ofKind(all, 'runnerHandler')].flatMap(
     (series) => dead.read(series, 0).record?.handler ?? [],
   );
   // Most dead runs simply had no teardown and needed none, and their values need not be read.
   if (handlers.length === 0 && ofKind(all, 'users').length === 0) return [];
-  const left = ofKind(all, 'key').flatMap((series) => recordOfDataLeft(dead, series) ?? []);
-  const hasHandler = ({ key }: KeyRecord): boolean =>
-    handlers.some((handler) => matchedName(handler, key) !== undefined);
-  // A retained value needs no handler to be due for cleaning, since its undo was meant to run.
-  const hasUndo = (record: KeyRecord): boolean => record.form === 'retain' && 'value' in record;
-  return left.filter((record) => hasHandler(record) || hasUndo(record)).map(({ key }) => key);
+  return ofKind(all, 'key').flatMap((series) => {
+    const leftovers = leftBehind(historyOf(dead, series), handlers);
+    return leftovers.find(({ what }) => what !== 'kept value')?.record ?? [];
+  });
 }
 
-/** The key's latest attempt that may have left data in the app. One with a value comes before one that failed. */
-function recordOfDataLeft(dead: FileStore, series: Series<'key'>): KeyRecord | undefined {
-  let failed: KeyRecord | undefined;
+function historyOf(dead: FileStore, series: Series<'key'>): Past[] {
+  const history: Past[] = [];
   for (let number = dead.count(series) - 1; number >= 0; number--) {
     const { record } = dead.read(series, number);
     const receipts = relatedSeries(series, 'undo', number);
-    const wasUndone = dead.count(receipts) > 0 && dead.read(receipts, 0).state === 'settled';
-    if (!record?.key || record.persist || record.skipped || wasUndone) continue;
-    if ('value' in record) return record;
-    failed ??= record;
+    const receipt = dead.count(receipts) > 0 ? dead.read(receipts, 0) : undefined;
+    if (record?.key) history.push({ number, record, receipt });
   }
-  return failed;
+  return history;
 }

@@ -9,7 +9,7 @@ import { whileHolding } from '../attempts/deadlocks.js';
 import { waitFor } from '../attempts/wait.js';
 import { currentRun } from '../run/current-run.js';
 import { relatedSeries, type Series } from '../store/series.js';
-import type { Claim, Store } from '../store/store.js';
+import type { Attempt, Claim, Store } from '../store/store.js';
 import { decodeValue, identifySetup } from './checks.js';
 import { planFor, raceInRun, type Setup } from './plan.js';
 import type { Outcome } from './race.js';
@@ -66,17 +66,15 @@ async function undoOnce(store: Store, call: KeyCall, number: number, undo: () =>
   return true;
 }
 
-/** The run's cleanup calls this for each retained value. Afterwards, no `undo` of that value runs or can begin. */
-export async function closeToUndo(store: Store, series: Series<'key'>, number: number): Promise<'undone' | 'left'> {
+/** The cleanup calls this for each retained value, and gets its receipt. From then on, no `undo` of it can run. */
+export async function closeToUndo(store: Store, series: Series<'key'>, number: number): Promise<Attempt> {
   for (const [use, { id }] of unreleased) if (id === series.id) unreleased.delete(use);
   const receipts = relatedSeries(series, 'undo', number);
   // If we win the receipt, no undo can begin any more. It is abandoned, since a settled one means a finished undo.
   const claimed = await claim(store, receipts, 0, {});
   await claimed?.abandon();
-  let receipt = await store.read(receipts, 0);
-  if (receipt.state === 'open') receipt = await waitFor(store, [receipt], { series });
-  // If the system has deleted the receipt's record, the undo may well have finished.
-  return receipt.state === 'abandoned' && receipt.record ? 'left' : 'undone';
+  const receipt = await store.read(receipts, 0);
+  return receipt.state === 'open' ? waitFor(store, [receipt], { series }) : receipt;
 }
 
 /** A run may have no cleanup that could warn. At exit, Playwright no longer forwards a worker's `process.stderr`. */

@@ -1,0 +1,49 @@
+// Says what a key has left behind in the app. The cleanup acts on the answer, and the run after a killed one reports it.
+import type { KeyRecord, Matcher, Stored } from '../store/records.js';
+import type { Attempt } from '../store/store.js';
+import { matchedName } from './matching.js';
+
+/** One attempt at a key. `receipt` is that of a retained value, if its undo or a cleanup has claimed one. */
+export interface Past {
+  number: number;
+  record: Stored<'key'>;
+  receipt?: Attempt;
+}
+
+export interface Leftover extends Past {
+  /**
+   * - `value`: data that the key's handlers are to delete.
+   * - `once`: the same for a key of `once`, which has no value.
+   * - `kept value`: data that stays on purpose, because of `persist`.
+   * - `cut short`: whatever a function made before it threw or died. No handler can get that.
+   */
+  what: 'value' | 'once' | 'kept value' | 'cut short';
+}
+
+/** `history` and the result run from the latest attempt back. `valid`, `ttl` and `retain` can leave several values. */
+export function leftBehind(history: Past[], handlers: Matcher[]): Leftover[] {
+  const leftovers: Leftover[] = [];
+  for (const past of history) {
+    if (!isMeantToBeCleaned(past.record, handlers)) continue;
+    const what = judge(past);
+    if (what) leftovers.push({ ...past, what });
+    // The handlers of `once` are due one time, however many attempts it took.
+    if (what === 'once') break;
+  }
+  return leftovers;
+}
+
+/** A retained key needs no handler for that, since its undo was meant to run. */
+function isMeantToBeCleaned({ form, key }: KeyRecord, handlers: Matcher[]): boolean {
+  return form === 'retain' || handlers.some((handler) => matchedName(handler, key) !== undefined);
+}
+
+function judge({ record, receipt }: Past): Leftover['what'] | undefined {
+  if (record.form === 'once(key)' || record.form === 'once(key, action)') return 'once';
+  const hasValue = 'value' in record;
+  if (record.persist) return hasValue ? 'kept value' : undefined;
+  if (!hasValue) return record.skipped ? undefined : 'cut short';
+  // If the system has deleted the receipt's record, the undo may well have finished.
+  const wasUndone = receipt && (receipt.state === 'settled' || !receipt.record);
+  return wasUndone ? undefined : 'value';
+}
