@@ -41,15 +41,19 @@ export const beforeNextCall = new Set<() => void>();
 /** Call this before the first `await`, while the user's line is still on the stack for the report to point at. */
 export function beginCall<K extends 'key' | 'lock' | 'pool'>(kind: K, given: Arguments): KeyCall<K> {
   const { functions, options = {}, rules = WAIT_RULES } = given;
-  const key = toKey(given.key);
-  const series = seriesOfKey(kind, key);
-  checkFunctions(series.label, functions);
-  checkOptions(series.label, options, rules);
+  const call = callFor(kind, toKey(given.key));
+  checkFunctions(call.series.label, functions);
+  checkOptions(call.series.label, options, rules);
   options.signal?.throwIfAborted();
   for (const work of beforeNextCall) work();
   beforeNextCall.clear();
-  const shortLabel = kind === 'key' ? quote(key) : series.label;
-  return { key, series, shortLabel, timeout: options.timeout, signal: options.signal, test: currentTest() };
+  return { ...call, timeout: options.timeout, signal: options.signal };
+}
+
+/** This alone serves a hook, whose key we have chosen, and a `release`, which must not begin a new run. */
+export function callFor<K extends 'key' | 'lock' | 'pool'>(kind: K, key: Key): KeyCall<K> {
+  const series = seriesOfKey(kind, key);
+  return { key, series, shortLabel: kind === 'key' ? quote(key) : series.label, test: currentTest() };
 }
 
 const tests = lazy<typeof import('../run/playwright/current-test.js')>(() =>

@@ -8,20 +8,8 @@ import { projectRoot } from './root.js';
 
 const MAX_KEY_LENGTH = 8192;
 
-/** The key of a `beforeAllOnce`. It is a class, so that `toKey` can tell it from an object that a user has passed. */
-export class HookKey implements Key {
-  readonly isPath = false;
-
-  constructor(
-    readonly name: string,
-    readonly title: string,
-    readonly declarationId: string,
-  ) {}
-}
-
 /** Checks a key that the user gave. A path counts from `root`, or else from the project's root. */
 export function toKey(key: unknown, root?: string): Key {
-  if (key instanceof HookKey) return key;
   if (typeof key !== 'string' || key === '') {
     throw invalidArgument(`The key must be a non-empty string, not ${key === '' ? 'an empty one' : typeOf(key)}.`);
   }

@@ -3,7 +3,7 @@
 import { writeSync } from 'node:fs';
 import type { Retained, WaitOptions } from '../api.js';
 import { checkFunctions } from '../arguments.js';
-import { asStep, beginCall, currentTest, type KeyCall } from '../attempts/call.js';
+import { asStep, beginCall, callFor, type KeyCall } from '../attempts/call.js';
 import { abandonOnError, claim } from '../attempts/claim.js';
 import { whileHolding } from '../attempts/deadlocks.js';
 import { waitFor } from '../attempts/wait.js';
@@ -44,7 +44,7 @@ export async function retainOutcome<T>(
 
   async function release(undo: (value: T) => unknown): Promise<boolean> {
     checkFunctions(series.label, { undo });
-    const releaseCall = { ...call, test: currentTest() };
+    const releaseCall = callFor('key', call.key);
     const undoValue = (): Promise<boolean> =>
       undoOnce(store, releaseCall, outcome.number, () => undo(decodeValue(series, outcome.value)));
     const wasInUse = unreleased.delete(use);

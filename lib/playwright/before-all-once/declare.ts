@@ -48,7 +48,7 @@ export function declareOnce(test: Test, args: unknown[]): Declared {
     const shared = await withoutCountingWait(
       testInfo,
       () => setup.action(fixtures, testInfo),
-      (create) => setup.line.callAsync(() => share({ key, isPair, testInfo }, create)),
+      (create) => setup.line.callAsync(() => share(key, isPair, testInfo, create)),
     );
     copy = { state: 'in use', ...shared };
   });

@@ -1,9 +1,9 @@
 // Chooses the key of a `beforeAllOnce`. It must be the same in every worker and checkout, and never another's.
 import type { TestInfo } from '@playwright/test';
 import { processWide } from '../../copies.js';
-import { HookKey } from '../../run/keys.js';
 import { identifyProject } from '../../run/playwright/project.js';
 import { nameOfPackage, projectRoot } from '../../run/root.js';
+import type { Key } from '../../store/records.js';
 import { hash } from '../../store/series.js';
 import type { UsersLine } from './users-line.js';
 
@@ -35,12 +35,13 @@ export function identify(line: UsersLine, title: string | undefined, setup: Call
   return { id, name, outline };
 }
 
-export function keyFor({ id, name, outline }: Declaration, isPair: boolean, testInfo: TestInfo): HookKey {
+export function keyFor({ id, name, outline }: Declaration, isPair: boolean, testInfo: TestInfo): Key {
   const project = identifyProject(testInfo.project, testInfo.config.projects);
   const forWhom = [project.name, project.nth, project.url, testInfo.repeatEachIndex];
   // In watch mode, values can outlive an edit. A block that is pasted above its twin has the twin's id and line, and a
   // child needs a new value if its parent was edited. So a change to one declaration renews all values of the file.
   const edition = [hash(outline.toSorted().join()), isPair];
   // With the pairs in the key, what was made for an old product is made again when a retry has made a new product.
-  return new HookKey(hash(JSON.stringify([id, forWhom, edition, ...pairsInUse])), name(), id);
+  const parts = [id, forWhom, edition, ...pairsInUse];
+  return { name: hash(JSON.stringify(parts)), isPath: false, title: name(), declarationId: id };
 }

@@ -1,9 +1,9 @@
 // Shares the result of a setup as `sharedValue` does, or as `retain` does if there is an `afterAll`. Unlike those, it
 // also stores a result that has failed or cannot be shared, since the setup's data must still be cleaned up.
 import type { TestInfo } from '@playwright/test';
-import { beginCall } from '../../attempts/call.js';
+import { callFor } from '../../attempts/call.js';
 import { errorToText } from '../../errors.js';
-import type { HookKey } from '../../run/keys.js';
+import type { Key } from '../../store/records.js';
 import { decodeValue } from '../../values/checks.js';
 import { encode } from '../../values/codec.js';
 import { type Encoded, planFor, raceInRun } from '../../values/plan.js';
@@ -19,14 +19,8 @@ export interface Shared {
   release?(undo: () => unknown): Promise<unknown>;
 }
 
-interface Sharing {
-  key: HookKey;
-  isPair: boolean;
-  testInfo: TestInfo;
-}
-
-export async function share({ key, isPair, testInfo }: Sharing, create: () => unknown): Promise<Shared> {
-  const call = beginCall('key', { key, functions: {} });
+export async function share(key: Key, isPair: boolean, testInfo: TestInfo, create: () => unknown): Promise<Shared> {
+  const call = callFor('key', key);
   const encodeResult = (result: unknown): Encoded => ({
     ...encodeOrRefuse(result, call.series.label),
     error: softFailure(testInfo),
