@@ -12,7 +12,7 @@ import type { Store } from '../store/store.js';
 import { isUnknownFork, runner, updateNote } from './runner.js';
 
 const deadRuns = lazy<typeof import('./dead-runs.js')>(() => require('./dead-runs.js'));
-const removeDeadRun: RemoveDeadRun = (store, remove) => deadRuns().removeAndWarn(store, remove);
+const removeDeadRun: RemoveDeadRun = (dead) => deadRuns().removeAndWarn(dead);
 
 export interface Run {
   store: Store;

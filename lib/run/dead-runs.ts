@@ -1,21 +1,27 @@
 // Tells the user what a run that nobody cleaned up may have left in the app. Its handlers are never called, since this
 // process may have another environment and would delete in the wrong place.
+import path from 'node:path';
 import { warn } from '../errors.js';
 import type { FileStore } from '../store/files/file-store.js';
+import type { DeadRun } from '../store/files/runs.js';
 import type { KeyRecord } from '../store/records.js';
 import { ofKind, relatedSeries, type Series } from '../store/series.js';
 import { quote } from './keys.js';
 import { leftBehind, type Past } from './left-behind.js';
 import { onlyLists } from './mode.js';
+import { homeFolder } from './root.js';
 
 const MAX_KEYS_NAMED = 20;
 
-/** `remove` returns true in only one of the processes that find the run, so the warning is printed once. */
-export function removeAndWarn(dead: FileStore, remove: () => boolean): void {
-  const keys = recordsOfDataLeft(dead).map(({ key }) => key);
-  // Nobody reads what a listing of tests prints, so the run is left for a process that runs them.
-  if (keys.length > 0 && onlyLists()) return;
-  if (!remove() || keys.length === 0) return;
+/** Of all processes that find the run, only the one that removes it prints the warning. */
+export function removeAndWarn({ store, isOverdue, remove }: DeadRun): void {
+  const left = recordsOfDataLeft(store);
+  // An older version of the library records no home, and then any project is told.
+  const isOurProject = left.some(({ home }) => !home || path.relative(home, homeFolder()) === '');
+  // The warning waits for a run of its own project. A listing of tests will not do, as nobody reads what that prints.
+  const mustWait = isOurProject ? onlyLists() : left.length > 0 && !isOverdue;
+  if (mustWait || !remove() || !isOurProject) return;
+  const keys = left.map(({ key }) => key);
   const more = keys.length > MAX_KEYS_NAMED ? ` and ${keys.length - MAX_KEYS_NAMED} more` : '';
   const named = keys.slice(0, MAX_KEYS_NAMED).map(quote).join(', ') + more;
   const problem = `an earlier run ended without its cleanup, so test data may be left behind for these keys: ${named}`;

@@ -6,6 +6,7 @@ import { runner } from './runner.js';
 
 const CONFIG_NAMES = ['ts', 'js', 'mts', 'mjs', 'cts', 'cjs'].map((extension) => `playwright.config.${extension}`);
 let root: string | undefined;
+let home: string | undefined;
 
 /** The package in which the runner was started. Path keys count from it. */
 export function projectRoot(): string {
@@ -19,6 +20,12 @@ export function configPackage(): string | undefined {
   const found = config && nearestPackage(config);
   // Links are resolved, as they are in `__filename`, so that a path key is found to be inside the package.
   return found && fs.realpathSync(found);
+}
+
+/** Tells one project on this machine from another, wherever their runners were started. */
+export function homeFolder(): string {
+  home ??= configPackage() ?? projectRoot();
+  return home;
 }
 
 /** Playwright's config file, or the folder in which it looked for one. */

@@ -73,6 +73,8 @@ export interface KeyClaim {
   order: number;
   /** The project of the Playwright test that made the call. */
   project?: ProjectId;
+  /** The folder of the user's package. If the run is killed, only a later run from there is told of this key. */
+  home?: string;
   persist?: boolean;
   /** Only for a path key. It tells a file's setups apart: a hash of the function's text, or the short form's line. */
   setupId?: string;

@@ -5,24 +5,18 @@ import { claimFirst } from '../attempts/claim.js';
 import { lazy } from '../copies.js';
 import { debug } from '../errors.js';
 import { currentRun } from '../run/current-run.js';
-import type { KeyClaim } from '../store/records.js';
 import { checkAttempt, identifySetup } from './checks.js';
-import { planFor, raceInRun } from './plan.js';
+import { claimFields, planFor, raceInRun } from './plan.js';
 
 const stack = lazy<typeof import('../stack.js')>(() => require('../stack.js'));
 
 /** The short form is one claim, which nobody waits for. */
 export async function firstToAsk(name: string): Promise<boolean> {
-  const { key, series, test } = beginCall('key', { key: name, functions: {} });
+  const call = beginCall('key', { key: name, functions: {} });
+  const { key, series } = call;
   const setupId = key.isPath ? `line ${stack().callSites()[0]?.getLineNumber()}` : undefined;
   const { store } = currentRun();
-  const fields: KeyClaim = {
-    key,
-    form: 'once(key)',
-    setupId,
-    project: test?.project,
-    order: await store.order(series),
-  };
+  const fields = { ...claimFields(call, 'once(key)', setupId), order: await store.order(series) };
   const isFirst = await claimFirst(store, series, fields);
   if (isFirst) debug('claimed %s', series.label);
   else checkAttempt(await store.read(series, 0), fields);

@@ -4,6 +4,7 @@ import { refuseDeadlock, whileHolding } from '../attempts/deadlocks.js';
 import { refuseIfTestIsOver } from '../attempts/give-up.js';
 import { wallClock } from '../clock.js';
 import { currentRun } from '../run/current-run.js';
+import { homeFolder } from '../run/root.js';
 import type { KeyClaim, Value } from '../store/records.js';
 import { checkAttempt } from './checks.js';
 import { encode } from './codec.js';
@@ -21,7 +22,7 @@ export interface Setup extends Pick<KeyClaim, 'form' | 'setupId'> {
 }
 
 export function planFor(call: KeyCall, { form, setupId, create, encodeResult, accepts }: Setup): Plan {
-  const { key, series, test } = call;
+  const { series, test } = call;
   refuseDeadlock(series);
 
   async function make(): Promise<Value> {
@@ -37,8 +38,13 @@ export function planFor(call: KeyCall, { form, setupId, create, encodeResult, ac
     }
   }
 
-  const fields = { key, form, setupId, project: test?.project };
+  const fields = claimFields(call, form, setupId);
   return { series, call, fields, check: (attempt) => checkAttempt(attempt, fields), accepts, make };
+}
+
+/** What a claim says about its caller. */
+export function claimFields({ key, test }: KeyCall, form: KeyClaim['form'], setupId?: string): Plan['fields'] {
+  return { key, form, setupId, project: test?.project, home: homeFolder() };
 }
 
 /** Runs the race in the store of the current run. If our own function throws, we get its very error. */

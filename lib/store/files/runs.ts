@@ -2,14 +2,22 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { debug } from '../../errors.js';
-import { isOld } from '../expiry.js';
+import { isOld, NAMED_RUN_LIFE } from '../expiry.js';
 import { hash } from '../series.js';
 import { deleteTree, discard, renameFolder, SHORT_PATIENCE } from './disk.js';
 import { FileStore } from './file-store.js';
 import { isAlive, type ProcessIdentity, pidSpace } from './liveness.js';
 
-/** Gets the records of a run that nobody cleaned up. `remove` deletes them, and is true for the one caller that did. */
-export type RemoveDeadRun = (dead: FileStore, remove: () => boolean) => void;
+/** A run that is over, and that nobody cleaned up. */
+export interface DeadRun {
+  store: FileStore;
+  /** Whether its records must go now, even if they are for another project to read. */
+  isOverdue: boolean;
+  /** Deletes the records. It is true for the one caller that did. */
+  remove(): boolean;
+}
+
+export type RemoveDeadRun = (dead: DeadRun) => void;
 
 export function runFolder(runs: string, { pid, start }: ProcessIdentity): string {
   return path.join(runs, `run-${pid}-${start}-${pidSpace}`);
@@ -37,7 +45,7 @@ export function sweepRunsBeside(ownRun: string, removeDeadRun: RemoveDeadRun): v
     // Our own run is not over. But if it is a named one, it may have expired since its name was last used.
     if (name === path.basename(ownRun) && parseFolderName(name).kind !== 'named') continue;
     try {
-      sweep(path.join(runs, name), removeDeadRun);
+      sweep(path.join(runs, name), ownRun, removeDeadRun);
     } catch (error) {
       // Another process may be removing the same folder. If not, the next run tries again.
       debug('could not sweep %s: %s', name, error);
@@ -45,15 +53,18 @@ export function sweepRunsBeside(ownRun: string, removeDeadRun: RemoveDeadRun): v
   }
 }
 
-function sweep(folder: string, removeDeadRun: RemoveDeadRun): void {
+function sweep(folder: string, ownRun: string, removeDeadRun: RemoveDeadRun): void {
   const { kind, runner, runnersPidSpace } = parseFolderName(path.basename(folder));
   const { mtimeMs, ctimeMs } = fs.lstatSync(folder);
   if (kind === 'run') {
     // We cannot check a pid from another container, so such a run is over only when it is old.
     const isOver = runnersPidSpace === pidSpace ? !isAlive(runner) : isOld(mtimeMs);
-    if (isOver) removeDeadRun(openDeadRun(folder), () => discard(folder) === 'removed');
+    const remove = (): boolean => discard(folder) === 'removed';
+    if (isOver) removeDeadRun({ store: openDeadRun(folder), isOverdue: isOld(mtimeMs), remove });
   } else if (kind === 'named' && isOld(mtimeMs)) {
-    removeDeadRun(openDeadRun(path.join(folder, 'run')), () => expire(folder, mtimeMs));
+    // A named run is over only when it is old, so its own project gets another day to hear of it.
+    const isOverdue = folder === ownRun || isOld(mtimeMs + NAMED_RUN_LIFE);
+    removeDeadRun({ store: openDeadRun(path.join(folder, 'run')), isOverdue, remove: () => expire(folder, mtimeMs) });
   } else if (kind === 'expired' && isOld(ctimeMs)) {
     discard(folder);
   } else if (kind === 'trash') {
