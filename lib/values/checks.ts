@@ -8,7 +8,7 @@ import type { Attempt } from '../store/store.js';
 import { decode } from './codec.js';
 
 /** Refuses an attempt that is damaged, or that another public function made for the same key. */
-export function checkAttempt(attempt: Attempt<'key'>, ours: Pick<KeyClaim, 'form' | 'setupId'>): Attempt<'key'> {
+export function checkAttempt(attempt: Attempt<'key'>, ours: Pick<KeyClaim, 'form'>): Attempt<'key'> {
   const { series, state, record } = attempt;
   if (!record) return attempt;
   if (typeof record.form !== 'string') throw damaged(series);
@@ -18,11 +18,14 @@ export function checkAttempt(attempt: Attempt<'key'>, ours: Pick<KeyClaim, 'form
   }
   const hasResult = 'value' in record || record.error;
   if (state === 'settled' && !hasResult) throw damaged(series);
-  if (ours.setupId && record.setupId && record.setupId !== ours.setupId) {
-    const problem = `two different setups use ${series.label}, and only the first one runs`;
-    warnOnce(`${problem}. Add #name to each key, as in \`\${import.meta.url}#users\`.`);
-  }
   return attempt;
+}
+
+/** Call this only when the caller takes another's result, since only then has its own function not run. */
+export function warnIfOtherSetup(series: Series, ourId: string | undefined, makersId: string | undefined): void {
+  if (!ourId || !makersId || ourId === makersId) return;
+  const problem = `two different setups use ${series.label}, and only the first one runs`;
+  warnOnce(`${problem}. Add #name to each key, as in \`\${import.meta.url}#users\`.`);
 }
 
 /** A file has only one path, so its second setup easily gets the first one's key. A plain key is shared on purpose. */

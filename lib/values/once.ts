@@ -5,7 +5,7 @@ import { claimFirst } from '../attempts/claim.js';
 import { lazy } from '../copies.js';
 import { debug } from '../errors.js';
 import { currentRun } from '../run/current-run.js';
-import { checkAttempt, identifySetup } from './checks.js';
+import { checkAttempt, identifySetup, warnIfOtherSetup } from './checks.js';
 import { claimFields, planFor, raceInRun } from './plan.js';
 
 const stack = lazy<typeof import('../stack.js')>(() => require('../stack.js'));
@@ -19,7 +19,7 @@ export async function firstToAsk(name: string): Promise<boolean> {
   const fields = { ...claimFields(call, 'once(key)', setupId), order: await store.order(series) };
   const isFirst = await claimFirst(store, series, fields);
   if (isFirst) debug('claimed %s', series.label);
-  else checkAttempt(await store.read(series, 0), fields);
+  else warnIfOtherSetup(series, setupId, checkAttempt(await store.read(series, 0), fields).record?.setupId);
   return isFirst;
 }
 

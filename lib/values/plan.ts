@@ -6,7 +6,7 @@ import { wallClock } from '../clock.js';
 import { currentRun } from '../run/current-run.js';
 import { homeFolder } from '../run/root.js';
 import type { KeyClaim, Value } from '../store/records.js';
-import { checkAttempt } from './checks.js';
+import { checkAttempt, warnIfOtherSetup } from './checks.js';
 import { encode } from './codec.js';
 import { FunctionThrew, type Outcome, type Plan, race } from './race.js';
 
@@ -50,7 +50,9 @@ export function claimFields({ key, test }: KeyCall, form: KeyClaim['form'], setu
 /** Runs the race in the store of the current run. If our own function throws, we get its very error. */
 export async function raceInRun(plan: Plan): Promise<Outcome> {
   try {
-    return await race(currentRun().store, plan);
+    const outcome = await race(currentRun().store, plan);
+    warnIfOtherSetup(plan.series, plan.fields.setupId, outcome.setupId);
+    return outcome;
   } catch (error) {
     throw error instanceof FunctionThrew ? error.cause : error;
   }

@@ -28,7 +28,8 @@ export interface Plan {
   make(number: number): Promise<Value>;
 }
 
-export interface Outcome extends Value {
+/** A value that another caller has made also has the rest of its record. */
+export interface Outcome extends Value, Partial<KeyClaim> {
   /** The number of the attempt that holds the value. */
   number: number;
   madeByUs: boolean;
@@ -75,8 +76,7 @@ async function readLatest(store: Store, plan: Plan): Promise<Attempt<'key'> | un
 /** Returns nothing unless the attempt has ended with a value. */
 function outcomeOf(attempt: Attempt<'key'> | undefined): Outcome | undefined {
   if (attempt?.state !== 'settled' || !attempt.record || attempt.record.error) return undefined;
-  const { value, at = Number.NaN, sum, refusal } = attempt.record;
-  return { value, at, sum, refusal, number: attempt.number, madeByUs: false };
+  return { value: undefined, at: Number.NaN, ...attempt.record, number: attempt.number, madeByUs: false };
 }
 
 /** All who saw the same `latest` ask for the same number, so one of them wins. The others get nothing. */
