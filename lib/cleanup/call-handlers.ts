@@ -6,51 +6,49 @@ import { debug, errorToText, OnceError, warn } from '../errors.js';
 import { quote } from '../run/keys.js';
 import { isPattern } from '../run/matching.js';
 import { namedSeries } from '../store/series.js';
-import type { Store } from '../store/store.js';
-import { type DueHandler, type Findings, findDue } from './due.js';
+import type { Awaitable, Store } from '../store/store.js';
+import { type DueHandler, findDue } from './due.js';
 import { nameHandler } from './handlers.js';
 import { type HandlerCaller, locate } from './locate.js';
+import type { Findings, Problem } from './read-run.js';
 
 /** A handler may make values whose handlers make more. After this many rounds, we take that for an endless loop. */
 const MAX_ROUNDS = 100;
+const ENDLESS = 'handlers keep making values. Let each use the value it is given.';
 
-interface Problem {
-  /** The problem's line in the final error's message. */
-  line: string;
-  error: unknown;
-}
-
-/** Goes on after any failure, and returns one error for them all. Keys whose ids are in `lasting` are left alone. */
+/**
+ * Calls the handlers and then `finish`. It goes on after a handler has failed, and throws one error for all failures.
+ * Keys whose ids are in `lasting` are left alone.
+ */
 export async function callHandlers(
   store: Store,
   caller: HandlerCaller,
   lasting: Set<string>,
-): Promise<OnceError | undefined> {
-  // Problems are kept by the id of their call or series, so that one which is met in several rounds is told once.
-  const problems = new Map<string, Problem>();
-  const findings: Findings = {
-    warnings: new Set(),
-    onUnreadable: ({ id }, error) => problems.set(id, { line: errorToText(error).message, error }),
-  };
+  finish: () => Awaitable<void>,
+): Promise<void> {
+  const findings: Findings = { warnings: new Set(), problems: new Map() };
   const tried = new Set<string>();
   const idOf = ({ handler, valueId }: DueHandler): string => handler.id + valueId;
-
-  // Handlers may make values of their own, so we search again until nothing is new.
-  for (let round = 0; round <= MAX_ROUNDS; round++) {
-    const untried = (await findDue(store, lasting, findings)).filter((due) => !tried.has(idOf(due)));
-    if (untried.length === 0) break;
-    for (const due of untried) {
-      tried.add(idOf(due));
-      try {
-        if (round === MAX_ROUNDS) throw new Error('handlers keep making values. Let each use the value it is given.');
-        await callOnce(store, caller, due, findings);
-      } catch (error) {
-        problems.set(idOf(due), { line: `${nameCall(due)}: ${errorToText(error).message}`, error });
+  try {
+    // Handlers may make values of their own, so we search again until nothing is new.
+    for (let round = 0; round <= MAX_ROUNDS; round++) {
+      const untried = (await findDue(store, lasting, findings)).filter((due) => !tried.has(idOf(due)));
+      if (untried.length === 0) break;
+      for (const due of untried) {
+        tried.add(idOf(due));
+        const call = round < MAX_ROUNDS ? callOnce(store, caller, due, findings) : Promise.reject(new Error(ENDLESS));
+        await call.catch((error) => findings.problems.set(idOf(due), { error, subject: nameCall(due) }));
       }
     }
+    await finish();
+  } catch (error) {
+    // The store has failed. Its error must not hide those of the handlers.
+    if (findings.problems.size === 0) throw error;
+    findings.problems.set('the store', { error });
+  } finally {
+    for (const warning of findings.warnings) warn(warning);
   }
-  for (const warning of findings.warnings) warn(warning);
-  return problems.size > 0 ? cleanupError([...problems.values()]) : undefined;
+  if (findings.problems.size > 0) throw cleanupError([...findings.problems.values()]);
 }
 
 /**
@@ -92,9 +90,10 @@ function noticeWhileRunning(label: string): () => void {
 }
 
 function cleanupError(problems: Problem[]): OnceError {
+  const lineOf = ({ subject, error }: Problem): string => (subject ? `${subject}: ` : '') + errorToText(error).message;
   const cause = new AggregateError(problems.map(({ error }) => error));
   // Reporters print the stack of a cause, but not the errors inside it, so their stacks take its place.
-  cause.stack = problems.map(({ line, error }) => errorToText(error).stack ?? line).join('\n');
-  const list = problems.map(({ line }) => `\n- ${line}`).join('');
+  cause.stack = problems.map((problem) => errorToText(problem.error).stack ?? lineOf(problem)).join('\n');
+  const list = problems.map((problem) => `\n- ${lineOf(problem)}`).join('');
   return new OnceError('ERR_ONCE_CLEANUP', `The cleanup could not undo everything:${list}`, { cause });
 }

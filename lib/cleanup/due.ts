@@ -9,7 +9,7 @@ import type { Store } from '../store/store.js';
 import { closeToUndo } from '../values/retain.js';
 import { localHandlers, nameHandler } from './handlers.js';
 import { mergeHandlers } from './merge-handlers.js';
-import { type OnUnreadable, readHandlers } from './read-run.js';
+import { type Findings, readHandlers } from './read-run.js';
 
 /** One call of one handler, which has yet to be made. */
 export interface DueHandler {
@@ -22,16 +22,10 @@ export interface DueHandler {
   valueId: string;
 }
 
-/** Gathers what a cleanup has to tell the user. It is told at the end, since one thing may be found several times. */
-export interface Findings {
-  warnings: Set<string>;
-  onUnreadable: OnUnreadable;
-}
-
 /** Returns the calls, last made first. The keys whose ids are in `lasting` are left alone. */
 export async function findDue(store: Store, lasting: Set<string>, findings: Findings): Promise<DueHandler[]> {
   const all = await store.list();
-  const recorded = await readHandlers(store, all, findings.onUnreadable);
+  const recorded = await readHandlers(store, all, findings);
   const handlers = mergeHandlers([...localHandlers.values()], [...recorded.values()], findings.warnings);
   const retainedKeys = new Set(ofKind(all, 'users').map((users) => relatedSeries(users, 'key').id));
   const due: DueHandler[] = [];
@@ -50,7 +44,7 @@ export async function findDue(store: Store, lasting: Set<string>, findings: Find
 }
 
 /** Reads a key's attempts from the latest back, as far as they can be read. */
-async function historyOf(store: Store, series: Series<'key'>, { onUnreadable }: Findings): Promise<Past[]> {
+async function historyOf(store: Store, series: Series<'key'>, { problems }: Findings): Promise<Past[]> {
   const history: Past[] = [];
   try {
     for (let number = (await store.count(series)) - 1; number >= 0; number--) {
@@ -63,7 +57,7 @@ async function historyOf(store: Store, series: Series<'key'>, { onUnreadable }: 
       history.push({ number, record, receipt: isRetained ? await closeToUndo(store, series, number) : undefined });
     }
   } catch (error) {
-    onUnreadable(series, error);
+    problems.set(series.id, { error });
   }
   return history;
 }

@@ -15,7 +15,7 @@ import { withCleanupLock } from './cleanup-lock.js';
 import { cleanups, noteRunEnded } from './exit-warning.js';
 import { localHandlers, prepareForAnotherRun } from './handlers.js';
 import type { HandlerCaller } from './locate.js';
-import { type OnUnreadable, readHandlers, readKeys } from './read-run.js';
+import { readHandlers, readKeys } from './read-run.js';
 import { CLEANING, handOverToOtherRunners, leaveRun, type Shard } from './roster.js';
 
 /** Implements the public `cleanup`. */
@@ -88,9 +88,7 @@ async function cleanUpIfLast(caller: HandlerCaller, { findOthers, lasting, remov
       // clean.
       if (roster) await claimFirst(store, CLEANING, {});
       debug('cleaning up');
-      const error = await callHandlers(store, caller, lasting);
-      await removeRecords(store);
-      if (error) throw error;
+      await callHandlers(store, caller, lasting, () => removeRecords(store));
     });
   } finally {
     cleanups.running--;
@@ -98,11 +96,8 @@ async function cleanUpIfLast(caller: HandlerCaller, { findOthers, lasting, remov
   }
 }
 
-/** A record that cannot be read is passed over here, since `callHandlers` reports it. */
-const ignoreUnreadable: OnUnreadable = () => {};
-
 async function hasHandlersOfOthers(store: Store): Promise<boolean> {
-  const recorded = await readHandlers(store, await store.list(), ignoreUnreadable);
+  const recorded = await readHandlers(store, await store.list());
   return [...recorded.values()].some(({ id }) => !localHandlers.has(id));
 }
 
@@ -124,7 +119,7 @@ async function spentSeries(store: Store, lasting: Set<string>): Promise<Series[]
     lasting.delete(id);
     warnForgotten(id);
   }
-  const handlers = await readHandlers(store, all, ignoreUnreadable);
+  const handlers = await readHandlers(store, all);
 
   function isNeeded(series: Series): boolean {
     const handler = handlers.get(series.id);

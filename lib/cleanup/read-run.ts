@@ -4,8 +4,18 @@ import type { Handler, Records, Stored } from '../store/records.js';
 import { ofKind, type Series } from '../store/series.js';
 import { latestOf, type Store } from '../store/store.js';
 
-/** Hears of a series that cannot be read. The reading then goes on with the next one. */
-export type OnUnreadable = (series: Series, error: unknown) => void;
+/** What a cleanup has to tell the user. It is told at the end, since one thing may be found in several rounds. */
+export interface Findings {
+  warnings: Set<string>;
+  /** By the id of the handler's call, or of the series that cannot be read. */
+  problems: Map<string, Problem>;
+}
+
+export interface Problem {
+  error: unknown;
+  /** Names the handler that has failed. An error of the store names its own subject. */
+  subject?: string;
+}
 
 export interface KeyInRun {
   series: Series<'key'>;
@@ -23,19 +33,15 @@ export async function readKeys(store: Store, all: Series[]): Promise<KeyInRun[]>
   return found;
 }
 
-/** The handlers among these series, by the id of the series that holds each. */
-export async function readHandlers(
-  store: Store,
-  all: Series[],
-  onUnreadable: OnUnreadable,
-): Promise<Map<string, Handler>> {
+/** The handlers among these series, by the id of the series that holds each. One that is unreadable is a finding. */
+export async function readHandlers(store: Store, all: Series[], findings?: Findings): Promise<Map<string, Handler>> {
   const found = new Map<string, Handler>();
   for (const series of ofKind(all, 'handler')) {
     try {
       const { record } = await store.read(series, 0);
       if (record) found.set(series.id, handlerIn(series, record));
     } catch (error) {
-      onUnreadable(series, error);
+      findings?.problems.set(series.id, { error });
     }
   }
   return found;
