@@ -43,29 +43,32 @@ export class FunctionThrew extends Error {}
 
 export async function race(store: Store, plan: Plan): Promise<Outcome> {
   const began = wallClock();
-  let latest = await readLatest(store, plan);
-  const existing = outcomeOf(latest);
+  let lastSeen = await readLatest(store, plan);
+  const existing = outcomeOf(lastSeen);
   if (existing && (await plan.accepts(existing))) return existing;
 
   for (;;) {
-    // Nobody is at work: the key is new, its value was refused, its function threw earlier, or its maker has died.
-    if (latest?.state !== 'open') {
-      const made = await claimAndMake(store, plan, latest);
-      if (made) return made;
-      latest = await readLatest(store, plan);
-    }
-    if (latest?.state === 'open') latest = plan.check(await waiting().waitFor(store, [latest], plan.call));
+    // The key is free if it is new, its value was refused, its function threw earlier, or its maker has died.
+    const isFree = lastSeen?.state !== 'open';
+    const made = isFree && (await claimAndMake(store, plan, lastSeen));
+    if (made) return made;
 
-    // By here, `latest` is an attempt that ended during this call.
-    if (latest?.record?.error) throw failedElsewhere(plan.series, latest.record, latest.record.error);
-    const fresh = outcomeOf(latest);
-    if (fresh) {
-      // A value that was made during this call is not judged. But `persist` may just have fetched an old one.
-      const isOld = latest?.record?.persist && fresh.at < began;
-      if (!isOld || (await plan.accepts(fresh))) return fresh;
-    }
+    // Another caller was at work already, or has just beaten us to the claim.
+    const rival = isFree ? await readLatest(store, plan) : lastSeen;
+    const ended = rival?.state === 'open' ? plan.check(await waiting().waitFor(store, [rival], plan.call)) : rival;
+    if (ended?.record?.error) throw failedElsewhere(plan.series, ended.record, ended.record.error);
+    const theirs = outcomeOf(ended);
+    if (theirs && (isFresh(theirs, began) || (await plan.accepts(theirs)))) return theirs;
+
+    // The rival died, or its value was refused.
     beforeRetry(plan.call);
+    lastSeen = ended;
   }
+}
+
+/** A value that was made during our call is not judged. But with `persist`, its maker may have fetched an old one. */
+function isFresh({ persist, at }: Outcome, callBegan: number): boolean {
+  return !persist || at >= callBegan;
 }
 
 async function readLatest(store: Store, plan: Plan): Promise<Attempt<'key'> | undefined> {
