@@ -12,7 +12,7 @@ import { relatedSeries, type Series } from '../store/series.js';
 import type { Awaitable, Store } from '../store/store.js';
 import { callHandlers } from './call-handlers.js';
 import { withCleanupLock } from './cleanup-lock.js';
-import { cleanups, noteRunEnded } from './exit-warning.js';
+import { noteRunEnded, whileCleaningUp } from './exit-warning.js';
 import { localHandlers, prepareForAnotherRun } from './handlers.js';
 import type { HandlerCaller } from './locate.js';
 import { readHandlers, readKeys } from './read-run.js';
@@ -77,23 +77,17 @@ interface Ending {
   removeRecords(store: Store): Awaitable<void>;
 }
 
-async function cleanUpIfLast(caller: HandlerCaller, { findOthers, lasting, removeRecords }: Ending): Promise<void> {
-  cleanups.running++;
-  try {
-    await withCleanupLock(async (run) => {
-      const { store, roster } = run;
-      const others = await findOthers(run);
-      if (others.length > 0) return warn(`leaves the cleanup to the last of: ${others.join(', ')}`);
-      // This claim is removed with the run. If we are killed first, it tells the next runner that the run is half
-      // clean.
-      if (roster) await claimFirst(store, CLEANING, {});
-      debug('cleaning up');
-      await callHandlers(store, caller, lasting, () => removeRecords(store));
-    });
-  } finally {
-    cleanups.running--;
-    caller.close();
+function cleanUpIfLast(caller: HandlerCaller, { findOthers, lasting, removeRecords }: Ending): Promise<void> {
+  async function underLock(run: Run): Promise<void> {
+    const { store, roster } = run;
+    const others = await findOthers(run);
+    if (others.length > 0) return warn(`leaves the cleanup to the last of: ${others.join(', ')}`);
+    // This claim is removed with the run. If we are killed first, it tells the next runner that the run is half clean.
+    if (roster) await claimFirst(store, CLEANING, {});
+    debug('cleaning up');
+    await callHandlers(store, caller, lasting, () => removeRecords(store));
   }
+  return whileCleaningUp(() => withCleanupLock(underLock)).finally(caller.close);
 }
 
 async function hasHandlersOfOthers(store: Store): Promise<boolean> {

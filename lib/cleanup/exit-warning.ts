@@ -1,13 +1,13 @@
 // Warns when a runner exits without having called its handlers, as when the config lacks a teardown.
 import { processWide } from '../copies.js';
-import { debug, errorToText, warn } from '../errors.js';
+import { warn } from '../errors.js';
 import { currentRun, hasUsedRun, isNamedRun } from '../run/current-run.js';
 import { servesManyRuns } from '../run/mode.js';
 import { role } from '../run/runner.js';
 import { ofKind } from '../store/series.js';
 
-/** What this runner has done so far. Other installed versions of the library read these fields too. */
-export const cleanups = processWide('cleanups', () => ({
+/** What this runner has done so far. Other installed versions share these fields. Only this file changes them. */
+const cleanups = processWide('cleanups', () => ({
   /** The files whose handlers this runner has declared since a run last ended. */
   files: new Set<string>(),
   /** Whether this runner has ever declared a handler. */
@@ -29,46 +29,68 @@ globalTeardown of your own, globalTeardown: 'worker-once/teardown' also works.
 - Ctrl-C, process.exit(), or globalTimeout together with --reporter, ended the runner early.
 - A key was used, or a handler declared, after the cleanup.`;
 
+/** Nothing is printed at exit unless this was called: by `withOnce`, or by `onCleanup` in a runner. */
 export function checkAtExit(): void {
   if (!cleanups.listening) process.once('exit', warnIfMissed);
   cleanups.listening = true;
 }
 
+/** `onCleanup` calls this in a runner. */
 export function noteHandlerDeclared(file: string): void {
   cleanups.files.add(file);
   cleanups.hasHandlers = true;
   checkAtExit();
 }
 
+/** The global setup and the reporter of `withOnce` call this. */
+export function noteRunBegan(): void {
+  cleanups.runBegan = true;
+}
+
+/** A run ends when its cleanup is over, or was left to other runners. */
 export function noteRunEnded(): void {
   cleanups.runBegan = false;
   cleanups.runEnded = true;
   cleanups.files.clear();
 }
 
-function warnIfMissed(): void {
-  const handlers = cleanups.files.size > 0 ? `the handlers in ${[...cleanups.files].join(', ')}` : 'some handlers';
-  try {
-    if (cleanups.running > 0) warn('the cleanup was cut short, so some handlers may not have been called.');
-    else if (wasCleanupMissed()) warn(`${handlers} were not called, so test data may be left behind. ${CAUSES}`);
-  } catch (error) {
-    // A store that fails now has failed the user's calls too, so there is no need to say it again.
-    debug('could not look for leftovers: %s', errorToText(error).message);
-  }
+export function whileCleaningUp(cleanUp: () => Promise<void>): Promise<void> {
+  cleanups.running++;
+  return cleanUp().finally(() => cleanups.running--);
 }
 
-function wasCleanupMissed(): boolean {
+/** The first of these that fits is the runner's state. */
+export function runnersState(): 'cleaning up' | 'declared too late' | 'in a run' | 'outside a run' {
+  if (cleanups.running > 0) return 'cleaning up';
   // A handler alone does not prove a run. An editor declares handlers without running tests, and so does a tool that
   // only reads the config.
   const isRunningTests = !servesManyRuns() && (role === 'playwright-runner' || hasUsedRun());
   const hasUncalledHandlers = isRunningTests && cleanups.files.size > 0;
-  const wereDeclaredTooLate = hasUncalledHandlers && cleanups.runEnded;
-  if (wereDeclaredTooLate) return true;
-  // If we have no part in a named run, or our part is over, what it holds is for its other runners to clean up.
-  if (isNamedRun() && !hasUncalledHandlers && !cleanups.runBegan) return false;
+  if (hasUncalledHandlers && cleanups.runEnded) return 'declared too late';
+  return hasUncalledHandlers || cleanups.runBegan ? 'in a run' : 'outside a run';
+}
+
+function warnIfMissed(): void {
+  const handlers = cleanups.files.size > 0 ? `the handlers in ${[...cleanups.files].join(', ')}` : 'some handlers';
+  const state = runnersState();
+  // Outside a run, a key may have been used after the cleanup. In a named run, that is for other runners to clean up.
+  const isOursToClean = state === 'in a run' || !isNamedRun();
+  if (state === 'cleaning up') {
+    warn('the cleanup was cut short, so some handlers may not have been called.');
+  } else if (state === 'declared too late' || (isOursToClean && hasKeyAndHandler())) {
+    warn(`${handlers} were not called, so test data may be left behind. ${CAUSES}`);
+  }
+}
+
+/** Whether the run still holds a key, and any process has declared a handler. The two need not match. */
+function hasKeyAndHandler(): boolean {
   // An exit listener cannot wait for an answer from Redis, so there we assume that something is left.
   if (process.env.WORKER_ONCE_REDIS_URL) return true;
-  const left = currentRun().listNow?.() ?? [];
-  const hasAnyHandler = cleanups.hasHandlers || ofKind(left, 'handler').length > 0;
-  return hasAnyHandler && ofKind(left, 'key').length > 0;
+  try {
+    const left = currentRun().listNow?.() ?? [];
+    const hasAnyHandler = cleanups.hasHandlers || ofKind(left, 'handler').length > 0;
+    return hasAnyHandler && ofKind(left, 'key').length > 0;
+  } catch {
+    return false; // A store that fails now has failed the user's calls too, so there is no need to say it again.
+  }
 }

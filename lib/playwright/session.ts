@@ -3,7 +3,7 @@
 // and the reporter that `withOnce` adds all call into this file, and a merged config can drop any of them.
 import type { FullConfig } from '@playwright/test/reporter';
 import { endOneOfManyRuns, endRun } from '../cleanup/end.js';
-import { checkAtExit, cleanups, noteRunEnded } from '../cleanup/exit-warning.js';
+import { checkAtExit, noteRunBegan, noteRunEnded } from '../cleanup/exit-warning.js';
 import { readKeys } from '../cleanup/read-run.js';
 import { signIn } from '../cleanup/roster.js';
 import { errorToText, warn } from '../errors.js';
@@ -15,15 +15,22 @@ import { handlerCallerFor } from './handler-caller.js';
 import { treatSigtermAsCtrlC } from './signals.js';
 import { trackWorkers, workersStopped } from './workers.js';
 
+/**
+ * A session goes through these phases in order, and then `firstTeardown` begins the next one. Each is entered by:
+ * - `not set up`: the start. It lasts if a merged config has replaced our global setup, or an editor has skipped it.
+ * - `setting up`: the first call of `setUp`. It lasts if one of the user's global setups fails.
+ * - `open`: the second call of `setUp`.
+ * - `over`: `endSession`, or a first call of `setUp` that could not sign in. Nothing is left to end.
+ */
 interface Session {
-  /** The phase is `none` until our global setup runs, and `over` once there is nothing left to end. */
-  phase: 'none' | 'setting up' | 'open' | 'over';
+  phase: 'not set up' | 'setting up' | 'open' | 'over';
+  /** Only a session that is `setting up` or `open` has its config. */
   config?: FullConfig;
   /** The ids of the keys that the global setup made. That setup is not repeated, so they outlast each run. */
   lasting?: Promise<Set<string> | undefined>;
 }
 
-let session: Session = { phase: 'none' };
+let session: Session = { phase: 'not set up' };
 
 /** `withOnce` calls this while the config loads, so it works even if a merged config drops all that we have added. */
 export function guardRunner(): void {
@@ -45,14 +52,14 @@ export async function setUp(config: FullConfig): Promise<() => Promise<void>> {
   else session = { phase: 'over' };
   await signIn(config.shard);
   session = { phase: isSecondCall ? 'open' : 'setting up', config };
-  cleanups.runBegan = true;
+  noteRunBegan();
   return endSession;
 }
 
 /** The first global teardown. It acts only if a merged config has replaced our global setup. */
 export async function firstTeardown(config: FullConfig): Promise<void> {
-  const replaced = session.phase === 'none';
-  session = { phase: 'none' };
+  const replaced = session.phase === 'not set up';
+  session = { phase: 'not set up' };
   if (!replaced) return;
   if (!isNamedRun()) {
     await workersStopped();
@@ -77,7 +84,7 @@ export function beginRun(): (config: FullConfig, files: string[]) => Promise<voi
   // On the command line, the teardown has usually ended the session before a reporter hears of the end, and then
   // `endSession` does nothing. But `globalTimeout` skips the teardown.
   if (!servesManyRuns()) return endSession;
-  cleanups.runBegan = true;
+  noteRunBegan();
   const current = session;
   if (current.config) {
     current.lasting ??= keysOfGlobalSetup().catch((error) => {
@@ -90,7 +97,7 @@ export function beginRun(): (config: FullConfig, files: string[]) => Promise<voi
   return async (config, files) => {
     // An editor may run tests without the global setup, and then no key is lasting. But if a merged config has replaced
     // our setup, we cannot know which keys must last, and so leave them all to the global teardown.
-    const setupSkipped = current.phase === 'none' && config.globalSetup === SETUP;
+    const setupSkipped = current.phase === 'not set up' && config.globalSetup === SETUP;
     const lasting = setupSkipped ? new Set<string>() : await session.lasting;
     if (lasting) await endOneOfManyRuns(handlerCallerFor(config, files), lasting);
   };

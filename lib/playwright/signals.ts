@@ -1,5 +1,5 @@
 // Makes SIGTERM act like Ctrl-C, since Playwright runs its teardown after Ctrl-C but dies at once on SIGTERM.
-import { cleanups } from '../cleanup/exit-warning.js';
+import { runnersState } from '../cleanup/exit-warning.js';
 import { setTimer } from '../clock.js';
 import { processWide } from '../copies.js';
 import { isWatchMode, servesManyRuns } from '../run/mode.js';
@@ -24,7 +24,7 @@ export function treatSigtermAsCtrlC(): void {
 function onSigterm(): void {
   state.terminated = true;
   if (state.stopping) return;
-  const isCleaningUp = cleanups.running > 0;
+  const isCleaningUp = runnersState() === 'cleaning up';
   if (isCleaningUp && servesManyRuns()) {
     // This runner would stay up after its cleanup, so we pass the signal on when the cleanup is over.
     setTimer(100, onSigterm);
