@@ -27,28 +27,33 @@ export interface HandlerCaller {
   close(): void;
 }
 
-/** Returns the id of the handler to call: its own, or that of a twin. Throws if no process can call it. */
+/**
+ * Returns the id of the handler to call: its own, or that of a twin. Throws if no process can call it.
+ *
+ * Twins matter since a helper may declare its handler only on first use. The id then holds whichever file each process
+ * loaded first, so one handler has several ids, and must still be called once.
+ */
 export async function locate(handler: Handler, caller: HandlerCaller, warnings: Set<string>): Promise<string> {
+  // This process has the handler.
   if (localHandlers.has(handler.id)) return handler.id;
+
+  // No child can look for it.
   const inChild = isLoadable(handler) ? await caller.find(handler) : undefined;
   if (!inChild) throw outOfReach(handler);
-  if (inChild.length > 1) {
-    // One process has declared several twins, so they are different handlers, and only the exact one will do.
-    if (inChild.some(({ id }) => id === handler.id)) return handler.id;
-    throw outOfReach(handler);
-  }
 
-  // A helper may declare its handler only on first use. The id then holds whichever file each process loaded first, so
-  // one handler has several ids, and its twins must be called as one.
-  const [onlyInChild] = inChild;
-  const localTwin = [...localHandlers.values()].find((other) => areTwins(other, handler));
-  const chosen = localTwin ?? onlyInChild;
-  if (!chosen) throw outOfReach(handler);
-  // For a worker's handler, the child has imported the recorded file. If it still has only a twin under another id,
-  // that file declares nothing new, so the two are one handler. In any other case we are guessing.
-  const isSurelyOneHandler = handler.origin.by === 'worker' && onlyInChild && onlyInChild.id !== handler.id;
-  if (chosen.id !== handler.id && !isSurelyOneHandler) warnings.add(warningOfMerge(handler, chosen));
-  return chosen.id;
+  // The child has it, and no twin takes its place. Several twins in the child are different handlers, so none does.
+  const isInChild = inChild.some(({ id }) => id === handler.id);
+  const twinHere = [...localHandlers.values()].find((other) => areTwins(other, handler));
+  const twin = inChild.length > 1 ? undefined : (twinHere ?? inChild.find(({ id }) => id !== handler.id));
+  if (!twin && isInChild) return handler.id;
+
+  // Nobody has the handler, or a twin to take its place.
+  if (!twin) throw outOfReach(handler);
+
+  // A twin is called instead. That is a guess, unless the child has imported the worker's file and got only a twin.
+  const isSurelyOneHandler = handler.origin.by === 'worker' && inChild.length === 1 && !isInChild;
+  if (!isSurelyOneHandler) warnings.add(warningOfMerge(handler, twin));
+  return twin.id;
 }
 
 /** Whether loading the test files of our config can declare the handler. That runs no hook and no test. */

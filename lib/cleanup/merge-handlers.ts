@@ -12,17 +12,17 @@ export function mergeHandlers(local: Handler[], recorded: Handler[], warnings: S
   const merged = new Map<string, Handler>();
   for (const handler of [...local, ...easiestFirst]) {
     const kept = merged.get(handler.id);
-    if (!kept) {
-      merged.set(handler.id, handler);
-      continue;
-    }
     // Packages that share a run id can each have a file of the same name, and so different handlers with one id.
-    const hasOtherText = isNamedRun() && kept.origin.code !== handler.origin.code;
-    if (hasOtherText && !isLoadable(handler)) {
-      // With an id of its own, this handler stays due, and the cleanup reports that it cannot call it.
+    const hasOtherText = kept && isNamedRun() && kept.origin.code !== handler.origin.code;
+    if (!kept) {
+      // The first declaration with this id is kept.
+      merged.set(handler.id, handler);
+    } else if (hasOtherText && !isLoadable(handler)) {
+      // Another config's handler gets an id of its own. It stays due, and the cleanup reports that it cannot call it.
       const id = handler.id + handler.origin.config;
       merged.set(id, { ...handler, id });
     } else if (hasOtherText || areOfTwoPackages(kept, handler)) {
+      // One that may be another handler is dropped with a warning. Any other is the kept one again, and just dropped.
       warnings.add(warningOfMerge(handler, kept));
     }
   }
