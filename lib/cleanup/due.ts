@@ -1,10 +1,10 @@
 // Works out which handlers are due: it pairs each value that the run has left behind with the handlers that match it.
 import { nameKey, quote } from '../run/keys.js';
-import { type Leftover, leftBehind, type Past } from '../run/left-behind.js';
+import { keysToExamine, type Leftover, leftBehind, type Past } from '../run/left-behind.js';
 import { isPattern, matchedName } from '../run/matching.js';
 import { damaged } from '../store/errors.js';
 import type { Handler, Stored } from '../store/records.js';
-import { attemptId, ofKind, relatedSeries, type Series } from '../store/series.js';
+import { attemptId, type Series } from '../store/series.js';
 import type { Store } from '../store/store.js';
 import { closeToUndo } from '../values/retain.js';
 import { localHandlers, nameHandler } from './handlers.js';
@@ -27,12 +27,10 @@ export async function findDue(store: Store, lasting: Set<string>, findings: Find
   const all = await store.list();
   const recorded = await readHandlers(store, all, findings);
   const handlers = mergeHandlers([...localHandlers.values()], [...recorded.values()], findings.warnings);
-  const retainedKeys = new Set(ofKind(all, 'users').map((users) => relatedSeries(users, 'key').id));
   const due: DueHandler[] = [];
 
-  for (const series of ofKind(all, 'key')) {
-    const mayNeedCleanup = handlers.length > 0 || retainedKeys.has(series.id);
-    if (!mayNeedCleanup || lasting.has(series.id)) continue;
+  for (const series of keysToExamine(all, handlers)) {
+    if (lasting.has(series.id)) continue;
     for (const leftover of leftBehind(await historyOf(store, series, findings), handlers)) {
       const { what, number, record } = leftover;
       const matches = matching(handlers, record, what === 'once' ? series.id : attemptId(series, number));
@@ -49,8 +47,7 @@ async function historyOf(store: Store, series: Series<'key'>, { problems }: Find
   try {
     for (let number = (await store.count(series)) - 1; number >= 0; number--) {
       const { record } = await store.read(series, number);
-      // Version 0.2.0, if it is installed too, adds an attempt without a value for each `release` of `retain`.
-      if (!record || 'releases' in record) continue;
+      if (!record) continue;
       if (!record.key) throw damaged(series);
       // A worker may still be undoing a retained value. We wait for that, or else make sure that no undo begins now.
       const isRetained = record.form === 'retain' && 'value' in record;

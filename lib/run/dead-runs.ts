@@ -7,7 +7,7 @@ import type { DeadRun } from '../store/files/runs.js';
 import type { KeyRecord } from '../store/records.js';
 import { ofKind, relatedSeries, type Series } from '../store/series.js';
 import { quote } from './keys.js';
-import { leftBehind, type Past } from './left-behind.js';
+import { keysToExamine, leftBehind, type Past } from './left-behind.js';
 import { onlyLists } from './mode.js';
 import { homeFolder } from './root.js';
 
@@ -35,9 +35,7 @@ function recordsOfDataLeft(dead: FileStore): KeyRecord[] {
   const handlers = [...ofKind(all, 'handler'), ...ofKind(all, 'runnerHandler')].flatMap(
     (series) => dead.read(series, 0).record?.handler ?? [],
   );
-  // Most dead runs simply had no teardown and needed none, and their values need not be read.
-  if (handlers.length === 0 && ofKind(all, 'users').length === 0) return [];
-  return ofKind(all, 'key').flatMap((series) => {
+  return keysToExamine(all, handlers).flatMap((series) => {
     const leftovers = leftBehind(historyOf(dead, series), handlers);
     return leftovers.find(({ what }) => what !== 'kept value')?.record ?? [];
   });

@@ -1,5 +1,6 @@
 // Says what a key has left behind in the app. The cleanup acts on the answer, and the run after a killed one reports it.
 import type { KeyRecord, Matcher, Stored } from '../store/records.js';
+import { ofKind, type Series } from '../store/series.js';
 import type { Attempt } from '../store/store.js';
 import { matchedName } from './matching.js';
 
@@ -18,6 +19,12 @@ export interface Leftover extends Past {
    * - `cut short`: whatever a function made before it threw or died. No handler can get that.
    */
   what: 'value' | 'once' | 'kept value' | 'cut short';
+}
+
+/** In a run with no handler, only a retained key can need a cleanup, so the other values are not even read. */
+export function keysToExamine(all: Series[], handlers: Matcher[]): Series<'key'>[] {
+  const retained = new Set(ofKind(all, 'users').map(({ digits }) => digits));
+  return ofKind(all, 'key').filter(({ digits }) => handlers.length > 0 || retained.has(digits));
 }
 
 /** `history` and the result run from the latest attempt back. `valid`, `ttl` and `retain` can leave several values. */
@@ -42,7 +49,8 @@ function judge({ record, receipt }: Past): Leftover['what'] | undefined {
   if (record.form === 'once(key)' || record.form === 'once(key, action)') return 'once';
   const hasValue = 'value' in record;
   if (record.persist) return hasValue ? 'kept value' : undefined;
-  if (!hasValue) return record.skipped ? undefined : 'cut short';
+  // Version 0.2.0, if it is installed too, adds an attempt without a value for each `release` of `retain`.
+  if (!hasValue) return record.skipped || 'releases' in record ? undefined : 'cut short';
   // If the system has deleted the receipt's record, the undo may well have finished.
   const wasUndone = receipt && (receipt.state === 'settled' || !receipt.record);
   return wasUndone ? undefined : 'value';
