@@ -9,10 +9,6 @@ import type { Awaitable, Claim, Store, Wanted } from '../store/store.js';
 
 const processId = processWide('id', () => Math.random().toString(36).slice(2));
 
-function thisOwner(): Owner {
-  return { pid: process.pid, worker: workerName(), processId };
-}
-
 export function isOurs(owner: Owner | undefined): boolean {
   return owner?.processId === processId;
 }
@@ -22,14 +18,14 @@ export function nameOwner(owner: Owner | undefined): string {
   return owner.worker === undefined ? `pid ${owner.pid}` : `pid ${owner.pid} (worker ${owner.worker})`;
 }
 
-/** Returns nothing if another caller was faster. The winner must settle or abandon the claim, as others may wait. */
+/** Returns nothing if another caller was faster. If others can wait for the attempt, the winner must end it. */
 export async function claim<K extends Kind>(
   store: Store,
   series: Series<K>,
   wanted: Wanted,
   fields: Records[K],
 ): Promise<Claim<K> | undefined> {
-  const claimed = await store.claim(series, wanted, { ...thisOwner(), ...fields });
+  const claimed = await store.claim(series, wanted, { pid: process.pid, worker: workerName(), processId, ...fields });
   if (!claimed) return undefined;
   debug('claimed %s, attempt %d', series.label, claimed.number);
   return { ...claimed, settle: (result) => abandonOnError(claimed, () => claimed.settle(result)) };
@@ -44,15 +40,6 @@ export async function claimNext<K extends Kind>(
   const claimed = await claim(store, series, 'next', fields);
   if (!claimed) throw damaged(series);
   return claimed;
-}
-
-/** Claims attempt 0 of a series that nobody waits for, and never ends it. Returns whether we were the first. */
-export async function claimFirst<K extends Kind>(
-  store: Store,
-  series: Series<K>,
-  fields: Records[K],
-): Promise<boolean> {
-  return Boolean(await store.claim(series, 0, { ...thisOwner(), ...fields }));
 }
 
 /** Lets go of the claim if `action` throws, so that nobody is left waiting for a living process. */

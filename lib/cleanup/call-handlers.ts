@@ -1,5 +1,5 @@
 // Calls the handlers that are due, one at a time, and gathers their failures in one error.
-import { claimFirst } from '../attempts/claim.js';
+import { claim } from '../attempts/claim.js';
 import { FIRST_NOTICE } from '../attempts/notices.js';
 import { setTimer } from '../clock.js';
 import { debug, errorToText, OnceError, warn } from '../errors.js';
@@ -65,9 +65,9 @@ async function callOnce(store: Store, caller: HandlerCaller, due: DueHandler, { 
     debug('calling %s', label);
     const [call] = await Promise.allSettled([caller.call({ handlerId, record: due.record, keyName: due.keyName })]);
     // A handler that threw has been called, so it gets its receipt too. Its own error matters more than the store's.
-    const [claim] = await Promise.allSettled([claimFirst(store, receipt, {})]);
+    const [note] = await Promise.allSettled([claim(store, receipt, 0, {})]);
     if (call.status === 'rejected') throw call.reason;
-    if (claim.status === 'rejected') throw claim.reason;
+    if (note.status === 'rejected') throw note.reason;
   } finally {
     stopNotices();
   }

@@ -1,7 +1,7 @@
 // Ends a run: takes the cleanup lock, checks that no other runner is left, calls the handlers, and removes the records.
 // The user's teardown comes here through `cleanup`, and `withOnce` through playwright/session.ts. The way to a handler
 // goes on in call-handlers.ts, due.ts and locate.ts.
-import { claimFirst } from '../attempts/claim.js';
+import { claim } from '../attempts/claim.js';
 import { debug, invalidArgument, OnceError, warn } from '../errors.js';
 import type { Run } from '../run/current-run.js';
 import { matchedName } from '../run/matching.js';
@@ -83,7 +83,7 @@ function cleanUpIfLast(caller: HandlerCaller, { findOthers, lasting, removeRecor
     const others = await findOthers(run);
     if (others.length > 0) return warn(`leaves the cleanup to the last of: ${others.join(', ')}`);
     // This claim is removed with the run. If we are killed first, it tells the next runner that the run is half clean.
-    if (roster) await claimFirst(store, CLEANING, {});
+    if (roster) await claim(store, CLEANING, 0, {});
     debug('cleaning up');
     await callHandlers(store, caller, lasting, () => removeRecords(store));
   }

@@ -3,7 +3,7 @@
 import { types } from 'node:util';
 import { checkFunctions } from '../arguments.js';
 import { beforeNextCall } from '../attempts/call.js';
-import { claimFirst } from '../attempts/claim.js';
+import { claim } from '../attempts/claim.js';
 import { processWide } from '../copies.js';
 import { debug, errorToText, warn } from '../errors.js';
 import { currentRun, hasUsedRun, runSoFar } from '../run/current-run.js';
@@ -79,15 +79,15 @@ function chooseId(match: Match, file: string, { line }: Origin): string {
 /** Each origin gets a record of its own, since a child can load a worker's file again but not a script. */
 export async function recordHandler(store: Store, { id, match, file, origin }: Handler): Promise<void> {
   const handler = { id, match, file, origin };
-  await claimFirst(store, namedSeries('handler', handler, nameHandler(handler)), { handler });
+  await claim(store, namedSeries('handler', handler, nameHandler(handler)), 0, { handler });
 }
 
 /** If the runner is killed, the next run learns from this record which keys had a handler. No cleanup reads it. */
 function recordForNextRun({ id, match, origin }: Handler): void {
   // Redis removes a dead run by itself, so no later run would find the record.
   if (process.env.WORKER_ONCE_REDIS_URL) return;
-  const record = async (): Promise<boolean> =>
-    claimFirst(runSoFar().store, namedSeries('runnerHandler', id, 'a handler'), { handler: { match, origin } });
+  const record = async (): Promise<unknown> =>
+    claim(runSoFar().store, namedSeries('runnerHandler', id, 'a handler'), 0, { handler: { match, origin } });
   record().catch((error) => debug('could not record a handler: %s', errorToText(error).message));
 }
 

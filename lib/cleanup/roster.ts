@@ -1,6 +1,6 @@
 // Keeps track of the runners that share a named run, so that only the last one cleans up. The roster is a second store,
 // which a cleanup does not remove. An unnamed run has one runner, and no roster.
-import { claimFirst, claimNext, isOurs, nameOwner } from '../attempts/claim.js';
+import { claim, claimNext, isOurs, nameOwner } from '../attempts/claim.js';
 import { allOpen } from '../attempts/queue.js';
 import { warn, warnOnce } from '../errors.js';
 import { isNamedRun, type Run } from '../run/current-run.js';
@@ -61,7 +61,7 @@ async function signOut(roster: Store): Promise<void> {
   } else if (signedIn.roster !== roster) {
     // We signed in on a connection that is lost. If the server has not noticed that, our attempt stays open, and the
     // other runners would leave the cleanup to us. So we tell them on the new connection that we have left.
-    await claimFirst(roster, departureOf(claimed.number), {});
+    await claim(roster, departureOf(claimed.number), 0, {});
   }
   await claimed.abandon();
   signedIn = undefined;
@@ -88,7 +88,7 @@ export async function handOverToOtherRunners({ store, roster }: Run): Promise<st
 async function finishShard(roster: Store, { current, total }: Shard): Promise<string[]> {
   const seriesOfShard = (shard: number): Series<'shard'> =>
     runSeries('shard', `shard ${shard}/${total}`, [shard, total]);
-  await claimFirst(roster, seriesOfShard(current), {});
+  await claim(roster, seriesOfShard(current), 0, {});
   const unfinished: string[] = [];
   for (let shard = 1; shard <= total; shard++) {
     const series = seriesOfShard(shard);

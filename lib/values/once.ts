@@ -1,9 +1,8 @@
 // Implements both forms of `once`.
 import type { WaitOptions } from '../api.js';
 import { beginCall } from '../attempts/call.js';
-import { claimFirst } from '../attempts/claim.js';
+import { claim } from '../attempts/claim.js';
 import { lazy } from '../copies.js';
-import { debug } from '../errors.js';
 import { currentRun } from '../run/current-run.js';
 import { checkAttempt, identifySetup, warnIfOtherSetup } from './checks.js';
 import { claimFields, planFor, raceInRun } from './plan.js';
@@ -17,10 +16,10 @@ export async function firstToAsk(name: string): Promise<boolean> {
   const setupId = key.isPath ? `line ${stack().callSites()[0]?.getLineNumber()}` : undefined;
   const { store } = currentRun();
   const fields = { ...claimFields(call, 'once(key)', setupId), order: await store.order(series) };
-  const isFirst = await claimFirst(store, series, fields);
-  if (isFirst) debug('claimed %s', series.label);
-  else warnIfOtherSetup(series, setupId, checkAttempt(await store.read(series, 0), fields).record?.setupId);
-  return isFirst;
+  if (await claim(store, series, 0, fields)) return true;
+  const { record } = checkAttempt(await store.read(series, 0), fields);
+  warnIfOtherSetup(series, setupId, record?.setupId);
+  return false;
 }
 
 /** The long form shares a value that is always `undefined`, so the action may return anything. */
