@@ -8,12 +8,12 @@ import { Removed } from '../errors.js';
 import { type Kind, type Owner, parseRecord } from '../records.js';
 import type { Series } from '../series.js';
 import type { Attempt } from '../store.js';
-import { readFile, renameFile, renameFolder } from './disk.js';
+import { deleteTree, ifPresent, readFile, renameFile, renameFolder } from './disk.js';
 import type { ProcessIdentity } from './liveness.js';
 
-export const OWNER = `${path.sep}owner.json`;
-export const RESULT = `${path.sep}result.json`;
-export const ABANDONED = `${path.sep}abandoned.json`;
+const OWNER = `${path.sep}owner.json`;
+const RESULT = `${path.sep}result.json`;
+const ABANDONED = `${path.sep}abandoned.json`;
 
 /** An attempt that this process has claimed. */
 export interface OwnAttempt {
@@ -76,6 +76,12 @@ export function abandon(own: OwnAttempt, additions: object | undefined, triesLef
     if (triesLeft > 0) setTimeout(abandon, 200, own, additions, triesLeft - 1).unref();
     else warn(`cannot free ${series.label}, so others wait until this process ends: ${errorToText(error).message}`);
   }
+}
+
+/** The attempt is abandoned first: a living owner without a result would look as if it were still at work. */
+export function eraseResult(folder: string): void {
+  if (fs.existsSync(folder + OWNER)) ifPresent(() => renameFile(folder + OWNER, folder + ABANDONED));
+  for (const file of [folder + RESULT, `${folder}.draft`]) if (fs.existsSync(file)) deleteTree(file);
 }
 
 /** The draft lies beside the folder and not in it, where it would wake the waiters too early. */

@@ -9,18 +9,8 @@ import { isOld } from '../expiry.js';
 import type { Kind, Stored } from '../records.js';
 import { attemptId, ofKind, parseAttemptId, parseId, type Series, THE_RUN } from '../series.js';
 import type { Attempt, Claim, Store, Wanted } from '../store.js';
-import {
-  ABANDONED,
-  abandon,
-  type Contents,
-  claimWithDraft,
-  OWNER,
-  RESULT,
-  readAttempt,
-  settle,
-  writeDraft,
-} from './attempt.js';
-import { deleteTree, discard, ifPresent, renameFile, uniqueName } from './disk.js';
+import { abandon, type Contents, claimWithDraft, eraseResult, readAttempt, settle, writeDraft } from './attempt.js';
+import { deleteTree, discard, ifPresent, uniqueName } from './disk.js';
 import { hintsArePrompt, watchFolder } from './hints.js';
 import { isAlive, self } from './liveness.js';
 
@@ -208,12 +198,7 @@ export class FileStore implements Store {
   /** Deletes the results of the attempts before `end`. Their folders stay, so that no number is used twice. */
   eraseResults(series: Series, end: number): void {
     this.#guard(series, () => {
-      for (let number = 0; number < end; number++) {
-        const folder = this.#path(series, number);
-        // The attempt is abandoned first: a living owner without a result would look as if it were still at work.
-        if (fs.existsSync(folder + OWNER)) ifPresent(() => renameFile(folder + OWNER, folder + ABANDONED));
-        for (const file of [folder + RESULT, `${folder}.draft`]) if (fs.existsSync(file)) deleteTree(file);
-      }
+      for (let number = 0; number < end; number++) eraseResult(this.#path(series, number));
     });
   }
 
