@@ -1,15 +1,10 @@
 // Reads the call stack, to learn which file of the user's has called the library.
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
-
-export interface SourceLocation {
-  file: string;
-  line: number;
-  column: number;
-}
+import type { Location } from '@playwright/test';
 
 /** Captures the stack now. The returned function finds the user's line in it, which is slow and seldom needed. */
-export function captureCaller(): () => SourceLocation | undefined {
+export function captureCaller(): () => Location | undefined {
   const trace: { stack?: string } = {};
   withErrorSettings({ stackTraceLimit: 30 }, () => Error.captureStackTrace(trace));
   return () => {
@@ -20,7 +15,7 @@ export function captureCaller(): () => SourceLocation | undefined {
 }
 
 /** A frame is `at name (file:1:2)` or `at file:1:2`. */
-function parseFrame(text: string): SourceLocation | undefined {
+function parseFrame(text: string): Location | undefined {
   const pattern = text.endsWith(')') ? /^ +at .*? \((.+):(\d+):(\d+)\)$/ : /^ +at (?:async )?(.+):(\d+):(\d+)$/;
   const [, name, line, column] = pattern.exec(text) ?? [];
   if (!name) return undefined;

@@ -1,6 +1,6 @@
 // Works out where a handler is being declared: in which file, under which config, and by what kind of process.
 import { currentTest } from '../attempts/call.js';
-import { configPackage, configPath, fileFromRoot, nameOfPackage, relativeToRoot } from '../run/root.js';
+import { configPackage, configPath, fileFromRoot, nameOfPackage } from '../run/root.js';
 import { isPlaywrightChild, role } from '../run/runner.js';
 import { callSites, findLoadingFile } from '../stack.js';
 import type { Origin } from '../store/records.js';
@@ -24,17 +24,17 @@ export function findOrigin(action: CallableFunction): { file: string; origin: Or
 
 const OF_THE_PACKAGE = ' of the package ';
 
-export function thisConfig(): Pick<Origin, 'config' | 'packageName' | 'base'> {
+export function thisConfig(): Pick<Origin, 'config' | 'base'> {
   const file = configPath();
   const folder = configPackage();
-  if (!file || !folder) return { config: file && relativeToRoot(file) };
-  const packageName = JSON.stringify(nameOfPackage(folder));
-  return { config: relativeToRoot(file) + OF_THE_PACKAGE + packageName, packageName, base: relativeToRoot(folder) };
+  if (!file || !folder) return { config: file && fileFromRoot(file) };
+  const config = fileFromRoot(file) + OF_THE_PACKAGE + JSON.stringify(nameOfPackage(folder));
+  return { config, base: fileFromRoot(folder) };
 }
 
-/** Versions 0.2.0 and 0.3.0 of the library record the package's name only as the end of `config`. */
-export function packageNameIn({ packageName, config }: Origin): string | undefined {
-  return packageName ?? config?.split(OF_THE_PACKAGE)[1];
+/** Two packages can each be their own root and have equal paths, so only this name tells them apart. */
+export function packageNameIn({ config }: Origin): string | undefined {
+  return config?.split(OF_THE_PACKAGE)[1];
 }
 
 function whoDeclares(isTopLevel: boolean): Origin['by'] {

@@ -48,7 +48,7 @@ export async function leaveRun(run: Run, shard: Shard | null): Promise<string[]>
   await signOut(roster);
   const runners = await handOverToOtherRunners(run);
   // On files we do not wait for the other shards. They may be on other machines, where we would never hear of them.
-  const shards = shard && run.isOnRedis ? await finishShard(roster, shard) : [];
+  const shards = shard && process.env.WORKER_ONCE_REDIS_URL ? await finishShard(roster, shard) : [];
   return [...shards, ...runners];
 }
 

@@ -18,7 +18,6 @@ export interface Run {
   store: Store;
   /** Only a named run has a roster. It holds its runners, its finished shards, and the cleanup lock. */
   roster?: Store;
-  isOnRedis?: boolean;
   /** Only a run on files has this. It lists the series for an exit listener, which cannot wait for a promise. */
   listNow?(): Series[];
   /** Whether the connection to Redis is gone. The next call then makes another, as a new owner. */
@@ -64,7 +63,7 @@ function findRun(): Run {
   if (url) {
     if (!name) throw invalidArgument('WORKER_ONCE_REDIS_URL needs WORKER_ONCE_RUN_ID: give all shards one run id.');
     const { openRedisRun }: typeof import('../store/redis/redis-store.js') = require('../store/redis/redis-store.js');
-    return { ...openRedisRun(url, name, runner.cwd), isOnRedis: true };
+    return openRedisRun(url, name, runner.cwd);
   }
   if (!name && isUnknownFork()) {
     const problem = `pid ${process.pid} was forked by an unknown program, so it is a run of its own`;

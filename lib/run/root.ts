@@ -34,16 +34,11 @@ export function configPath(): string | undefined {
   return config && (CONFIG_NAMES.map((name) => path.join(config, name)).find((file) => fs.existsSync(file)) ?? config);
 }
 
-/** The file's path from the project's root, with `/` on every system. */
-export function relativeToRoot(file: string): string {
-  return path.relative(projectRoot(), file).replaceAll(path.sep, '/');
-}
-
-/** Like `relativeToRoot`, for a file's name in a stack, which may be a URL or no path at all. */
+/** The path from the project's root, with `/` on every system. A name from a stack may be a URL, or no path at all. */
 export function fileFromRoot(name: string | null | undefined): string {
   if (!name) return 'an unknown file';
   const file = name.startsWith('file:') ? fileURLToPath(name) : name;
-  return path.isAbsolute(file) ? relativeToRoot(file) : file;
+  return path.isAbsolute(file) ? path.relative(projectRoot(), file).replaceAll(path.sep, '/') : file;
 }
 
 export function nameOfPackage(folder: string): string {

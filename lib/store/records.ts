@@ -139,8 +139,6 @@ export interface Origin {
   by: 'worker' | 'runner' | 'test' | 'other';
   /** Names Playwright's config file and its package, in words that a message can quote. */
   config?: string;
-  /** The name of the config's package, in quotes. Two packages can each be their own root, and have equal paths. */
-  packageName?: string;
   /** The folder of the config's package. */
   base?: string;
   /** The file and line that called `onCleanup`. */
