@@ -112,5 +112,5 @@ export function onCleanup<T, K extends AnyKey = AnyKey>(
  * A handler that fails does not stop the others: the call then rejects with `ERR_ONCE_CLEANUP` and all the errors.
  */
 export function cleanup(config?: { shard?: { current: number; total: number } | null }): Promise<void> {
-  return end().cleanup(callers().handlerCallerFor(config, 'unknown'), config?.shard);
+  return end().cleanup(callers().handlerCallerFor(config), config?.shard);
 }

@@ -6,39 +6,35 @@ import type { HandlerCaller } from '../cleanup/locate.js';
 import { type Maker, selectionIn } from '../run/playwright/project.js';
 import { role } from '../run/runner.js';
 import { callWithContext } from './context.js';
-import { handlerProcess } from './handler-process.js';
+import { HandlerProcess } from './handler-process.js';
 
-/** `specFiles` are those that the run has used. Loading them alone is quicker than loading all, and usually enough. */
-export function handlerCallerFor(given: object | undefined, specFiles: string[] | 'unknown'): HandlerCaller {
+/** `specFiles` are those that the run has used, if known. Loading them alone is quicker, and usually enough. */
+export function handlerCallerFor(given: object | undefined, specFiles: string[] = []): HandlerCaller {
   const config = isPlaywrightConfig(given) ? given : undefined;
   const selection = config ? selectionIn(config) : [];
   const canFork = role === 'playwright-runner';
   // None of these children starts before it is asked something.
-  const withRunsFiles = specFiles !== 'unknown' && specFiles.length > 0 ? handlerProcess(specFiles) : undefined;
-  const withAllFiles = handlerProcess('all');
-  const withConfigOnly = handlerProcess(['a filter that matches no file']);
-  const askAgain = canFork ? (maker: Maker) => withConfigOnly.access(maker, selection) : undefined;
+  const withRunsFiles = new HandlerProcess(specFiles);
+  const withAllFiles = new HandlerProcess([]);
+  const withConfigOnly = new HandlerProcess(['a filter that matches no file']);
+  const askAgain = canFork ? (maker: Maker) => withConfigOnly.ask({ ask: 'access', maker, selection }) : undefined;
   /** The child in which the last handler was found. */
   let finder = withAllFiles;
 
   return {
     async find(handler) {
       if (!canFork) return undefined;
-      const found = (await withRunsFiles?.find(handler).catch(() => [])) ?? [];
-      if (withRunsFiles && found.length > 0) {
-        finder = withRunsFiles;
-        return found;
-      }
+      const found = specFiles.length > 0 ? await withRunsFiles.ask({ ask: 'find', handler }).catch(() => []) : [];
       // `specFiles` lacks a file that the runner loaded but that had no selected test, and the handler may be there.
-      finder = withAllFiles;
-      return withAllFiles.find(handler);
+      finder = found.length > 0 ? withRunsFiles : withAllFiles;
+      return found.length > 0 ? found : withAllFiles.ask({ ask: 'find', handler });
     },
     call(job) {
       if (localHandlers.has(job.handlerId)) return callWithContext(job, { config, selection, askAgain });
-      return finder.call(job, selection);
+      return finder.ask({ ask: 'call', job, selection });
     },
     close() {
-      for (const child of [withRunsFiles, withAllFiles, withConfigOnly]) child?.close();
+      for (const child of [withRunsFiles, withAllFiles, withConfigOnly]) child.close();
     },
   };
 }

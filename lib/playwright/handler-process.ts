@@ -26,45 +26,43 @@ export interface Answer {
   error?: ErrorText;
 }
 
-export interface HandlerProcess {
-  /** Returns the handler and its twins, as far as the child has them. */
-  find(handler: Handler): Promise<Handler[]>;
-  call(job: HandlerJob, selection: Selection): Promise<void>;
-  /** Returns the options of the maker's project, as the child has evaluated the config. */
-  access(maker: Maker, selection: Selection): Promise<Access | undefined>;
-  close(): void;
+interface Results {
+  /** The handler and its twins, as far as the child has them. */
+  find: Handler[];
+  call: undefined;
+  /** The options of the maker's project, as the child has evaluated the config. */
+  access: Access | undefined;
 }
 
-export function handlerProcess(files: string[] | 'all'): HandlerProcess {
-  let child: ChildProcess | undefined;
-  async function send<T>(question: Question): Promise<T> {
+export class HandlerProcess {
+  #child?: ChildProcess;
+
+  /** With no `files`, the child loads them all. */
+  constructor(readonly files: string[]) {}
+
+  async ask<Q extends Question>(question: Q): Promise<Results[Q['ask']]> {
     // A handler may have ended the child with `process.exit()`. The next handler then gets a new one.
-    if (!child?.connected) {
-      child = start(files);
-      await answerFrom(child);
+    if (!this.#child?.connected) {
+      this.#child = start(this.files);
+      await answerFrom(this.#child);
     }
-    child.send(question);
-    return (await answerFrom(child)) as T;
+    this.#child.send(question);
+    return (await answerFrom(this.#child)) as Results[Q['ask']];
   }
-  return {
-    find: (handler) => send({ ask: 'find', handler }),
-    call: (job, selection) => send({ ask: 'call', job, selection }),
-    access: (maker, selection) => send({ ask: 'access', maker, selection }),
-    close() {
-      if (child?.connected) child.disconnect();
-    },
-  };
+
+  close(): void {
+    if (this.#child?.connected) this.#child.disconnect();
+  }
 }
 
 /** Playwright takes each file on its command line for a RegExp. With no such filter, it loads all files. */
-function filtersFor(files: string[] | 'all'): string[] {
-  if (files === 'all') return [];
+function filtersFor(files: string[]): string[] {
   const filters = files.map((file) => `${file.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')}$`);
   const fitsOnWindowsCommandLine = filters.join(' ').length < 30_000;
   return fitsOnWindowsCommandLine ? filters : [];
 }
 
-function start(files: string[] | 'all'): ChildProcess {
+function start(files: string[]): ChildProcess {
   const passedOn = (['tsconfig', 'browser'] as const).filter((name) => flagIn(process.argv, name));
   const args = [
     'test',
