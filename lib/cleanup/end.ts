@@ -26,22 +26,16 @@ export async function cleanup(caller: HandlerCaller, shard: Shard | null | undef
     throw new OnceError('ERR_ONCE_CLEANUP', `${problem}. ${fix}`);
   }
   // Jest passes its own config, whose `shard` has other fields.
-  if (shard?.total === undefined) return endRun(caller, { shard: null });
+  if (shard?.total === undefined) return endRun(caller, null);
   const { current, total } = shard;
   if (!Number.isInteger(current) || !Number.isInteger(total) || current < 1 || current > total) {
     throw invalidArgument('For cleanup(), `shard` must have whole numbers, with `current` from 1 to `total`.');
   }
-  return endRun(caller, { shard });
-}
-
-interface RunnerEnd {
-  /** The shard that this runner has run, if any. */
-  shard: Shard | null;
-  globalSetupFailed?: boolean;
+  return endRun(caller, shard);
 }
 
 /** The runner is done. It cleans up everything, unless the run is named and other runners have yet to finish. */
-export async function endRun(caller: HandlerCaller, { shard, globalSetupFailed }: RunnerEnd): Promise<void> {
+export async function endRun(caller: HandlerCaller, shard: Shard | null, globalSetupFailed = false): Promise<void> {
   async function findOthers(run: Run): Promise<string[]> {
     const others = await leaveRun(run, shard);
     // After a failed global setup the app may not be up, so the handlers of other runners must wait. We list a future
@@ -103,10 +97,8 @@ const KINDS_THAT_STAY: Kind[] = ['lock', 'pool', 'turns', 'runnerHandler'];
  */
 async function spentSeries(store: Store, lasting: Set<string>): Promise<Series[]> {
   const all = await store.list();
-  const lastingKeys = await readKeys(
-    store,
-    all.filter(({ id }) => lasting.has(id)),
-  );
+  const lastingSeries = all.filter(({ id }) => lasting.has(id));
+  const lastingKeys = await readKeys(store, lastingSeries);
   for (const id of lasting) {
     // An editor can stay open for so long that the system deletes a lasting key from the temp folder.
     if (lastingKeys.some(({ series }) => series.id === id)) continue;

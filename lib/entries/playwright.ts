@@ -59,7 +59,7 @@ export function beforeAllOnce<T extends object, W extends object, V>(
   test: TestType<T, W>,
   setup: Hook<T & W, V>,
 ): Declared<T & W, V>;
-export function beforeAllOnce(test: TestType<object, object>, ...args: unknown[]): Declared<object, unknown> {
+export function beforeAllOnce(test: TestType<object, object>, ...args: unknown[]): object {
   return hooks().declareOnce(test, args);
 }
 

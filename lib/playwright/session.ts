@@ -63,7 +63,7 @@ export async function firstTeardown(config: FullConfig): Promise<void> {
   if (!replaced) return;
   if (!isNamedRun()) {
     await workersStopped();
-    return endRun(handlerCallerFor(config), { shard: config.shard });
+    return endRun(handlerCallerFor(config), config.shard);
   }
   // Our global setup is where a runner signs in. Without that, we cannot tell whether another runner is still at work.
   const problem = 'this named run is not cleaned up, because a merged config has replaced the globalSetup of withOnce';
@@ -76,7 +76,8 @@ async function endSession(): Promise<void> {
   if (!config) return;
   session = { phase: 'over' };
   await workersStopped();
-  await endRun(handlerCallerFor(config), { shard: config.shard, globalSetupFailed: phase === 'setting up' });
+  const globalSetupFailed = phase === 'setting up';
+  await endRun(handlerCallerFor(config), config.shard, globalSetupFailed);
 }
 
 /** The reporter calls this as a run begins. It returns the function that ends that run, given its spec files. */

@@ -16,20 +16,14 @@ type Test = Record<'beforeAll' | 'afterAll', CallableFunction>;
 
 type Hook = (fixtures: object, testInfo: TestInfo) => unknown;
 
-/** entries/playwright.ts gives users the exact types. A caller in JavaScript may pass anything. */
-interface Declared {
-  readonly value: unknown;
-  onCleanup(...args: unknown[]): void;
-  afterAll(...args: unknown[]): void;
-}
-
 const USAGE = {
   beforeAllOnce: "beforeAllOnce(test, 'An optional title', async ({ request }) => { ... })",
   afterAll: "afterAll('An optional title', async ({ request }) => { ... })",
   onCleanup: 'onCleanup(async (value, { request }) => { ... }), with no title or key',
 };
 
-export function declareOnce(test: Test, args: unknown[]): Declared {
+/** entries/playwright.ts has the types that users see. A caller in JavaScript may pass anything. */
+export function declareOnce(test: Test, args: unknown[]): object {
   if (typeof test?.beforeAll !== 'function') {
     const problem = `The beforeAllOnce at ${findUsersLine().place()} needs your \`test\` first, not ${typeOf(test)}`;
     throw invalidArgument(`${problem}. Write ${USAGE.beforeAllOnce}.`);
@@ -37,7 +31,6 @@ export function declareOnce(test: Test, args: unknown[]): Declared {
   const setup = readCall('beforeAllOnce', args);
   const declaration = identify(setup.line, setup.title, setup.action);
   let isPair = false;
-  let hasHandler = false;
   let copy: Copy = { state: 'not reached' };
 
   declareHook(test.beforeAll, setup, declaration, async (fixtures, testInfo) => {
@@ -73,13 +66,11 @@ export function declareOnce(test: Test, args: unknown[]): Declared {
   function onCleanup(...given: unknown[]): void {
     const { action, line } = readCall('onCleanup', given);
     handlers().declareHandlerOfHook(declaration.id, declaration.name(), action);
-    if (hasHandler) return;
-    hasHandler = true;
     const check = { line, title: 'Check that the shared value is unchanged', action: () => {} };
     declareHook(test.afterAll, check, declaration, () => warnIfChanged(copy, declaration));
   }
 
-  const declared = {
+  return {
     afterAll,
     onCleanup,
     // TypeScript allows any object in a template string, so a forgotten `.value` would only show as a 404.
@@ -91,7 +82,6 @@ export function declareOnce(test: Test, args: unknown[]): Declared {
       return readCopy(copy, declaration);
     },
   };
-  return declared;
 }
 
 /** A call of `beforeAllOnce` or of one of its methods. */
