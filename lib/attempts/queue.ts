@@ -26,8 +26,8 @@ function nextToRead({ state, record, number }: Attempt<QueueKind>): number {
   return state === 'settled' ? -1 : number - 1;
 }
 
-/** The `most` latest open attempts, oldest first. */
-export async function latestOpen(store: Store, series: Series<QueueKind>, most: number): Promise<Attempt<QueueKind>[]> {
+/** The open attempts, oldest first. With `most`, only that many of the latest. */
+export async function allOpen(store: Store, series: Series<QueueKind>, most = Infinity): Promise<Attempt<QueueKind>[]> {
   const found: Attempt<QueueKind>[] = [];
   let end = await store.count(series);
   while (found.length < most) {
@@ -37,9 +37,4 @@ export async function latestOpen(store: Store, series: Series<QueueKind>, most: 
     end = attempt.number;
   }
   return found;
-}
-
-/** All open attempts, oldest first. */
-export function allOpen(store: Store, series: Series<QueueKind>): Promise<Attempt<QueueKind>[]> {
-  return latestOpen(store, series, Number.POSITIVE_INFINITY);
 }

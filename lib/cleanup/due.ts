@@ -8,16 +8,13 @@ import { attemptId, type Series } from '../store/series.js';
 import type { Store } from '../store/store.js';
 import { closeToUndo } from '../values/retain.js';
 import { localHandlers, nameHandler } from './handlers.js';
+import type { HandlerJob } from './locate.js';
 import { mergeHandlers } from './merge-handlers.js';
 import { type Findings, readHandlers } from './read-run.js';
 
 /** One call of one handler, which has yet to be made. */
-export interface DueHandler {
+export interface DueHandler extends Omit<HandlerJob, 'handlerId'> {
   handler: Handler;
-  /** The record that holds the value. */
-  record: Stored<'key'>;
-  /** The name of the key, as the handler matched it. */
-  keyName: string;
   /** Tells this value from all others of the run. */
   valueId: string;
 }

@@ -32,24 +32,16 @@ export const localHandlers = processWide('handlers', () => new Map<string, Local
 export function declareHandler(key: unknown, action: CallableFunction): void {
   const match = types.isRegExp(key) ? { source: key.source, flags: key.flags } : toKey(key);
   checkFunctions(`onCleanup(${describeMatch(match)})`, { handler: action });
-  addHandler(match, action, {
-    // A key that is a file's path is stored from the project's root. A handler for one key still gets it as written.
-    call: (value, keyName, context) => action(value, typeof key === 'string' ? key : keyName, context),
-    takesContext: action.length > 2,
-  });
+  // A key that is a file's path is stored from the project's root. A handler for one key still gets it as written.
+  addHandler(match, action, (keyName) => [typeof key === 'string' ? key : keyName]);
 }
 
-/** Declares a handler for the values of one `beforeAllOnce`. It gets no key, since the user never saw one. */
-export function declareHandlerOfHook(declarationId: string, title: string, action: CallableFunction): void {
-  addHandler({ name: declarationId, isPath: false, title }, action, {
-    call: (value, _keyName, context) => action(value, context),
-    takesContext: action.length > 1,
-  });
-}
-
-function addHandler(match: Match, action: CallableFunction, caller: Pick<LocalHandler, 'call' | 'takesContext'>): void {
+/** `keyArguments` go between the value and the context. A `beforeAllOnce` has none, as the user never saw its key. */
+export function addHandler(match: Match, action: CallableFunction, keyArguments: (name: string) => string[]): void {
   const { file, origin } = findOrigin(action);
-  const handler = { id: chooseId(match, file, origin), match, file, origin, ...caller };
+  const call: LocalHandler['call'] = (value, keyName, context) => action(value, ...keyArguments(keyName), context);
+  const takesContext = action.length > 1 + keyArguments('').length;
+  const handler = { id: chooseId(match, file, origin), match, file, origin, call, takesContext };
   localHandlers.set(handler.id, handler);
 
   if (onlyLists()) return;

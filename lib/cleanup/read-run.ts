@@ -1,8 +1,8 @@
 // Reads what a run holds: its keys, and the handlers that processes have recorded.
 import { damaged } from '../store/errors.js';
-import type { Handler, Records, Stored } from '../store/records.js';
+import type { Handler, Records } from '../store/records.js';
 import { ofKind, type Series } from '../store/series.js';
-import { latestOf, type Store } from '../store/store.js';
+import { type Attempt, latestOf, type Store } from '../store/store.js';
 
 /** What a cleanup has to tell the user. It is told at the end, since one thing may be found in several rounds. */
 export interface Findings {
@@ -17,18 +17,14 @@ export interface Problem {
   subject?: string;
 }
 
-export interface KeyInRun {
-  series: Series<'key'>;
-  /** The record of the key's latest attempt. */
-  record: Stored<'key'>;
-}
+type KeyInRun = Required<Attempt<'key'>>;
 
-/** The keys among these series. One whose record the system has deleted is left out. */
+/** The latest attempt of each key among these series. One whose record the system has deleted is left out. */
 export async function readKeys(store: Store, all: Series[]): Promise<KeyInRun[]> {
   const found: KeyInRun[] = [];
   for (const series of ofKind(all, 'key')) {
     const latest = await latestOf(store, series);
-    if (latest?.record) found.push({ series, record: latest.record });
+    if (latest?.record) found.push({ ...latest, record: latest.record });
   }
   return found;
 }

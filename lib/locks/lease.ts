@@ -5,7 +5,7 @@ import { beginCall, type Call } from '../attempts/call.js';
 import { claim } from '../attempts/claim.js';
 import { refuseDeadlock } from '../attempts/deadlocks.js';
 import { beforeRetry } from '../attempts/give-up.js';
-import { allOpen, latestOpen } from '../attempts/queue.js';
+import { allOpen } from '../attempts/queue.js';
 import { waitFor } from '../attempts/wait.js';
 import { invalidArgument } from '../errors.js';
 import { currentRun } from '../run/current-run.js';
@@ -38,7 +38,7 @@ export async function withLease<T, R>(
   call.findHolders = async () => (await Promise.all(itemSeries.map((item) => allOpen(store, item)))).flat();
 
   // We pass the queue if an item is left for everybody in it, since its head may be a process that is blocked.
-  const waiting = await latestOpen(store, queue, itemSeries.length);
+  const waiting = await allOpen(store, queue, itemSeries.length);
   const spare = await tryItems(store, itemSeries, { leaveFree: waiting.length });
   const { claimed, index } = spare.lease ?? (await borrowInTurn(store, itemSeries, call));
   return runAndSettle(claimed, call, () => action(lendable[index]));

@@ -65,7 +65,7 @@ export function declareOnce(test: Test, args: unknown[]): object {
 
   function onCleanup(...given: unknown[]): void {
     const { action, line } = readCall('onCleanup', given);
-    handlers().declareHandlerOfHook(declaration.id, declaration.name(), action);
+    handlers().addHandler({ name: declaration.id, isPath: false, title: declaration.name() }, action, () => []);
     const check = { line, title: 'Check that the shared value is unchanged', action: () => {} };
     declareHook(test.afterAll, check, declaration, () => warnIfChanged(copy, declaration));
   }
