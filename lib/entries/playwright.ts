@@ -103,12 +103,19 @@ function addReporter(given: PlaywrightTestConfig['reporter']): PlaywrightTestCon
   return [...usersOwn, [REPORTER, { alone: usersOwn.length === 0 }]];
 }
 
-/** A tool that only reads the config has no version to check, and runs nothing that needs one. */
 function checkVersion(): void {
-  const version = playwrightBehind(process.argv[1] ?? '')?.version;
+  const version = playwrightBehind(process.argv[1] ?? '')?.version ?? installedVersion();
   const [major, minor] = version?.split('.') ?? [];
   const isTooOld = major === '1' && Number(minor) < 49;
   if (!isTooOld) return;
   const fix = `Upgrade it, or set globalTeardown: 'worker-once/teardown' instead.`;
   throw invalidArgument(`withOnce needs Playwright 1.49 or later, and this is ${version}. ${fix}`);
+}
+
+function installedVersion(): string | undefined {
+  try {
+    return require(require.resolve('@playwright/test/package.json', { paths: [process.cwd()] })).version;
+  } catch {
+    return undefined; // An unknown version is harmless, since a Playwright that is too old refuses the config itself.
+  }
 }
