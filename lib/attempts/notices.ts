@@ -20,9 +20,10 @@ export async function noticeIfDue(call: Call, seen: Attempt[]): Promise<void> {
   const sinceLastNotice = elapsed() - (noticedAt.get(id) ?? 0);
   if (waited < FIRST_NOTICE || sinceLastNotice < waited / 2) return;
   noticedAt.set(id, elapsed());
-  const waitsForSetup = seen.some(({ series }) => series.kind === 'key');
+  // A shuffled run would undo a retained value between tests, and so make it even more often.
+  const mayGainByShuffle = seen.some(({ record }) => record && 'form' in record && record.form !== 'retain');
   const holders = await nameHolders(call, seen);
-  warn(`has waited ${Math.floor(waited / 1000)} s for ${label}, held by ${holders}${waitsForSetup ? TIP : ''}`);
+  warn(`has waited ${Math.floor(waited / 1000)} s for ${label}, held by ${holders}${mayGainByShuffle ? TIP : ''}`);
 }
 
 /** `seen` are the attempts that the call waits for. */
