@@ -41,4 +41,9 @@ jobs:
         with:
           node-version: 20
       - run: sudo apt-get update && sudo apt-get install -y redis-server wine wine64
+      # The tests get other versions of Node from conda-forge.
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          init-shell: none
+      - run: micromamba --version
       - run: npm ci && npm run test:compat
