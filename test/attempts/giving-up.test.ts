@@ -12,8 +12,8 @@ function passTime(_, ms) {
   process.uptime = () => uptime() + ms / 1000;
 }
 
-onBothStores('giving up', (open) => {
-  test('a signal that is aborted just after the call began ends the wait', async (t) => {
+onBothStores('giving up', (open, double) => {
+  double('a signal that is aborted just after the call began ends the wait', async (t) => {
     const [maker, waiter] = await (await open(t)).peers(2);
     maker.run(holdKey);
     await maker.heard('in');
@@ -26,7 +26,7 @@ onBothStores('giving up', (open) => {
     await assert.rejects(call, { thrown: 'at once' });
   });
 
-  test('`timeout` counts all attempts that a call waits for together', async (t) => {
+  double('`timeout` counts all attempts that a call waits for together', async (t) => {
     const [holder, ahead, waiter] = await (await open(t)).peers(3);
     holder.run(({ withLock, hold }) => withLock('k', hold('in')));
     await holder.heard('in');
@@ -44,7 +44,7 @@ onBothStores('giving up', (open) => {
     await assert.rejects(turn, { code: 'ERR_ONCE_TIMEOUT' });
   });
 
-  test('a deadlock is still noticed after an inner lock has ended', async (t) => {
+  double('a deadlock is still noticed after an inner lock has ended', async (t) => {
     const call = (await open(t)).peer().run(({ withLock }) =>
       withLock('outer', async () => {
         await withLock('inner', () => {});
@@ -53,6 +53,28 @@ onBothStores('giving up', (open) => {
     );
     await assert.rejects(call, { code: 'ERR_ONCE_DEADLOCK' });
   });
+});
+
+test('an aborted wait leaves no timer that keeps its process alive', async (t) => {
+  const [maker, waiter] = await new Lab(t).peers(2);
+  maker.run(holdKey);
+  await maker.heard('in');
+  const timers = await waiter.run(async ({ sharedValue }) => {
+    const { setImmediate, setTimeout } = require('node:timers/promises');
+    const count = () => process.getActiveResourcesInfo().filter((kind) => kind === 'Timeout').length;
+    const controller = new AbortController();
+    const call = sharedValue('k', () => 0, { signal: controller.signal }).catch(() => {});
+    await setImmediate();
+    // After such a long wait, the next sleep is the longest.
+    const { uptime } = process;
+    process.uptime = () => uptime() + 6;
+    await setTimeout(50).then(setImmediate);
+    const during = count();
+    controller.abort();
+    await call.then(setImmediate);
+    return [during, count()];
+  });
+  assert.deepEqual(timers, [1, 0]);
 });
 
 for (const early of [0, 5]) {

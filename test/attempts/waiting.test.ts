@@ -74,8 +74,9 @@ for (const when of ['before', 'after']) {
 test('a short Windows name is resolved before it is watched', async (t) => {
   const lab = new Lab(t);
   fs.mkdirSync(lab.path('long name'));
-  fs.symlinkSync(lab.path('long name'), lab.path('LONGNA~1'), 'junction');
-  const [maker, waiter] = await lab.peers(2, faulty('calls', { env: { WORKER_ONCE_DIR: lab.path('LONGNA~1') } }));
+  // NTFS may itself call that folder LONGNA~1, so the link has a short name that no folder here can get.
+  fs.symlinkSync(lab.path('long name'), lab.path('RUNNER~1'), 'junction');
+  const [maker, waiter] = await lab.peers(2, faulty('calls', { env: { WORKER_ONCE_DIR: lab.path('RUNNER~1') } }));
   await waiter.run(({ say }) => {
     globalThis.atCall = (name, file) => name === 'watch' && say(file);
   });
@@ -116,8 +117,8 @@ test('a zombie is dead', linuxOnly, async (t) => {
   assert.match(fs.readFileSync(`/proc/${pid}/stat`, 'utf8'), /\) Z /);
 });
 
-test('a hint that comes late does not switch off fast polling', async (t) => {
-  const [maker, waiter] = await new Lab(t).peers(2, faulty('calls,watch-late'));
+test("a key's waiter looks often at first, even once hints have proved prompt", async (t) => {
+  const [maker, waiter] = await new Lab(t).peers(2, faulty('calls'));
   for (const key of ['a', 'b', 'c']) {
     maker.run(holdKey, key);
     await maker.heard(key);
@@ -136,7 +137,7 @@ test('a hint that comes late does not switch off fast polling', async (t) => {
   }
 });
 
-test("a waiter's watch does not make the removal of a run fail", posixOnly, async (t) => {
+slowTest("a waiter's watch does not make the removal of a run fail", posixOnly, async (t) => {
   const lab = new Lab(t);
   const [cleaner, next, maker] = await lab.peers(3, faulty('watch-pins'));
   for (const peer of [cleaner, next]) await peer.run(({ onCleanup, hold }) => onCleanup('done', hold('undoing')));
@@ -210,6 +211,16 @@ describe('long waits', { concurrency: true }, () => {
     editOwner(lab, { place: 'a container' });
     const value = waiter.run(({ sharedValue }) => sharedValue('k', () => 'heir', { timeout: 300 }));
     await assert.rejects(value, { code: 'ERR_ONCE_TIMEOUT' });
+  });
+
+  slowTest('the notice of a long wait does not advise --shuffle for a retained value', async (t) => {
+    const [maker, waiter] = await new Lab(t).peers(2);
+    maker.run(({ retain, hold }) => retain('k', hold('making')));
+    await maker.heard('making');
+    const wait = waiter.run(({ retain }) => retain('k', () => 0, { timeout: 13_000 }));
+    await assert.rejects(wait, { code: 'ERR_ONCE_TIMEOUT' });
+    await waiter.printed(/has waited 1\d s for the key "k".*\n/);
+    assert.doesNotMatch(waiter.output, /shuffle/);
   });
 
   for (const where of ['on files', 'without /proc', 'on Redis']) {

@@ -31,7 +31,7 @@ for (const type of ['module', 'commonjs']) {
       ['every worker killed', [], 'die', 1],
       ['Ctrl-C', [], 'hang', 130],
     ]) {
-      quickIf(type === 'module' && ['a failure', 'Ctrl-C'].includes(title))(
+      quickIf(type === 'module' && title === 'Ctrl-C')(
         `run once, last made first, with the servers up, after ${title}`,
         END === 'hang' ? posixOnly : {},
         async (t) => {

@@ -2,14 +2,14 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
-import { Lab, onBothStores } from '../support/lab.js';
+import { faulty, Lab, onBothStores } from '../support/lab.js';
 import { warningsIn } from '../support/project.js';
 import { slowTest } from '../support/slow.js';
 
 /** The peer that cleans up is the runner of its run, or of a named one. */
 const runner = async (open, t) => (await open(t)).peer({ alone: true });
 
-onBothStores('cleanup', (open) => {
+onBothStores('cleanup', (open, double) => {
   test('handlers get each value made, last made first, and then the run starts afresh', async (t) => {
     const result = await (await runner(open, t)).run(async ({ onCleanup, sharedValue, once, cleanup }) => {
       const calls = [];
@@ -37,7 +37,7 @@ onBothStores('cleanup', (open) => {
     assert.deepEqual(result.afresh, { bare: true, token: 'next' });
   });
 
-  test('a failing handler does not stop the others, and all errors are told', async (t) => {
+  double('a failing handler does not stop the others, and all errors are told', async (t) => {
     const peer = await runner(open, t);
     const error = await peer
       .run(async ({ onCleanup, once, cleanup, say }) => {
@@ -55,7 +55,7 @@ onBothStores('cleanup', (open) => {
     assert.equal(await peer.run(({ once }) => once('a')), true);
   });
 
-  test('a value that a handler makes is cleaned too, but not without end', async (t) => {
+  double('a value that a handler makes is cleaned too, but not without end', async (t) => {
     const peer = await runner(open, t);
     await peer.run(async ({ onCleanup, sharedValue, cleanup, say }) => {
       onCleanup('user', async (user) => say(`${user} undone by ${await sharedValue('admin', () => 'root')}`));
@@ -88,7 +88,7 @@ onBothStores('cleanup', (open) => {
     return { peers, calls };
   }
 
-  test('cleanups at once call each handler once', async (t) => {
+  double('cleanups at once call each handler once', async (t) => {
     const { peers, calls } = await twoCleaners(t);
     peers[0].say('end a');
     await Promise.all(calls);
@@ -96,7 +96,7 @@ onBothStores('cleanup', (open) => {
     assert.deepEqual(peers[1].said, []);
   });
 
-  test('the cleanup after a killed one calls only the handlers that had not finished', async (t) => {
+  double('the cleanup after a killed one calls only the handlers that had not finished', async (t) => {
     const { peers, calls } = await twoCleaners(t);
     peers[1].say('end a');
     await peers[0].kill();
@@ -104,7 +104,7 @@ onBothStores('cleanup', (open) => {
     assert.deepEqual(peers[1].said, ['a']);
   });
 
-  test('a `once` action whose process died gets its handler', async (t) => {
+  double('a `once` action whose process died gets its handler', async (t) => {
     const [cleaner, maker] = await (await open(t)).peers(2);
     maker.run(({ once, sharedValue, hold }) => once('a', () => sharedValue('b', hold('making'))));
     await maker.heard('making');
@@ -116,22 +116,29 @@ onBothStores('cleanup', (open) => {
     await cleaner.printed(/worker-once: the function for the key "b" was cut short/);
   });
 
-  test('a function that throws is named, since it may have made data, unless no handler would get its value', async (t) => {
-    const peer = await runner(open, t);
-    await peer.run(async ({ onCleanup, sharedValue, retain, cleanup }) => {
-      onCleanup('rows', () => {});
-      const fail = () => Promise.reject('after two rows');
-      await Promise.allSettled([sharedValue('rows', fail), retain('kept rows', fail), sharedValue('no handler', fail)]);
-      await sharedValue('rows', () => 'at the second try');
-      await cleanup();
-    });
-    const named = warningsIn((await peer.leave()).output).map(
-      (line) => line.match(/"(.*)" was cut short by an error/)[1],
-    );
-    assert.deepEqual(named.sort(), ['kept rows', 'rows']);
-  });
+  double(
+    'a function that throws is named, since it may have made data, unless no handler would get its value',
+    async (t) => {
+      const peer = await runner(open, t);
+      await peer.run(async ({ onCleanup, sharedValue, retain, cleanup }) => {
+        onCleanup('rows', () => {});
+        const fail = () => Promise.reject('after two rows');
+        await Promise.allSettled([
+          sharedValue('rows', fail),
+          retain('kept rows', fail),
+          sharedValue('no handler', fail),
+        ]);
+        await sharedValue('rows', () => 'at the second try');
+        await cleanup();
+      });
+      const named = warningsIn((await peer.leave()).output).map(
+        (line) => line.match(/"(.*)" was cut short by an error/)[1],
+      );
+      assert.deepEqual(named.sort(), ['kept rows', 'rows']);
+    },
+  );
 
-  test('a call that outlives its run gets an error, and cannot touch the next run', async (t) => {
+  double('a call that outlives its run gets an error, and cannot touch the next run', async (t) => {
     const [old, waiter, next] = await (await open(t)).peers(3);
     const make = ({ sharedValue, hold }, value) => sharedValue('k', hold('making', value));
     const late = old.run(make, 'old');
@@ -149,7 +156,7 @@ onBothStores('cleanup', (open) => {
     assert.equal(await old.run(make, 'old'), 'new');
   });
 
-  test('a long queue starts from nothing after a cleanup', async (t) => {
+  double('a long queue starts from nothing after a cleanup', async (t) => {
     const [user, cleaner] = await (await open(t)).peers(2);
     const lock = async ({ withLock }) => {
       let turns = 0;
@@ -161,6 +168,40 @@ onBothStores('cleanup', (open) => {
     assert.deepEqual([await user.run(lock), await cleaner.run(lock)], [20, 20]);
   });
 });
+
+test('a release after the cleanup leaves nothing on the disk', async (t) => {
+  const lab = new Lab(t);
+  const results = await lab.peer({ alone: true }).run(async ({ onCleanup, retain, cleanup }) => {
+    onCleanup('k', () => {});
+    const use = await retain('k', () => 1);
+    await cleanup();
+    return [await use.release(() => {}), await use.release(() => {})];
+  });
+  assert.deepEqual(results, [false, false]);
+  assert.deepEqual(lab.leftovers(), []);
+});
+
+for (const [step, call] of [
+  ['removing', 'renameSync'],
+  ['listing', 'readdirSync'],
+]) {
+  test(`if ${step} the run fails after a handler has, both errors are told`, async (t) => {
+    const cleanUp = async ({ onCleanup, once, cleanup }, broken, handlerFails) => {
+      onCleanup('k', () => {
+        globalThis.atCall = (name, file) => {
+          if (name === broken && /run-[^/\\]+$/.test(file)) throw Object.assign(new Error('bad disk'), { code: 'EIO' });
+        };
+        if (handlerFails) throw new Error('stuck');
+      });
+      await once('k');
+      await cleanup();
+    };
+    const [both, alone] = await new Lab(t).peers(2, faulty('calls', { alone: true }));
+    const message = /- the handler for "k" .*: stuck\n- Cannot use the run: bad disk/;
+    await assert.rejects(both.run(cleanUp, call, true), { code: 'ERR_ONCE_CLEANUP', message });
+    await assert.rejects(alone.run(cleanUp, call, false), { code: 'ERR_ONCE_STORE', message: /bad disk/ });
+  });
+}
 
 slowTest('a handler that never returns is named after 10 s', async (t) => {
   const peer = new Lab(t).peer({ alone: true });

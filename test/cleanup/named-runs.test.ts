@@ -204,7 +204,7 @@ describe('shards with only Redis in common', needs('redis-server'), () => {
     assert.deepEqual(project.events, ['first', 'a got a', 'b got a', 'c got a', 'c undid a']);
   });
 
-  test('all at once', async (t) => {
+  slowTest('all at once', async (t) => {
     const { project, run } = await machines(t, 3);
     await Promise.all([run(1, 'a'), run(2, 'b'), run(3, 'c')]);
     assert.match(

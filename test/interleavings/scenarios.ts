@@ -52,7 +52,6 @@ export const QUICK = {
   'the short form has one winner': { callers: [first, first, first] },
   'a setup runs once': { callers: [seed, seed, seed] },
   'all get one value': { callers: [share, share, share] },
-  'calls in one process share a wait': { callers: [share, twoAtOnce(share)], faults: 0 },
   'each value is cleaned up': { callers: [refresh, refresh], after: teardown },
   '`valid` replaces a value once': { before: share, callers: [wantsNew({ valid }), wantsNew({ valid }), share] },
   '`ttl` replaces a value once': { before: share, callers: [wantsNew({ ttl: 1 }), wantsNew({ ttl: 1 })] },
@@ -68,7 +67,6 @@ export const QUICK = {
   'no item is lent twice': { callers: Array(3).fill(lease(['a', 'b'])), faults: 0 },
   'nobody waits for a spare item': { callers: Array(2).fill(lease(['a', 'b'], { timeout: 0 })) },
   'lists of items differ in length': { callers: [lease(['a']), lease(['a', 'b'])] },
-  'a retained value is undone once': { callers: [use, use] },
   'the last user undoes': { callers: [use, use], after: teardown, retains: true, faults: 0 },
   'what a user leaves is cleaned up': { callers: [twice(use)], after: teardown, retains: true, faults: 2 },
   'the last runner cleans up': { callers: [runner, runner], after: teardown, named: true, faults: 0 },
@@ -76,6 +74,8 @@ export const QUICK = {
 };
 
 export const LARGE = {
+  'a retained value is undone once': { callers: [use, use] },
+  'calls in one process share a wait': { callers: [share, twoAtOnce(share)], faults: 0 },
   'all get one value, with two faults': { callers: [share, share, share], faults: 2 },
   'three refresh a value': { callers: [refresh, refresh, refresh], after: teardown },
   'three refresh a kept value': {

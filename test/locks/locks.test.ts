@@ -16,8 +16,8 @@ async function lineUp(peers, fn, ...args) {
   return calls;
 }
 
-onBothStores('withLock', (open) => {
-  open.crowdTest('12 processes with 2 callers each lose none of 600 increments', async (t) => {
+onBothStores('withLock', (open, double) => {
+  double('12 processes with 2 callers each lose none of 600 increments', async (t) => {
     const lab = await open(t);
     fs.writeFileSync(lab.path('counter'), '0');
     const count = ({ withLock }, file) => {
@@ -36,7 +36,7 @@ onBothStores('withLock', (open) => {
     assert.equal(fs.readFileSync(lab.path('counter'), 'utf8'), '600');
   });
 
-  test('turns go by arrival, across processes and within one', async (t) => {
+  double('turns go by arrival, across processes and within one', async (t) => {
     const peers = await (await open(t)).peers(5);
     const calls = await lineUp(peers, holdLock);
     for (const [index, peer] of peers.entries()) {
@@ -53,7 +53,7 @@ onBothStores('withLock', (open) => {
     assert.deepEqual(order, [...Array(300).keys()]);
   });
 
-  test('a waiter that times out, aborts or is killed lets nobody in early and holds nobody up', async (t) => {
+  double('a waiter that times out, aborts or is killed lets nobody in early and holds nobody up', async (t) => {
     const [holder, killed, aborting, last] = await (await open(t)).peers(4);
     await lineUp([holder, killed], holdLock);
     const [aborted] = await lineUp([aborting], ({ withLock, hear, say }) => {
@@ -83,7 +83,7 @@ onBothStores('withLock', (open) => {
     assert.equal(await turn, 'mine');
   });
 
-  test('a lock inside itself is an error, and an action that throws lets go', async (t) => {
+  double('a lock inside itself is an error, and an action that throws lets go', async (t) => {
     const peer = (await open(t)).peer();
     const nested = peer.run(({ withLock }) => withLock('a', () => withLock('b', () => withLock('a', () => {}))));
     await assert.rejects(nested, { code: 'ERR_ONCE_DEADLOCK', message: /the lock "a"/ });
@@ -91,8 +91,8 @@ onBothStores('withLock', (open) => {
   });
 });
 
-onBothStores('withLease', (open) => {
-  open.crowdTest('8 processes over 3 accounts use all 3, and never one twice at a time', async (t) => {
+onBothStores('withLease', (open, double) => {
+  double('8 processes over 3 accounts use all 3, and never one twice at a time', async (t) => {
     const lab = await open(t);
     const borrow = async ({ withLease }, folder) => {
       const { mkdirSync, rmdirSync } = require('node:fs');
@@ -111,7 +111,7 @@ onBothStores('withLease', (open) => {
     assert.deepEqual([...new Set(used)].sort(), ['ann', 'bob', 'cy']);
   });
 
-  open.crowdTest('waiters get, in order, whichever item is free first, that of a killed holder too', async (t) => {
+  double('waiters get, in order, whichever item is free first, that of a killed holder too', async (t) => {
     const peers = await (await open(t)).peers(6);
     const items = ['a', 'b', 'c'];
     const calls = await lineUp(peers, holdItem, items);
@@ -145,7 +145,7 @@ onBothStores('withLease', (open) => {
     await greedy.heard('again');
   });
 
-  test('the head of the queue can give up', async (t) => {
+  double('the head of the queue can give up', async (t) => {
     const [holder, other] = await (await open(t)).peers(2);
     await lineUp([holder], holdItem, [1]);
     const borrow = ({ withLease }, timeout) => withLease('k', [1], (item) => item, { timeout });
@@ -154,7 +154,7 @@ onBothStores('withLease', (open) => {
     assert.equal(await other.run(borrow), 1);
   });
 
-  test('nobody waits while items are spare, even behind a process that is blocked', async (t) => {
+  double('nobody waits while items are spare, even behind a process that is blocked', async (t) => {
     const [blocked, other] = await (await open(t)).peers(2);
     blocked.run(({ withLease }) => {
       const block = () => {
@@ -173,7 +173,7 @@ onBothStores('withLease', (open) => {
     await blocked.kill();
   });
 
-  test('a caller with a shorter list gets a free item while a later one is lent', async (t) => {
+  double('a caller with a shorter list gets a free item while a later one is lent', async (t) => {
     const [first, second, short] = await (await open(t)).peers(3);
     const [returned] = await lineUp([first, second], holdItem, ['a', 'b']);
     first.say('end in');
@@ -187,6 +187,34 @@ onBothStores('withLease', (open) => {
     await assert.rejects(peer.run(nest, ['a']), { code: 'ERR_ONCE_DEADLOCK', message: /the pool "k"/ });
     assert.deepEqual(await peer.run(nest, ['a', 'b']), ['a', 'b']);
   });
+});
+
+test('a list that the caller changes after the call lends what it held at the call', async (t) => {
+  const item = await new Lab(t).peer().run(({ withLease }) => {
+    const items = ['ann'];
+    const lent = withLease('k', items, (one) => one);
+    items[0] = 'bob';
+    return lent;
+  });
+  assert.equal(item, 'ann');
+});
+
+test('the head of the queue gets an item that it lost and that is free again, while another stays lent', async (t) => {
+  const lab = new Lab(t);
+  const [holder, head] = await lab.peers(2, faulty('calls'));
+  await lineUp([holder], holdItem, ['a', 'b']);
+  const item = head.run(({ withLease }) => {
+    const { cpSync, renameSync } = require('node:fs');
+    let losses = 0;
+    // Twice, just before our claim on "b", a rival borrows and returns it: at our first try, and then in the queue.
+    globalThis.atCall = (name, draft, folder) => {
+      if (name !== 'renameSync' || !/pool-\w+-1\.\d+$/.test(folder) || losses++ >= 2) return;
+      cpSync(draft, folder, { recursive: true });
+      renameSync(`${folder}/owner.json`, `${folder}/result.json`);
+    };
+    return withLease('k', ['a', 'b'], (lent) => [lent, losses], { timeout: 0 });
+  });
+  assert.deepEqual(await item, ['b', 3]);
 });
 
 test('no item reaches the disk or the log', async (t) => {

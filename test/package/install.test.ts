@@ -8,7 +8,7 @@ import { npm, pack } from '../support/install.js';
 import { entriesIn, Lab } from '../support/lab.js';
 import { checkout } from '../support/paths.js';
 import { expectExit, Project } from '../support/project.js';
-import { quickIf } from '../support/slow.js';
+import { quickIf, slowTest } from '../support/slow.js';
 
 const SCRIPT = `import assert from 'node:assert/strict';
 import { createRequire } from 'node:module';
@@ -67,30 +67,33 @@ test('the lock file records no download addresses', () => {
   assert.doesNotMatch(fs.readFileSync(path.join(checkout, 'package-lock.json'), 'utf8'), /"resolved"/);
 });
 
-test('it installs beside redis 4 and a prerelease of Playwright, and names the old client when that is needed', async (t) => {
-  const lab = new Lab(t, { NODE_V8_COVERAGE: '' });
-  const peers = { redis: '4.7.1', '@playwright/test': '1.67.0-alpha-2026-12-01' };
-  const files = Object.entries(peers).map(([name, version]) => [
-    `peers/${name}/package.json`,
-    JSON.stringify({ name, version }),
-  ]);
-  const project = new Project(lab, Object.fromEntries(files), { link: false });
-  npm(
-    project.folder,
-    'install',
-    '--offline',
-    '--install-links',
-    ...Object.keys(peers).map((name) => `./peers/${name}`),
-  );
-  npm(project.folder, 'install', '--offline', '--install-links', pack(lab.folder));
-  const script = ['-e', `require('worker-once').once('k')`, '--input-type=commonjs'];
-  await expectExit(project.node(script));
-  const env = { WORKER_ONCE_RUN_ID: 'run', WORKER_ONCE_REDIS_URL: 'redis://127.0.0.1:1' };
-  assert.match(
-    await expectExit(project.node(script, { env }), 1),
-    /`redis` package has version 4\.7\.1.*5 or 6.*ERR_ONCE_STORE/s,
-  );
-});
+slowTest(
+  'it installs beside redis 4 and a prerelease of Playwright, and names the old client when that is needed',
+  async (t) => {
+    const lab = new Lab(t, { NODE_V8_COVERAGE: '' });
+    const peers = { redis: '4.7.1', '@playwright/test': '1.67.0-alpha-2026-12-01' };
+    const files = Object.entries(peers).map(([name, version]) => [
+      `peers/${name}/package.json`,
+      JSON.stringify({ name, version }),
+    ]);
+    const project = new Project(lab, Object.fromEntries(files), { link: false });
+    npm(
+      project.folder,
+      'install',
+      '--offline',
+      '--install-links',
+      ...Object.keys(peers).map((name) => `./peers/${name}`),
+    );
+    npm(project.folder, 'install', '--offline', '--install-links', pack(lab.folder));
+    const script = ['-e', `require('worker-once').once('k')`, '--input-type=commonjs'];
+    await expectExit(project.node(script));
+    const env = { WORKER_ONCE_RUN_ID: 'run', WORKER_ONCE_REDIS_URL: 'redis://127.0.0.1:1' };
+    assert.match(
+      await expectExit(project.node(script, { env }), 1),
+      /`redis` package has version 4\.7\.1.*5 or 6.*ERR_ONCE_STORE/s,
+    );
+  },
+);
 
 test('every link of the installed pages opens there, and no test is installed', async (t) => {
   const lab = new Lab(t);

@@ -32,7 +32,7 @@ for (const [stagingIsDefault, args, reached, warns, config = onceConfig] of [
 ]) {
   const title = `a value of the global setup goes to ${reached} ${warns ? 'with' : 'without'} a warning`;
   const how = `default: ${stagingIsDefault}, ${String(args) || 'no flag'}, ${config.name}`;
-  quickIf(args.length === 0 && config === onceConfig)(`${title} (${how})`, async (t) => {
+  quickIf(args.length === 0 && config === onceConfig && warns)(`${title} (${how})`, async (t) => {
     const [staging, local] = await twoShops(t);
     for (const shop of [staging, local]) shop.products.add('1');
     const projects = [

@@ -64,7 +64,7 @@ for (const [type, config] of [
         },
       );
 
-    quickIf(isMain)('cleans up after -x, and makes nothing for the tests that did not run', async (t) => {
+    slowTest('cleans up after -x, and makes nothing for the tests that did not run', async (t) => {
       const project = open(t, {
         'a.spec.ts': family(
           'a',
@@ -135,7 +135,7 @@ for (const [type, config] of [
 }
 
 for (const type of ['module', 'commonjs']) {
-  quickIf(type === 'module')(`with no teardown at all, the runner names the spec and the fix (${type})`, async (t) => {
+  slowTest(`with no teardown at all, the runner names the spec and the fix (${type})`, async (t) => {
     const files = withHooks({ 'helper.ts': HELPER, 'a.spec.ts': family('a', `test('passes', () => {});`) });
     const project = new Project(new Lab(t), files, { type });
     assert.match(await project.test(), /the handlers in a\.spec\.ts were not called.*The config lacks withOnce/s);

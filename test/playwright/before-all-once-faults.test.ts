@@ -35,7 +35,7 @@ for (const type of ['module', 'commonjs']) {
   const quick = quickIf(type === 'module');
 
   describe(`beforeAllOnce (${type})`, () => {
-    quick('lets the others wait past their timeout for a setup that asks for more time', async (t) => {
+    slowTest('lets the others wait past their timeout for a setup that asks for more time', async (t) => {
       const project = open(t, bothWait(`test.setTimeout(60_000); await sleep(4000); return 'it';`));
       const output = await project.test([...TWO_WORKERS, '--timeout=3000']);
       assert.deepEqual(warningsIn(output), []);
@@ -91,7 +91,7 @@ for (const type of ['module', 'commonjs']) {
       assert.deepEqual(withoutArrivals(project), ['setup', 'setup', 'got of the heir', 'afterAll']);
     });
 
-    quick("shows its hooks, its setup, its wait and its undo at the user's lines", async (t) => {
+    slowTest("shows its hooks, its setup, its wait and its undo at the user's lines", async (t) => {
       const project = open(t, bothWait('await sleep(2000);'), {
         'reporter.ts': `import path from 'node:path';
           export default class {
@@ -191,7 +191,7 @@ for (const [title, first] of [
   ['a plain hook', 'test.beforeAll(seed)'],
   ['another beforeAllOnce', 'beforeAllOnce(test, seed)'],
 ]) {
-  quickIf(title === 'a plain hook')(`makes no value from the work of ${title} above it that has failed`, async (t) => {
+  slowTest(`makes no value from the work of ${title} above it that has failed`, async (t) => {
     const project = open(
       t,
       `const seed = ({}, { retry }) => { expect(retry).toBe(1); log('seeded'); };
@@ -228,6 +228,44 @@ slowTest('data whose afterAll never finished is reported: by the cleanup, or els
   await project.test([], dying);
   assert.match(warningsIn(await project.test()).join('\n'), new RegExp(`^an earlier run .* ${subject}\\. Delete.*$`));
   assert.deepEqual(warningsIn(await project.test()), []);
+});
+
+slowTest('an afterAll that -x interrupts is reported, with that cause and with onCleanup as the fix', async (t) => {
+  const project = open(
+    t,
+    `test.describe('pair', () => {
+      beforeAllOnce(test, () => 1).afterAll(() => new Promise(() => log('undoing')));
+      test('passes', () => {});
+    });
+    test('fails', () => logged('undoing').then(() => expect(1).toBe(2)));`,
+  );
+  const output = await project.test([...TWO_WORKERS, '-x', '--timeout=0'], { code: 1 });
+  assert.match(warningsIn(output).join('\n'), /^a value of .* was not undone.* interrupted, as by -x .*\.onCleanup.*$/);
+});
+
+slowTest('a worker that only waited still has a timeout for the fixtures of the hook', async (t) => {
+  const project = open(
+    t,
+    `const it = test.extend({ stuck: ({}, use, { retry }) => use(1).then(() => retry && new Promise(() => {})) });
+    beforeAllOnce(it, ({ stuck }) => 1);
+    it('fails', () => expect(1).toBe(2));`,
+  );
+  const output = await project.test(['--retries=1', '--timeout=2000', '--global-timeout=60000'], { code: 1 });
+  assert.match(output, /Retry #1.*"beforeAll" hook timeout of \d+ms exceeded/s);
+});
+
+slowTest('a worker that comes back to a setup that then fails has no value from last time', async (t) => {
+  // Playwright leaves a group with hooks between its parallel and its serial tests, and then enters it again.
+  const project = open(
+    t,
+    `const made = beforeAllOnce(test, async () => (expect(await once('first')).toBe(true), 'old'));
+    made.afterAll(() => {});
+    test.afterAll(() => { try { log(made.value); } catch (error) { log(error.message); } });
+    test('comes first', () => {});
+    test.describe.serial('later', () => test('never runs', () => {}));`,
+  );
+  await project.test(['--fully-parallel', '--workers=1'], { code: 1 });
+  assert.match(project.events.join('\n'), /^old\nThe value of .* its setup failed.*$/);
 });
 
 test("a worker that uses it under withOnce loads none of the cleanup's code", async (t) => {

@@ -43,27 +43,29 @@ for (const type of ['module', 'commonjs']) {
     });
 
     for (const [way, cleanup] of Object.entries(CLEANUPS)) {
-      slowTest(`a soft assertion that always fails lets no test pass, and ${way} gets each value`, async (t) => {
-        const project = open(t, {
-          'a.spec.ts': `const made = beforeAllOnce(test, ({}, { workerIndex }) => {
+      (way === 'afterAll' ? quick : slowTest)(
+        `a soft assertion that always fails lets no test pass, and ${way} gets each value`,
+        async (t) => {
+          const project = open(t, {
+            'a.spec.ts': `const made = beforeAllOnce(test, ({}, { workerIndex }) => {
               log('made ' + workerIndex);
               expect.soft(1).toBe(2);
               return workerIndex;
             });
             ${cleanup}
             for (const n of [1, 2]) test('uses it ' + n, () => made.value);`,
-        });
-        const output = await project.test(['--retries=1'], { code: 1 });
-        assert.match(output, /2 failed/);
-        assert.deepEqual(warningsIn(output), []);
-        const all = ['cleaned', 'made'].flatMap((verb) => [0, 1, 2, 3].map((n) => `${verb} ${n}`));
-        assert.deepEqual(project.events.sort(), all);
-      });
+          });
+          const output = await project.test(['--retries=1'], { code: 1 });
+          assert.match(output, /2 failed/);
+          assert.deepEqual(warningsIn(output), []);
+          const all = ['cleaned', 'made'].flatMap((verb) => [0, 1, 2, 3].map((n) => `${verb} ${n}`));
+          assert.deepEqual(project.events.sort(), all);
+        },
+      );
 
       for (const store of ['files', 'Redis']) {
         const title = `a soft failure fails a waiter, and its retry sets up while the maker stays (${way}, ${store})`;
-        const declare = way === 'afterAll' && store === 'files' ? quick : slowTest;
-        declare(title, store === 'Redis' ? needs('redis-server') : {}, async (t) => {
+        slowTest(title, store === 'Redis' ? needs('redis-server') : {}, async (t) => {
           const lab = store === 'Redis' ? await new Lab(t).useRedis() : new Lab(t);
           const files = {
             'a.spec.ts': `test.beforeAll(({}, { workerIndex }) => workerIndex === 1 && logged('began'));

@@ -29,7 +29,7 @@ for (const type of ['module', 'commonjs']) {
   const quick = quickIf(type === 'module');
 
   describe(`beforeAllOnce (${type})`, () => {
-    quickIf(true)('makes three products once for three workers, and deletes them after the last test', async (t) => {
+    quick('makes three products once for three workers, and deletes them after the last test', async (t) => {
       const shop = await shopFor(t);
       const project = open(t, {
         'playwright.config.ts': `export default defineConfig({ use: ${JSON.stringify(shop.use)} });`,
@@ -69,7 +69,7 @@ for (const type of ['module', 'commonjs']) {
       assert.equal(shop.products.size, 0);
     });
 
-    quick(
+    slowTest(
       'gives each declaration, project and repeat a value of its own, whichever files a worker has loaded',
       async (t) => {
         const spec = (file) => `import { declare } from './helper';
@@ -128,9 +128,11 @@ for (const type of ['module', 'commonjs']) {
       assert.deepEqual(lettered(project), ['made A', 'staying', 'retried', 'undone A']);
     });
 
-    quick('makes a pair and all that is nested in it again for a serial retry, but not what is above it', async (t) => {
-      const project = open(t, {
-        'a.spec.ts': `beforeAllOnce(test, () => log('catalog'));
+    slowTest(
+      'makes a pair and all that is nested in it again for a serial retry, but not what is above it',
+      async (t) => {
+        const project = open(t, {
+          'a.spec.ts': `beforeAllOnce(test, () => log('catalog'));
           test.describe.serial('sale', () => {
             ${PAIR}
             test.describe('reviews', () => {
@@ -139,12 +141,13 @@ for (const type of ['module', 'commonjs']) {
               test('is flaky', ({}, { retry }) => expect(retry).toBe(1));
             });
           });`,
-      });
-      const output = await project.test(['--retries=1']);
-      assert.deepEqual(warningsIn(output), []);
-      const round = (id) => [`made ${id}`, `reviews of ${id}`, `undone ${id}`];
-      assert.deepEqual(lettered(project), ['catalog', ...round('A'), ...round('B')]);
-    });
+        });
+        const output = await project.test(['--retries=1']);
+        assert.deepEqual(warningsIn(output), []);
+        const round = (id) => [`made ${id}`, `reviews of ${id}`, `undone ${id}`];
+        assert.deepEqual(lettered(project), ['catalog', ...round('A'), ...round('B')]);
+      },
+    );
 
     slowTest('runs its afterAll after Ctrl-C', posixOnly, async (t) => {
       const project = open(t, {
@@ -189,6 +192,20 @@ for (const type of ['module', 'commonjs']) {
     );
   });
 }
+
+slowTest('projects of one name each get a value, and a pair in one file renews none in the next', async (t) => {
+  const project = new Project(new Lab(t), {
+    'playwright.config.ts': `export default { projects: [{ testMatch: /[ab].spec/ }, { testMatch: /b.spec/ }] };`,
+    ...withHooks({
+      'a.spec.ts': `beforeAllOnce(test, () => 1).afterAll(() => {}); test('passes', () => {});`,
+      'b.spec.ts': `beforeAllOnce(test, ({}, { workerIndex }) => log('made in ' + workerIndex));
+        test('costs the first worker', ({}, { workerIndex }) => expect(workerIndex).not.toBe(0));
+        test('passes', () => {});`,
+    }),
+  });
+  assert.match(await project.test(['--workers=1'], { code: 1 }), /1 failed.*4 passed/s);
+  assert.deepEqual(project.events, ['made in 0', 'made in 2']);
+});
 
 slowTest('two packages that share a run id, and two base URLs, share no value', async (t) => {
   const lab = new Lab(t, { WORKER_ONCE_RUN_ID: 'run' });

@@ -33,7 +33,7 @@ test('keeps every form of setup and reporter, leaves its argument alone, and can
   }
 });
 
-test("the user's hooks and reporters run in their order, beside the plain teardown", async (t) => {
+slowTest("the user's hooks and reporters run in their order, beside the plain teardown", async (t) => {
   const hooks = `globalSetup: ['./a.ts', './b.ts'], globalTeardown: ['./z.ts', 'worker-once/teardown']`;
   const project = new Project(new Lab(t), {
     'playwright.config.ts': onceConfig(`${hooks}, reporter: './reporter.ts'`),

@@ -135,7 +135,7 @@ for (const [name, each] of [
   ['several-steps-after-all.spec.ts', 8],
   ['serial-retry.spec.ts', 4],
 ]) {
-  quickIf(name in readmeFiles)(`${name} is safe to copy, to repeat, and to loop over base URLs`, async (t) => {
+  slowTest(`${name} is safe to copy, to repeat, and to loop over base URLs`, async (t) => {
     const counts = await copiesOf(t, readmeFiles[name] ?? recipes[name]);
     assert.deepEqual(counts, Array(2).fill({ created: each, left: 0 }));
   });
@@ -153,7 +153,7 @@ for (const [name, created] of [
   });
 }
 
-test('setups first: the setups of the selected files overlap, and are cleaned up', async (t) => {
+slowTest('setups first: the setups of the selected files overlap, and are cleaned up', async (t) => {
   const shop = await shopFor(t, { needsSignIn: false });
   const spec = `${recipes['setups-first.spec.ts']} for (let n = 0; n < 20; n++) test('more ' + n, () => {});`;
   // Each setup goes on only when the other has begun, though the tests alone would all ask for the first.

@@ -85,7 +85,7 @@ async function waitsInVain(t, beginning) {
 
 for (const soft of ['', 'expect.soft(1).toBe(2);']) {
   const after = soft && 'after a failed soft assertion';
-  quickIf(!soft)(`a test that times out while it waits never starts its function ${after}`, async (t) => {
+  slowTest(`a test that times out while it waits never starts its function ${after}`, async (t) => {
     await (await waitsInVain(t, `${soft} test.setTimeout(1500);`)).outcome(1);
   });
 

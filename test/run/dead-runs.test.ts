@@ -5,7 +5,7 @@ import path from 'node:path';
 import { test } from 'node:test';
 import { Lab, runAll } from '../support/lab.js';
 import { posixOnly } from '../support/programs.js';
-import { onceConfig, Project, plainConfig, warningsIn } from '../support/project.js';
+import { onceConfig, Project, plainConfig, warningsIn, withHooks } from '../support/project.js';
 import { alsoWithoutProc, slowTest } from '../support/slow.js';
 import { startTestServer } from '../support/test-server.js';
 
@@ -13,8 +13,8 @@ const keysNamedIn = (output) =>
   warningsIn(output).map((line) => line.match(/for these keys: (.*)\. Delete/)?.[1] ?? line);
 
 /** Resolves with all that three later runs print, which start at once. */
-async function outputOfNextRuns(lab) {
-  const peers = await lab.peers(3, { alone: true });
+async function outputOfNextRuns(lab, options) {
+  const peers = await lab.peers(3, { alone: true, ...options });
   await runAll(peers, ({ onCleanup, once, cleanup, say }) => onCleanup(/k/, say) ?? once('own').then(() => cleanup()));
   const ends = await Promise.all(peers.map((peer) => peer.leave()));
   assert.deepEqual(
@@ -37,11 +37,15 @@ alsoWithoutProc(test)('one later run names the keys whose handlers were due, and
     await sharedValue('kept', () => 1, { persist: true });
     await (await retain('k undone', () => 1)).release(() => {});
     await retain('retained, with no handler', () => 1);
+    await (await retain('undo failed', () => 1)).release(() => Promise.reject('stuck')).catch(() => {});
+    await new Promise((began) => retain('killed in its setup', () => new Promise(began)));
   });
   await killed.kill();
   const output = await outputOfNextRuns(lab);
   const warned = keysNamedIn(output).map((list) => list.match(/".*?"/g).sort());
-  assert.deepEqual(warned, [['"k early"', '"late"', '"retained, with no handler"']]);
+  assert.deepEqual(warned, [
+    ['"k early"', '"killed in its setup"', '"late"', '"retained, with no handler"', '"undo failed"'],
+  ]);
   assert.doesNotMatch(output, /hunter2/);
   assert.deepEqual(lab.leftovers(), []);
 });
@@ -59,17 +63,77 @@ test('a killed run with no handler due is swept away quietly, even if it is dama
   assert.deepEqual(lab.leftovers(), []);
 });
 
+/** Kills a run of one package with a handler due. Returns the options for runs of that package and of another. */
+async function killInOnePackage(lab, env) {
+  const [own, other] = ['own', 'other'].map((name) => ({ cwd: new Project(lab, {}, { name, link: false }).folder }));
+  const killed = lab.peer({ alone: true, ...own, env });
+  await killed.run(({ onCleanup, once }) => onCleanup('k', () => {}) ?? once('k'));
+  await killed.kill();
+  return { own, other };
+}
+
+function ageRun(lab, days) {
+  const then = new Date(Date.now() - days * 86_400_000);
+  const folder = lab.leftovers().find((entry) => /^(named|run)-/.test(path.basename(entry)));
+  fs.utimesSync(folder, then, then);
+}
+
+for (const [kind, env, days] of [
+  ['run', {}, 0],
+  ['named run', { WORKER_ONCE_RUN_ID: 'run' }, 1.5],
+]) {
+  test(`a killed ${kind} is reported to its own project, though another has run since`, async (t) => {
+    const lab = new Lab(t);
+    const { own, other } = await killInOnePackage(lab, env);
+    ageRun(lab, days);
+    assert.deepEqual(warningsIn(await outputOfNextRuns(lab, other)), []);
+    assert.deepEqual(keysNamedIn(await outputOfNextRuns(lab, own)), ['"k"']);
+  });
+
+  test(`another project removes a killed ${kind} once it is old`, async (t) => {
+    const lab = new Lab(t);
+    const { other } = await killInOnePackage(lab, env);
+    ageRun(lab, days + 1.5);
+    assert.deepEqual(warningsIn(await outputOfNextRuns(lab, other)), []);
+    assert.doesNotMatch(lab.leftovers().join(), /key-/);
+  });
+}
+
+test('another project that uses the name of an expired run starts afresh', async (t) => {
+  const lab = new Lab(t, { WORKER_ONCE_RUN_ID: 'run' });
+  const { other } = await killInOnePackage(lab);
+  ageRun(lab, 1.5);
+  assert.equal(await lab.peer({ alone: true, ...other }).run(({ once }) => once('k')), true);
+});
+
+slowTest('a killed run names a setup with an afterAll but no skipped one, from any folder', posixOnly, async (t) => {
+  const project = new Project(new Lab(t), {
+    'app/package.json': '{ "type": "module" }',
+    'app/playwright.config.ts': onceConfig('timeout: 0'),
+    ...withHooks({
+      'app/a.spec.ts': `onCleanup('skipped', () => {});
+        test('skips', () => sharedValue('skipped', () => test.skip()));
+        test.describe('hangs', () => {
+          beforeAllOnce(test, () => new Promise(() => log('hanging'))).afterAll(() => {}); // declared
+          test('never runs', () => {});
+        });
+        test('passes', () => {});`,
+    }),
+  });
+  const runner = project.start(['test'], { cwd: project.path('app'), detached: true });
+  await project.logged('hanging', runner);
+  process.kill(-runner.pid, 'SIGKILL');
+  await runner.exited;
+  const name = `beforeAllOnce at ${project.placeOf('declared', 'app/a.spec.ts').replace('app/', '')}`;
+  assert.deepEqual(keysNamedIn(await project.test(['-c', 'app', '-g', 'passes'])), [name]);
+});
+
 test('a named run that expires with a handler due is named too', async (t) => {
   const lab = new Lab(t);
   const killed = lab.peer({ alone: true, env: { WORKER_ONCE_RUN_ID: 'run' } });
   await killed.run(({ onCleanup, once }) => onCleanup('k', () => {}) ?? once('k'));
   await killed.kill();
-  const twoDaysAgo = new Date(Date.now() - 2 * 86_400_000);
-  fs.utimesSync(
-    lab.leftovers().find((entry) => path.basename(entry).startsWith('named-')),
-    twoDaysAgo,
-    twoDaysAgo,
-  );
+  ageRun(lab, 2);
   assert.deepEqual(keysNamedIn(await outputOfNextRuns(lab)), ['"k"']);
 });
 
@@ -100,7 +164,7 @@ for (const [signal, config] of [
   });
 }
 
-alsoWithoutProc(slowTest, test)('an editor that first loads the library in its teardown cleans each run', async (t) => {
+alsoWithoutProc(slowTest)('an editor that first loads the library in its teardown cleans each run', async (t) => {
   const project = new Project(new Lab(t), {
     'playwright.config.js': `export default { globalTeardown: 'worker-once/teardown' };`,
     'a.spec.ts': `onCleanup('k', (value) => log('undone ' + value));

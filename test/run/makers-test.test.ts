@@ -1,6 +1,5 @@
 // The maker's own test ends, which is no failure of the setup.
 import assert from 'node:assert/strict';
-import { test } from 'node:test';
 import { Lab } from '../support/lab.js';
 import { onceConfig, Project, warningsIn } from '../support/project.js';
 import { listen } from '../support/redis-server.js';
@@ -33,7 +32,7 @@ for (const persist of [false, true]) {
   });
 }
 
-test('`test.skip` inside the function skips the waiters too, and nothing is reported as cut short', async (t) => {
+slowTest('`test.skip` inside the function skips the waiters too, and nothing is reported as cut short', async (t) => {
   const project = new Project(new Lab(t), {
     'playwright.config.ts': onceConfig(),
     'a.spec.ts': `onCleanup('k', () => log('undone'));
@@ -53,6 +52,19 @@ test('`test.skip` inside the function skips the waiters too, and nothing is repo
   assert.match(output, /2 skipped/);
   assert.deepEqual(warningsIn(output), []);
   assert.deepEqual(project.events, ['making', 'waiting', 'making']);
+});
+
+slowTest('a function that throws in a test which was skipped before it has still failed', async (t) => {
+  const project = new Project(new Lab(t), {
+    'playwright.config.ts': onceConfig(),
+    'a.spec.ts': `onCleanup('k', () => {});
+      test.afterEach(() => sharedValue('k', () => Promise.reject('broke')).catch(() => {}));
+      test('skips', () => test.skip());`,
+  });
+  assert.match(
+    warningsIn(await project.test()).join('\n'),
+    /^the function for the key "k" was cut short by an error.*$/,
+  );
 });
 
 slowTest('a forgotten `await` is named among the causes', async (t) => {

@@ -1,13 +1,13 @@
 import assert from 'node:assert/strict';
 import { faulty, Lab } from '../support/lab.js';
 import { expectExit, onceConfig, Project, plainConfig } from '../support/project.js';
-import { quickIf, slowTest } from '../support/slow.js';
+import { slowTest } from '../support/slow.js';
 
 for (const [type, thisFile] of [
   ['module', 'import.meta.url'],
   ['commonjs', '__filename'],
 ]) {
-  quickIf(type === 'module')(`setup runs once over workers, projects and retries (${type})`, async (t) => {
+  slowTest(`setup runs once over workers, projects and retries (${type})`, async (t) => {
     const lab = new Lab(t);
     const config = `fullyParallel: true, workers: 3, retries: 1, projects: [{ name: 'a' }, { name: 'b' }]`;
     const files = {
@@ -93,7 +93,7 @@ for (const fault of ['', 'no-proc']) {
 }
 
 for (const named of [false, true]) {
-  quickIf(!named)(
+  slowTest(
     `a script joins the run, and a nested Playwright run ${named ? 'joins a named one' : 'does not'}`,
     async (t) => {
       const project = new Project(new Lab(t, named ? { WORKER_ONCE_RUN_ID: 'run' } : {}), {

@@ -1,7 +1,6 @@
 // Monorepos.
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
-import { test } from 'node:test';
 import { faulty, Lab } from '../support/lab.js';
 import { onceConfig, Project, warningsIn } from '../support/project.js';
 import { slowTest } from '../support/slow.js';
@@ -24,7 +23,7 @@ const PERSIST = `test('signs in', async () => {
 });`;
 const PLAIN = 'module.exports = {};';
 
-test('each package keeps its own values, the same from the root as from its own folder', async (t) => {
+slowTest('each package keeps its own values, the same from the root as from its own folder', async (t) => {
   const project = monorepo(t, PLAIN, PERSIST);
   await project.test(['-c', 'shop'], { env: { RUN: '1' } });
   await project.test(['--config=admin/playwright.config.js'], { env: { RUN: '2' } });

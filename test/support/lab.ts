@@ -96,12 +96,12 @@ export function textIn(folder) {
   return files.map((file) => fs.readFileSync(file, 'utf8')).join('\n');
 }
 
-/** Runs one contract against both stores. A crowd is slow to start on Redis, so `open.crowdTest` is a slow one there. */
+/** Runs one contract against both stores. A test that `double` declares is quick on files, and slow on Redis. */
 export function onBothStores(title, tests) {
-  const onFiles = Object.assign(async (t) => new Lab(t), { crowdTest: test });
-  const onRedis = Object.assign((t) => new Lab(t).useRedis(), { crowdTest: slowTest });
-  describe(`${title}, on files`, () => tests(onFiles));
-  describe(`${title}, on Redis`, needs('redis-server'), () => tests(onRedis));
+  const onFiles = async (t) => new Lab(t);
+  const onRedis = (t) => new Lab(t).useRedis();
+  describe(`${title}, on files`, () => tests(onFiles, test));
+  describe(`${title}, on Redis`, needs('redis-server'), () => tests(onRedis, slowTest));
 }
 
 export function runAll(peers, fn, ...args) {

@@ -27,3 +27,4 @@ const c8 = [
 const args = [...(values.coverage ? c8 : []), '--test', '--test-reporter=spec', '--test-concurrency=2', ...files];
 const env = { ...process.env, ALL_TESTS: values.all ? '1' : '' };
 process.exitCode = spawnSync(process.execPath, args, { stdio: 'inherit', cwd: checkout, env }).status ?? 1;
+if (!values.all) console.log('The slow tests were skipped. `npm run test:all` runs them too.');

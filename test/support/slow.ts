@@ -2,7 +2,7 @@
 import { test } from 'node:test';
 
 export const runsAll = Boolean(process.env.ALL_TESTS);
-export const slowTest = runsAll ? test : () => {};
+export const slowTest = runsAll ? test : (title) => test(title, { skip: 'slow' });
 /** For a test that is run in several ways, of which one is enough while working. */
 export const quickIf = (condition) => (condition ? test : slowTest);
 

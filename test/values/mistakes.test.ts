@@ -5,7 +5,7 @@ import { test } from 'node:test';
 import { Lab } from '../support/lab.js';
 import { posixOnly } from '../support/programs.js';
 import { Project, warningsIn } from '../support/project.js';
-import { quickIf } from '../support/slow.js';
+import { slowTest } from '../support/slow.js';
 
 const ADD_NAME = /^two different setups use the key "a\.spec\.ts".*Add #name/;
 const inTwoDescribes = (one, other) => `const seed = () => log('seeded');
@@ -14,7 +14,7 @@ const inTwoDescribes = (one, other) => `const seed = () => log('seeded');
 
 for (const workers of [1, 2]) {
   const flags = ['--fully-parallel', `--workers=${workers}`];
-  quickIf(workers === 2)(`two functions under one path key get a warning, on ${workers} workers`, async (t) => {
+  slowTest(`two functions under one path key get a warning, on ${workers} workers`, async (t) => {
     const spec = inTwoDescribes('once(import.meta.url, seed)', `once(import.meta.url, () => log('seeded too'))`);
     const project = new Project(new Lab(t), { 'a.spec.ts': spec });
     const [warning, ...more] = warningsIn(await project.test(flags));
@@ -24,7 +24,7 @@ for (const workers of [1, 2]) {
   });
 }
 
-test('the short form in beforeAll and again in afterAll gets a warning', async (t) => {
+slowTest('the short form in beforeAll and again in afterAll gets a warning', async (t) => {
   const project = new Project(new Lab(t), {
     'a.spec.ts': `test.beforeAll(async () => (await once(import.meta.url)) && log('set up'));
       test.afterAll(async () => (await once(import.meta.url)) && log('cleaned up'));
@@ -34,7 +34,7 @@ test('the short form in beforeAll and again in afterAll gets a warning', async (
   assert.deepEqual(project.events, ['set up']);
 });
 
-test('one function in several places, a plain key in several files, and a refresh stay quiet', async (t) => {
+slowTest('one function in several places, a plain key in several files, and a refresh stay quiet', async (t) => {
   const rest = (name) => `test('${name}', async () => {
     await once('plain', () => log('${name}'));
     await once('short');
@@ -57,6 +57,23 @@ test('`sharedValue` and `retain` warn of two functions under a path key too', as
   });
   const keys = warningsIn((await peer.leave()).output).map((line) => line.match(/setups use the key ".*?(\w+)"/)[1]);
   assert.deepEqual(keys, ['shared', 'kept']);
+});
+
+test('two functions under a path key get no warning if both ran', async (t) => {
+  const peer = new Lab(t).peer();
+  const values = await peer.run(async ({ sharedValue, retain }) => {
+    const key = (name) => `${process.cwd()}/${name}`;
+    const found = [];
+    for (const create of [() => 1, () => 2])
+      await (await retain(key('undone'), create)).release((one) => found.push(one));
+    await sharedValue(key('failed'), () => Promise.reject('broke')).catch(() => {});
+    found.push(await sharedValue(key('failed'), () => 3));
+    await sharedValue(key('expired'), () => 0);
+    await require('node:timers/promises').setTimeout(5);
+    return [...found, await sharedValue(key('expired'), () => 4, { ttl: 1 })];
+  });
+  assert.deepEqual(values, [1, 2, 3, 4]);
+  assert.deepEqual(warningsIn((await peer.leave()).output), []);
 });
 
 for (const [title, verdict, values, effect] of [

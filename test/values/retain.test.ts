@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import fs from 'node:fs';
 import { test } from 'node:test';
 import { faulty, Lab, onBothStores, runAll, timesSaid } from '../support/lab.js';
 import { Project, warningsIn } from '../support/project.js';
@@ -12,7 +13,7 @@ const release = ({ say }) => globalThis.use.release((value) => say(`undone ${val
 const releaseSlowly = ({ hold }) => globalThis.use.release(hold('undoing'));
 const cleanUp = ({ onCleanup, cleanup, say }) => onCleanup('k', (value) => say(`cleaned ${value}`)) ?? cleanup();
 
-onBothStores('retain', (open) => {
+onBothStores('retain', (open, double) => {
   test('the last living user undoes, once, and a killed one does not hold that up', async (t) => {
     const peers = await (await open(t)).peers(3);
     const [first, last, killed] = peers;
@@ -27,7 +28,7 @@ onBothStores('retain', (open) => {
     assert.equal(timesSaid(peers, 'cleaned a'), 0);
   });
 
-  test('a retain during the undo waits for a new value, and one that gives up does not count', async (t) => {
+  double('a retain during the undo waits for a new value, and one that gives up does not count', async (t) => {
     const [old, next] = await (await open(t)).peers(2);
     await old.run(take, 'old');
     const released = old.run(releaseSlowly);
@@ -42,26 +43,29 @@ onBothStores('retain', (open) => {
     assert.equal(await next.run(release), true);
   });
 
-  test('an undo that throws or is killed leaves its value to onCleanup, and so does a last user that dies', async (t) => {
-    const [survivor, inUndo, inUse] = await (await open(t)).peers(3);
-    await survivor.run(take, 'throws');
-    await assert.rejects(
-      survivor.run(() => globalThis.use.release(() => Promise.reject('stuck'))),
-      { thrown: 'stuck' },
-    );
-    assert.equal(await inUndo.run(take, 'killed'), 'killed');
-    inUndo.run(releaseSlowly);
-    await inUndo.heard('undoing');
-    await inUndo.kill();
-    assert.equal(await inUse.run(take, 'stays'), 'stays');
-    await inUse.kill();
-    assert.equal(await survivor.run(take, 'unused'), 'stays');
-    await survivor.run(cleanUp);
-    assert.equal(await survivor.run(release), false);
-    assert.deepEqual(survivor.said, ['made', 'cleaned stays', 'cleaned killed', 'cleaned throws']);
-  });
+  double(
+    'an undo that throws or is killed leaves its value to onCleanup, and so does a last user that dies',
+    async (t) => {
+      const [survivor, inUndo, inUse] = await (await open(t)).peers(3);
+      await survivor.run(take, 'throws');
+      await assert.rejects(
+        survivor.run(() => globalThis.use.release(() => Promise.reject('stuck'))),
+        { thrown: 'stuck' },
+      );
+      assert.equal(await inUndo.run(take, 'killed'), 'killed');
+      inUndo.run(releaseSlowly);
+      await inUndo.heard('undoing');
+      await inUndo.kill();
+      assert.equal(await inUse.run(take, 'stays'), 'stays');
+      await inUse.kill();
+      assert.equal(await survivor.run(take, 'unused'), 'stays');
+      await survivor.run(cleanUp);
+      assert.equal(await survivor.run(release), false);
+      assert.deepEqual(survivor.said, ['made', 'cleaned stays', 'cleaned killed', 'cleaned throws']);
+    },
+  );
 
-  test('uses in one process all count, in any order of release', async (t) => {
+  double('uses in one process all count, in any order of release', async (t) => {
     const results = await (await open(t)).peer().run(async ({ retain }) => {
       let made = 0;
       const rows = [];
@@ -81,31 +85,34 @@ onBothStores('retain', (open) => {
     );
   });
 
-  test('the cleanup waits for an undo under way, ends every use first, and warns of what it cannot clean', async (t) => {
-    const [cleaner, user] = await (await open(t)).peers(2);
-    await user.run(take, 'a');
-    user.run(releaseSlowly);
-    await user.heard('undoing');
-    const cleaned = cleaner.run(async ({ retain, onCleanup, cleanup, say }) => {
-      const use = await retain('held', () => 1);
-      onCleanup('held', async () => say(`released ${await use.release(() => say('undone twice'))}`));
-      onCleanup('k', () => say('undone twice'));
-      await retain('no handler', () => 1);
-      await new Promise((began) => retain('cut short', () => new Promise(began)));
-      await cleanup();
-    });
-    await cleaner.waiting();
-    user.say('end undoing');
-    await cleaned;
-    assert.deepEqual(cleaner.said, ['released false']);
-    const warnings = warningsIn((await cleaner.leave()).output).sort();
-    assert.match(
-      warnings.join('\n'),
-      /^a value of the key "no handler" was not undone.*\n.*"cut short" was cut short.*$/,
-    );
-  });
+  double(
+    'the cleanup waits for an undo under way, ends every use first, and warns of what it cannot clean',
+    async (t) => {
+      const [cleaner, user] = await (await open(t)).peers(2);
+      await user.run(take, 'a');
+      user.run(releaseSlowly);
+      await user.heard('undoing');
+      const cleaned = cleaner.run(async ({ retain, onCleanup, cleanup, say }) => {
+        const use = await retain('held', () => 1);
+        onCleanup('held', async () => say(`released ${await use.release(() => say('undone twice'))}`));
+        onCleanup('k', () => say('undone twice'));
+        await retain('no handler', () => 1);
+        await new Promise((began) => retain('cut short', () => new Promise(began)));
+        await cleanup();
+      });
+      await cleaner.waiting();
+      user.say('end undoing');
+      await cleaned;
+      assert.deepEqual(cleaner.said, ['released false']);
+      const warnings = warningsIn((await cleaner.leave()).output).sort();
+      assert.match(
+        warnings.join('\n'),
+        /^a value of the key "no handler" was not undone.*\n.*"cut short" was cut short.*$/,
+      );
+    },
+  );
 
-  test('misuse is an error that ends no use and leaves none behind', async (t) => {
+  double('misuse is an error that ends no use and leaves none behind', async (t) => {
     const results = await (await open(t)).peer().run(async ({ retain, sharedValue }) => {
       const code = (call) => call.catch((error) => error.code);
       const inside = () => retain('k', () => 0);
@@ -149,6 +156,28 @@ test('a cycle makes as many calls after 300 cycles as after 30, with or without 
   for (const [early, late] of counts) assert.ok(early > 0 && late === early, `${early} and ${late}`);
 });
 
+test('no new undo begins while a waiter is listed, though a later waiter has given up', async (t) => {
+  const lab = new Lab(t);
+  const [user, slow, impatient] = await lab.peers(3);
+  await user.run(take, 'old');
+  const released = user.run(releaseSlowly);
+  await user.heard('undoing');
+  const value = slow.run(take, 'of the slow one');
+  await slow.waiting();
+  slow.run((_, go) => {
+    require('node:fs').writeSync(1, 'blocked');
+    while (!require('node:fs').existsSync(go));
+  }, lab.path('go'));
+  await slow.printed(/blocked/);
+  await assert.rejects(impatient.run(take, 'never', { timeout: 0 }), { code: 'ERR_ONCE_TIMEOUT' });
+  user.say('end undoing');
+  await released;
+  await user.run(take, 'new');
+  assert.equal(await user.run(release), false);
+  fs.writeFileSync(lab.path('go'), '');
+  assert.equal(await value, 'new');
+});
+
 test('the cleanup makes as many calls after 300 uses of a value as after 30', async (t) => {
   const peer = new Lab(t).peer(faulty('calls', { env: { NODE_DEBUG: '' }, alone: true }));
   const [few, many] = await peer.run(async ({ retain, cleanup }) => {
@@ -175,7 +204,7 @@ const spec = (tests) => `const it = test.extend({ db: [({}, use) => use('the db'
   it.afterAll(({ db }) => product.release((id) => log('undone ' + id + ' in ' + db)));
   ${tests}`;
 
-test('under Playwright with no config, overlapping workers have one setup and one undo', async (t) => {
+slowTest('under Playwright with no config, overlapping workers have one setup and one undo', async (t) => {
   // The first two tests stay until the retry of the third has passed.
   const project = new Project(new Lab(t), {
     'a.spec.ts': spec(`for (const n of [1, 2]) it('stays ' + n, async () => {
@@ -203,7 +232,7 @@ slowTest('with one worker, the next file finds it undone', async (t) => {
   assert.deepEqual(project.events, Array(2).fill(['made', 'used', 'undone p in the db']).flat());
 });
 
-test('a worker that retains more often than it releases says so, with no config', async (t) => {
+slowTest('a worker that retains more often than it releases says so, with no config', async (t) => {
   const project = new Project(new Lab(t), {
     'a.spec.ts': spec(`for (const n of [1, 2]) it('uses it ' + n, () => {});`).replace('beforeAll', 'beforeEach'),
   });
