@@ -30,7 +30,7 @@ export async function callHandlers(
   const tried = new Set<string>();
   const idOf = ({ handler, valueId }: DueHandler): string => handler.id + valueId;
   try {
-    // Handlers may make values of their own, so we search again until nothing is new.
+    // Handlers may make values of their own, so we search again until nothing is new. The last round only reports.
     for (let round = 0; round <= MAX_ROUNDS; round++) {
       const untried = (await findDue(store, lasting, findings)).filter((due) => !tried.has(idOf(due)));
       if (untried.length === 0) break;

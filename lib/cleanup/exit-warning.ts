@@ -47,7 +47,7 @@ export function noteRunBegan(): void {
   cleanups.runBegan = true;
 }
 
-/** A run ends when its cleanup is over, or was left to other runners. */
+/** end.ts calls this once the run's cleanup is in hand, here or in another runner. */
 export function noteRunEnded(): void {
   cleanups.runBegan = false;
   cleanups.runEnded = true;
@@ -64,8 +64,8 @@ export function runnersState(): 'cleaning up' | 'declared too late' | 'in a run'
   if (cleanups.running > 0) return 'cleaning up';
   // A handler alone does not prove a run. An editor declares handlers without running tests, and so does a tool that
   // only reads the config.
-  const isRunningTests = !servesManyRuns() && (role === 'playwright-runner' || hasUsedRun());
-  const hasUncalledHandlers = isRunningTests && cleanups.files.size > 0;
+  const isSingleRun = !servesManyRuns() && (role === 'playwright-runner' || hasUsedRun());
+  const hasUncalledHandlers = isSingleRun && cleanups.files.size > 0;
   if (hasUncalledHandlers && cleanups.runEnded) return 'declared too late';
   return hasUncalledHandlers || cleanups.runBegan ? 'in a run' : 'outside a run';
 }
@@ -73,11 +73,11 @@ export function runnersState(): 'cleaning up' | 'declared too late' | 'in a run'
 function warnIfMissed(): void {
   const handlers = cleanups.files.size > 0 ? `the handlers in ${[...cleanups.files].join(', ')}` : 'some handlers';
   const state = runnersState();
-  // Outside a run, a key may have been used after the cleanup. In a named run, that is for other runners to clean up.
-  const isOursToClean = state === 'in a run' || !isNamedRun();
+  // A runner that is outside a named run leaves its keys to the other runners. An unnamed run has nobody else.
+  const isLeftToOthers = state === 'outside a run' && isNamedRun();
   if (state === 'cleaning up') {
     warn('the cleanup was cut short, so some handlers may not have been called.');
-  } else if (state === 'declared too late' || (isOursToClean && hasKeyAndHandler())) {
+  } else if (state === 'declared too late' || (!isLeftToOthers && hasKeyAndHandler())) {
     warn(`${handlers} were not called, so test data may be left behind. ${CAUSES}`);
   }
 }

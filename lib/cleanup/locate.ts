@@ -18,6 +18,7 @@ export interface HandlerJob {
 export interface HandlerCaller {
   /**
    * Loads the test files in a child process, and returns this handler and its twins as far as the child has them.
+   * If the test files do not declare a worker's handler, the child also imports the handler's own file.
    * Returns nothing outside Playwright's runner, where there is no way to load them.
    */
   find(handler: Handler): Promise<Handler[] | undefined>;
@@ -41,16 +42,18 @@ export async function locate(handler: Handler, caller: HandlerCaller, warnings: 
   const inChild = isLoadable(handler) ? await caller.find(handler) : undefined;
   if (!inChild) throw outOfReach(handler);
 
-  // The child has it, and no twin takes its place. Several twins in the child are different handlers, so none does.
-  const isInChild = inChild.some(({ id }) => id === handler.id);
+  // A twin can take its place, and one in this process comes first, since that one is due in any case. But if the child
+  // has found more than one handler, it has declared them side by side, so they differ and only the exact one will do.
   const twinHere = [...localHandlers.values()].find((other) => areTwins(other, handler));
   const twin = inChild.length > 1 ? undefined : (twinHere ?? inChild.find(({ id }) => id !== handler.id));
-  if (!twin && isInChild) return handler.id;
+  const isInChild = inChild.some(({ id }) => id === handler.id);
 
-  // Nobody has the handler, or a twin to take its place.
+  // With no such twin, the child calls the handler itself, or nobody can.
+  if (!twin && isInChild) return handler.id;
   if (!twin) throw outOfReach(handler);
 
-  // A twin is called instead. That is a guess, unless the child has imported the worker's file and got only a twin.
+  // The twin is called instead. That is a guess, but for one case: `find` imports the file of a worker's handler, and
+  // if the child then still has only a twin, that file declares nothing new.
   const isSurelyOneHandler = handler.origin.by === 'worker' && inChild.length === 1 && !isInChild;
   if (!isSurelyOneHandler) warnings.add(warningOfMerge(handler, twin));
   return twin.id;

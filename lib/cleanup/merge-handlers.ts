@@ -6,7 +6,10 @@ import { warningOfMerge } from './handlers.js';
 import { isLoadable } from './locate.js';
 import { packageNameIn } from './origin.js';
 
-/** Of the declarations with one id, it keeps this process's own, or else the one that is the easiest to load. */
+/**
+ * Of the declarations with one id, it keeps this process's own, or else the one that is the easiest to load. Only in a
+ * named run can a second one stay.
+ */
 export function mergeHandlers(local: Handler[], recorded: Handler[], warnings: Set<string>): Handler[] {
   const easiestFirst = recorded.toSorted((a, b) => easeOfLoading(b) - easeOfLoading(a));
   const merged = new Map<string, Handler>();
@@ -18,7 +21,7 @@ export function mergeHandlers(local: Handler[], recorded: Handler[], warnings: S
       // The first declaration with this id is kept.
       merged.set(handler.id, handler);
     } else if (hasOtherText && !isLoadable(handler)) {
-      // Another config's handler gets an id of its own. It stays due, and the cleanup reports that it cannot call it.
+      // Another handler that we cannot load gets an id of its own. It stays due, so the cleanup reports it.
       const id = handler.id + handler.origin.config;
       merged.set(id, { ...handler, id });
     } else if (hasOtherText || areOfTwoPackages(kept, handler)) {

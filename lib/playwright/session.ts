@@ -16,7 +16,7 @@ import { treatSigtermAsCtrlC } from './signals.js';
 import { trackWorkers, workersStopped } from './workers.js';
 
 /**
- * A session goes through these phases in order, and then `firstTeardown` begins the next one. Each is entered by:
+ * A session that goes well has these phases in order, and then `firstTeardown` begins the next. Each is entered by:
  * - `not set up`: the start. It lasts if a merged config has replaced our global setup, or an editor has skipped it.
  * - `setting up`: the first call of `setUp`. It lasts if one of the user's global setups fails.
  * - `open`: the second call of `setUp`.
@@ -48,8 +48,8 @@ export function guardRunner(): void {
 export async function setUp(config: FullConfig): Promise<() => Promise<void>> {
   const isSecondCall = session.phase === 'setting up';
   if (isSecondCall) refuseChangedVariables();
-  // If the first sign-in throws, the global teardown must not conclude that our setup never ran.
-  else session = { phase: 'over' };
+  // The session counts as over until it has signed in. If that throws, `firstTeardown` must not take us for replaced.
+  if (!isSecondCall) session = { phase: 'over' };
   await signIn(config.shard);
   session = { phase: isSecondCall ? 'open' : 'setting up', config };
   noteRunBegan();
@@ -99,6 +99,7 @@ export function beginRun(): (config: FullConfig, files: string[]) => Promise<voi
     // An editor may run tests without the global setup, and then no key is lasting. But if a merged config has replaced
     // our setup, we cannot know which keys must last, and so leave them all to the global teardown.
     const setupSkipped = current.phase === 'not set up' && config.globalSetup === SETUP;
+    // A session that has ended since the run began has no `lasting`, so this asks the present one and not `current`.
     const lasting = setupSkipped ? new Set<string>() : await session.lasting;
     if (lasting) await endOneOfManyRuns(handlerCallerFor(config, files), lasting);
   };

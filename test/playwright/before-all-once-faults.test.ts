@@ -250,7 +250,7 @@ slowTest('a worker that only waited still has a timeout for the fixtures of the 
     beforeAllOnce(it, ({ stuck }) => 1);
     it('fails', () => expect(1).toBe(2));`,
   );
-  const output = await project.test(['--retries=1', '--timeout=2000', '--global-timeout=60000'], { code: 1 });
+  const output = await project.test(['--retries=1', '--timeout=2000', '--global-timeout=30000'], { code: 1 });
   assert.match(output, /Retry #1.*"beforeAll" hook timeout of \d+ms exceeded/s);
 });
 

@@ -38,10 +38,10 @@ export function identify(line: UsersLine, title: string | undefined, setup: Call
 export function keyFor({ id, name, outline }: Declaration, isPair: boolean, testInfo: TestInfo): Key {
   const project = identifyProject(testInfo.project, testInfo.config.projects);
   const forWhom = [project.name, project.nth, project.url, testInfo.repeatEachIndex];
-  // In watch mode, values can outlive an edit. A block that is pasted above its twin has the twin's id and line, and a
-  // child needs a new value if its parent was edited. So a change to one declaration renews all values of the file.
+  // In watch mode, values can outlive an edit. A copy that is pasted above a declaration gets its id and line, and one
+  // setup may build on another that was edited. So a change to any declaration renews all values of the file.
   const edition = [hash(outline.toSorted().join()), isPair];
-  // With the pairs in the key, what was made for an old product is made again when a retry has made a new product.
+  // A setup may also build on the pairs above it. When one of them has a new value, this one must be made again.
   const parts = [id, forWhom, edition, ...pairsInUse];
   return { name: hash(JSON.stringify(parts)), isPath: false, title: name(), declarationId: id };
 }

@@ -48,7 +48,10 @@ function encodeOrRefuse(result: unknown, label: string): Encoded {
   }
 }
 
-/** A failed `expect.soft` throws nothing. The hook began with no errors, and a timeout alone spoils no value. */
+/**
+ * A failed `expect.soft` throws nothing, and only adds to the errors, of which the hook began with none. If the status
+ * is `timedOut`, the first error is the timeout, which spoils no value that is returned after it.
+ */
 function softFailure({ status, errors }: TestInfo): Encoded['error'] {
   const failure = errors[status === 'timedOut' ? 1 : 0];
   return failure && errorToText(failure);
