@@ -47,22 +47,16 @@ for (const seed of (process.env.SEEDS ?? '2,3').split(',').map(Number)) {
 }
 
 const HOOKS = 'playwright/before-all-once';
-for (const [violation, ...sabotage] of [
-  ['got the value of another', `${HOOKS}/key.js`, 'traits, nth]', 'traits]'],
-  ['built on another outer value', `${HOOKS}/share.js`, 'pairsInUse.add(pairId)', 'pairsInUse'],
-  ['was made more than once', `${HOOKS}/key.js`, 'testInfo.repeatEachIndex', 'testInfo.retry'],
-  ['passed on a failed value', `${HOOKS}/share.js`, 'error: softFailure(testInfo)', ''],
-  ['nothing warned', 'cleanup/due.js', 'findings.warnings.add(warning)', 'warning'],
+for (const [violation, seed, ...sabotage] of [
+  ['got the value of another', 364, `${HOOKS}/key.js`, 'nth + 1', 'nth'],
+  ['built on another outer value', 28, `${HOOKS}/share.js`, 'pairsInUse.add(pairId)', 'pairsInUse'],
+  ['was made more than once', 30, `${HOOKS}/key.js`, 'testInfo.repeatEachIndex', 'testInfo.retry'],
+  ['passed on a failed value', 30, `${HOOKS}/share.js`, 'error: softFailure(testInfo)', 'error: undefined'],
+  ['nothing warned', 14, 'cleanup/due.js', 'findings.warnings.add(warning)', 'warning'],
 ]) {
-  // On one worker, a seed always gives the same history.
+  // On one worker, a seed always gives the same history. Each of these gives a small suite in which the fault matters.
   slowTest(`a library with a sabotaged ${sabotage[0]} is caught: ${violation}`, async (t) => {
-    const { violations } = await runSuite(t, {
-      seed: 1672,
-      files: 3,
-      hasFaults: true,
-      workers: 1,
-      sabotage,
-    });
+    const { violations } = await runSuite(t, { seed, files: 2, hasFaults: true, workers: 1, sabotage });
     assert.match(violations.join('\n'), new RegExp(violation));
   });
 }
