@@ -13,7 +13,7 @@ import type { Attempt, Claim, Store } from '../store/store.js';
 import { decodeValue, identifySetup } from './checks.js';
 import { planFor, raceInRun, type Setup } from './plan.js';
 import type { Outcome } from './race.js';
-import { beginUse, claimUndo, endUse, hasReceipt } from './uses.js';
+import { beginUse, claimUndo, endUse, hasReceipt, turnIntoUndo } from './uses.js';
 
 /** The uses that this process has yet to release, with the series of their keys. */
 const unreleased = new Map<Claim, Series>();
@@ -37,21 +37,20 @@ export async function retainOutcome<T>(
   const use = await beginUse(store, call);
   const outcome = await abandonOnError(use, () => raceInRun(plan));
   const value = await abandonOnError(use, () => decodeValue<T>(series, outcome.value));
-  // Only its maker gets a value that has failed. The use ends now, or it would keep the next value from being undone.
-  if (outcome.error) await use.abandon();
+  // Only its maker gets a value that has failed, so its undo is due already, and the next setup must wait for that.
+  const dueUndo = outcome.error && (await turnIntoUndo(store, series, use));
   unreleased.set(use, series);
   process.off('exit', warnOfUnreleased).on('exit', warnOfUnreleased);
 
   async function release(undo: (value: T) => unknown): Promise<boolean> {
     checkFunctions(series.label, { undo });
     const releaseCall = callFor('key', call.key);
-    const undoValue = (): Promise<boolean> =>
-      undoOnce(store, releaseCall, outcome.number, () => undo(decodeValue(series, outcome.value)));
     const wasInUse = unreleased.delete(use);
     if (!wasInUse) return false;
-    if (outcome.error) return undoValue();
-    const undoing = (await endUse(store, series, use)) && (await claimUndo(store, series, outcome.number));
-    return undoing ? undoValue().finally(() => undoing.abandon()) : false;
+    const undoing = dueUndo ?? ((await endUse(store, series, use)) && (await claimUndo(store, series, outcome.number)));
+    if (!undoing) return false;
+    const undoValue = (): unknown => undo(decodeValue(series, outcome.value));
+    return undoOnce(store, releaseCall, outcome.number, undoValue).finally(() => undoing.abandon());
   }
   return { value, release, outcome };
 }

@@ -75,6 +75,11 @@ export async function claimUndo(store: Store, series: Series<'key'>, number: num
   return claim(store, users, end, { isUndo: true, skipTo: -1 });
 }
 
+/** Swaps a use for an undo at once. The uses that are still open wait for a value that has failed, so they end too. */
+export async function turnIntoUndo(store: Store, series: Series<'key'>, use: Claim<'users'>): Promise<Claim> {
+  return claimNext(store, relatedSeries(series, 'users'), { isUndo: true }).finally(() => use.abandon());
+}
+
 /** A value has a receipt from the moment when its undo, or the run's cleanup, has taken it out of use. */
 export async function hasReceipt(store: Store, series: Series<'key'>, number: number): Promise<boolean> {
   return (await store.count(relatedSeries(series, 'undo', number))) > 0;

@@ -64,23 +64,23 @@ for (const type of ['module', 'commonjs']) {
       );
 
       for (const store of ['files', 'Redis']) {
-        const title = `a soft failure fails a waiter, and its retry sets up while the maker stays (${way}, ${store})`;
+        const title = `a soft failure fails a waiter, whose retry sets up again, and never before a slow afterAll (${way}, ${store})`;
         slowTest(title, store === 'Redis' ? needs('redis-server') : {}, async (t) => {
           const lab = store === 'Redis' ? await new Lab(t).useRedis() : new Lab(t);
           const files = {
             'a.spec.ts': `test.beforeAll(({}, { workerIndex }) => workerIndex === 1 && logged('began'));
               const made = beforeAllOnce(test, async ({}, { workerIndex }) => {
-                if (workerIndex > 0) return 'good';
+                if (workerIndex > 0) return log('made good') ?? 'good';
                 log('began');
                 await logged('waiting');
                 expect.soft('closed', 'the shop is ' + 'closed').toBe('open');
                 return 'bad';
               });
               ${cleanup}
-              test('of the maker', ({}, { retry }) => retry || logged('passed'));
+              test('of the maker', ({}, { retry }) => retry || logged('${way === 'afterAll' ? 'retry waits' : 'passed'}'));
               test('of the waiter', () => log('got ' + made.value));`,
             'reporter.ts': `export default class {
-              onStepBegin(_, __, { title }) { if (title.startsWith('Wait for')) log('waiting'); }
+              onStepBegin(_, { retry }, { title }) { if (title.startsWith('Wait for')) log(retry ? 'retry waits' : 'waiting'); }
               onTestEnd(_, { status }) { if (status === 'passed') log('passed'); }
             }`,
           };
@@ -88,14 +88,56 @@ for (const type of ['module', 'commonjs']) {
           const output = await project.test(['--fully-parallel', '--workers=2', '--retries=1', '--timeout=0']);
           assert.match(output, /failed in pid \d+ \(worker 0\): .*the shop is closed.*2 flaky/s);
           assert.deepEqual(warningsIn(output), []);
-          const rest =
-            way === 'afterAll' ? ['cleaned good', 'cleaned bad', 'cleaned good'] : ['cleaned good', 'cleaned bad'];
+          const [first, second] = project.events.filter((event) => /^(made|cleaned)/.test(event));
           assert.deepEqual(
-            project.events.filter((event) => /^(got|cleaned)/.test(event)),
-            ['got good', ...rest],
+            [first, second],
+            way === 'afterAll' ? ['cleaned bad', 'made good'] : ['made good', 'cleaned good'],
           );
+          assert.equal(project.count('got good'), 1);
+          assert.equal(project.count('cleaned bad'), 1);
+          assert.equal(project.count('cleaned good'), project.count('made good'));
         });
       }
+    }
+
+    slowTest('no test passes on a soft failure that an earlier test was expected to have', async (t) => {
+      const project = open(t, {
+        'a.spec.ts': `const made = beforeAllOnce(test, () => (expect.soft(1).toBe(2), 'bad'));
+          ${CLEANUPS.afterAll}
+          test.fail('is expected to fail', () => {});
+          test('reads it', () => made.value);`,
+      });
+      assert.match(await project.test([], { code: 1 }), /its setup failed a soft assertion.*1 failed/s);
+      assert.deepEqual(project.events, ['cleaned bad']);
+    });
+
+    for (const [end, events] of [
+      ['', ['got late', 'cleaned late']],
+      ['expect.soft(1).toBe(2);', ['got again', 'cleaned again', 'cleaned late']],
+    ]) {
+      slowTest(
+        `a value that comes after the timeout ${end ? 'and a soft failure is made again' : 'serves'}`,
+        async (t) => {
+          const project = open(t, {
+            'a.spec.ts': `const made = beforeAllOnce(test, async ({}, { retry }) => {
+              if (retry) return 'again';
+              test.setTimeout(1);
+              await logged('timed out');
+              ${end}
+              return 'late';
+            });
+            ${CLEANUPS.onCleanup}
+            test.beforeAll(() => made.value);
+            test.afterAll(() => (log('timed out'), new Promise((resolve) => setTimeout(resolve, 500))));
+            test('reads it', () => log('got ' + made.value));`,
+          });
+          assert.match(await project.test(['--retries=1']), /1 flaky/);
+          assert.deepEqual(
+            project.events.filter((event) => event !== 'timed out'),
+            events,
+          );
+        },
+      );
     }
 
     quick('a result that cannot be shared is an error only for whoever reads it', async (t) => {
@@ -205,6 +247,7 @@ for (const type of ['module', 'commonjs']) {
             made.onCleanup((value) => log('cleaned ' + value + ' as ' + role));
             test.beforeEach(() => expect(made.value).toBe(role));
           }
+          if (process.env.TEST_WORKER_INDEX === '0') beforeAllOnce(test, 'Only here, at ' + Date.now(), () => {});
           const nest = (levels) => levels > 0 ? test.describe(() => nest(levels - 1)) : deepest();
           function deepest() {
             beforeAllOnce(test, () => log('made deep')).onCleanup(() => log('cleaned deep'));
@@ -222,6 +265,7 @@ for (const type of ['module', 'commonjs']) {
         'a.spec.ts': `${ATTEMPT}
           test.describe('an option fixture', () => {
             const made = beforeAllOnce(test, ({ locale }) => 1);
+            made.onCleanup(() => attempt('handler', () => made.value));
             test.use({ locale: ({}, use) => use(attempt('fixture', () => made.value)) });
             test('passes', () => {});
           });
@@ -249,9 +293,11 @@ for (const type of ['module', 'commonjs']) {
         'failed: .* its setup failed',
         'failed: .* its setup failed',
         'earlier: .* an earlier hook failed',
+        'handler: .* In onCleanup, use the first argument',
       ];
       assert.match(project.events.join('\n'), new RegExp(`^${expected.join('.*\\n')}.*$`));
-      for (const event of project.events) assert.match(event, /^\w+: ERR_ONCE_INVALID_ARGUMENT (?!.*inside a test)/);
+      for (const event of project.events.slice(0, -1))
+        assert.match(event, /^\w+: ERR_ONCE_INVALID_ARGUMENT (?!.*inside a test)/);
     });
 
     slowTest("names the spec too when a helper's data is left behind", async (t) => {

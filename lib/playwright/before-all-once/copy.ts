@@ -6,18 +6,18 @@ import { encode } from '../../values/codec.js';
 import type { Declaration } from './key.js';
 import type { Shared } from './share.js';
 
-/** How far the hook has come in this worker. A worker can return to the hook, which then begins again. */
-export type Copy =
-  | { state: 'not reached' | 'passed over' | 'asked for' }
-  | ({ state: 'in use' } & Shared)
-  | ({ state: 'released'; releasedIn: TestInfo } & Shared);
+type Missing = 'not reached' | 'passed over' | 'asked for';
+
+/** How far the hook has come in this worker, and `since` which test. If a worker returns to it, it begins again. */
+export type Copy = { state: Missing } | ({ state: 'in use' | 'released'; since: TestInfo } & Shared);
 
 export function readCopy(copy: Copy, { name }: Declaration): unknown {
-  if (copy.state !== 'in use' && copy.state !== 'released') {
-    throw invalidArgument(`The value of the ${name()} was read ${whyMissing(copy.state)}.`);
-  }
+  const refuse = (why: string): Error => invalidArgument(`The value of the ${name()} was read ${why}.`);
+  if (!('value' in copy)) throw refuse(whyMissing(copy.state));
+  // After a soft failure, a worker goes on to another test only if the first was marked with `test.fail`.
+  if (copy.outcome.error && isLaterTest(copy.since)) throw refuse('though its setup failed a soft assertion');
   if (copy.outcome.refusal) throw new OnceError('ERR_ONCE_UNSHAREABLE', copy.outcome.refusal);
-  if (copy.state === 'released' && isLaterTest(copy.releasedIn)) {
+  if (copy.state === 'released' && isLaterTest(copy.since)) {
     const problem = `a test read the value of the ${name()} after its afterAll, so the data may be deleted`;
     const fix = 'Call afterAll in the same file or describe as beforeAllOnce, or use onCleanup in its place';
     warnOnce(`${problem}. ${fix}. A helper must export a function that calls beforeAllOnce, and not the result.`);
@@ -25,25 +25,25 @@ export function readCopy(copy: Copy, { name }: Declaration): unknown {
   return copy.value;
 }
 
-function whyMissing(state: Copy['state']): string {
+function whyMissing(state: Missing): string {
   const status = currentTestInfo()?.status;
   if (state === 'passed over') return 'though its setup did not run, since an earlier hook failed. Fix that hook first';
   if (state === 'asked for' && status === 'skipped') return 'though its setup was skipped';
   if (state === 'asked for' && status !== 'passed') return 'though its setup failed. Fix that error first';
-  const early = 'before its setup had run to its end';
-  if (!status) return `${early}. Read \`.value\` inside a test or a later hook of the same file or describe`;
+  const early = 'before its setup had run to its end in this process';
+  if (!status) return `${early}. Read \`.value\` inside a test or a later hook. In onCleanup, use the first argument`;
   const readers = 'Only the tests and later hooks of its own file or describe can read it';
   const fix = 'let it read a variable, and assign that in a later test.beforeAll';
   return `${early}. ${readers}. An option fixture such as storageState is set up before the hook, so ${fix}`;
 }
 
 /**
- * Any `afterAll` hook may read a released value. Only Playwright's insides show which kind of hook is running. If they
+ * No `afterAll` hook counts as a later test. Only Playwright's insides show which kind of hook is running. If they
  * change, such a hook gets a needless warning when it follows another test than the release did.
  */
-function isLaterTest(releasedIn: TestInfo): boolean {
+function isLaterTest(since: TestInfo): boolean {
   const testInfo = currentTestInfo();
-  if (!testInfo || testInfo === releasedIn) return false;
+  if (!testInfo || testInfo === since) return false;
   return Reflect.get(testInfo, '_timeoutManager')?.currentSlotType?.() !== 'afterAll';
 }
 

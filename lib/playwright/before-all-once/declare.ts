@@ -38,12 +38,11 @@ export function declareOnce(test: Test, args: unknown[]): object {
     copy = { state: testInfo.status === 'passed' ? 'asked for' : 'passed over' };
     if (copy.state === 'passed over') return;
     const key = keyFor(declaration, isPair, testInfo);
-    const shared = await withoutCountingWait(
-      testInfo,
-      () => setup.action(fixtures, testInfo),
-      (create) => setup.line.callAsync(() => share(key, isPair, testInfo, create)),
+    const runSetup = (): unknown => setup.action(fixtures, testInfo);
+    const shared = await withoutCountingWait(testInfo, runSetup, (create) =>
+      setup.line.callAsync(() => share(key, isPair, testInfo, create)),
     );
-    copy = { state: 'in use', ...shared };
+    copy = { state: 'in use', since: testInfo, ...shared };
   });
 
   function afterAll(...given: unknown[]): void {
@@ -58,7 +57,7 @@ export function declareOnce(test: Test, args: unknown[]): object {
       if (copy.state !== 'in use') return;
       warnIfChanged(copy, declaration);
       const { release } = copy;
-      copy = { ...copy, state: 'released', releasedIn: testInfo };
+      copy = { ...copy, state: 'released', since: testInfo };
       await hook.line.callAsync(async () => release?.(() => hook.action(fixtures, testInfo)));
     });
   }

@@ -49,10 +49,10 @@ function encodeOrRefuse(result: unknown, label: string): Encoded {
 }
 
 /**
- * A failed `expect.soft` throws nothing, and only adds to the errors, of which the hook began with none. If the status
- * is `timedOut`, the first error is the timeout, which spoils no value that is returned after it.
+ * A failed `expect.soft` throws nothing, and only adds to the errors, of which the hook began with none. A setup can
+ * return after its timeout, when later hooks have added errors of their own. Then only a failed assertion counts.
  */
 function softFailure({ status, errors }: TestInfo): Encoded['error'] {
-  const failure = errors[status === 'timedOut' ? 1 : 0];
+  const failure = errors.find(({ message }) => status !== 'timedOut' || message?.includes('expect('));
   return failure && errorToText(failure);
 }
