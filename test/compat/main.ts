@@ -2,6 +2,7 @@
 import './releases.js';
 import './versions.js';
 import './before-all-once.js';
+import './eslint.js';
 import './runners.js';
 import './launchers.js';
 import './windows.js';

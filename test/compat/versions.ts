@@ -2,9 +2,10 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { Child } from '../support/child.js';
-import { onlineEnv } from '../support/install.js';
+import { gitUrl, onlineEnv } from '../support/install.js';
+import { Lab } from '../support/lab.js';
 import { needs } from '../support/programs.js';
-import { expectExit, onceConfig, plainConfig } from '../support/project.js';
+import { expectExit, onceConfig, Project, plainConfig } from '../support/project.js';
 import { startTestServer } from '../support/test-server.js';
 import { install, tarball, tool } from './install.js';
 
@@ -78,6 +79,17 @@ for (const version of ['1.48', 'latest']) {
     else await project.test();
   });
 }
+
+test('pnpm installs from a git URL, with the setting that its error shows', async (t) => {
+  const lab = new Lab(t);
+  const project = new Project(lab, {}, { link: false });
+  const add = [tool('pnpm@10', 'pnpm'), 'add', gitUrl(lab)];
+  const refusal = await expectExit(project.node(add, { env: onlineEnv() }), 1);
+  project.write({ 'pnpm-workspace.yaml': refusal.match(/^onlyBuiltDependencies:\n.*/m)[0] });
+  await expectExit(project.node(add, { env: onlineEnv() }));
+  const script = ['-e', `import('worker-once').then(({ once }) => once('k')).then(console.log)`];
+  assert.equal(await expectExit(project.node(script)), 'true\n');
+});
 
 for (const [node, version] of [
   [20, 5],

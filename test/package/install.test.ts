@@ -3,11 +3,11 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
-import { pathToFileURL } from 'node:url';
-import { npm, pack } from '../support/install.js';
+import { commitAll, gitUrl, npm, pack } from '../support/install.js';
 import { entriesIn, Lab } from '../support/lab.js';
 import { checkout } from '../support/paths.js';
 import { expectExit, Project } from '../support/project.js';
+import { readme } from '../support/readme.js';
 import { quickIf, slowTest } from '../support/slow.js';
 
 const SCRIPT = `import assert from 'node:assert/strict';
@@ -25,21 +25,6 @@ assert.equal(require('worker-once/teardown'), library.cleanup);
 console.log(Object.keys(library).join());
 console.log(await library.once(import.meta.url), await library.once(fileURLToPath(import.meta.url)));
 await teardown();`;
-
-function gitUrl(lab) {
-  const repository = lab.path('repository');
-  for (const name of ['package.json', 'package-lock.json', 'tsconfig.json', 'lib']) {
-    fs.cpSync(path.join(checkout, name), path.join(repository, name), { recursive: true });
-  }
-  const settings = ['user.name=test', 'user.email=test@example.com', 'commit.gpgsign=false'].flatMap((one) => [
-    '-c',
-    one,
-  ]);
-  for (const args of [['init'], ['add', '.'], ['commit', '-m', 'Add all']]) {
-    execFileSync('git', [...settings, ...args], { cwd: repository, stdio: 'pipe' });
-  }
-  return `git+${pathToFileURL(repository)}`;
-}
 
 for (const [title, source] of [
   ['a tarball', (lab) => pack(lab.folder)],
@@ -62,6 +47,31 @@ for (const [title, source] of [
     assert.deepEqual(lab.leftovers(), []);
   });
 }
+
+slowTest("after the README's install, `npm ci` works in a fresh clone of the user's project", async (t) => {
+  const lab = new Lab(t, { NODE_V8_COVERAGE: '' });
+  const project = new Project(lab, { 'main.js': SCRIPT, '.gitignore': 'node_modules\n*.tgz' }, { link: false });
+  const wordsOf = (start) =>
+    readme
+      .match(new RegExp(`^${start}[^#\\n]*`, 'm'))[0]
+      .trim()
+      .split(' ')
+      .slice(1);
+  pack(project.folder);
+  npm(project.folder, ...wordsOf('npm install --save-dev'), '--offline');
+  commitAll(project.folder, wordsOf('git add'));
+  const copy = lab.path('elsewhere/copy');
+  execFileSync('git', ['clone', '--quiet', project.folder, copy]);
+  fs.rmSync(project.folder, { recursive: true });
+  npm(copy, 'ci', '--offline', '--cache', lab.path('empty cache'));
+  assert.match(await expectExit(lab.node(['main.js'], { cwd: copy })), /true false/);
+});
+
+// `prepack` builds the tarball. npm skips that script for a git URL, and there `prepublish` builds the package.
+test('the package has no script that npm would warn of, or run, when it installs the tarball', () => {
+  const { scripts } = JSON.parse(fs.readFileSync(path.join(checkout, 'package.json'), 'utf8'));
+  for (const name of ['preinstall', 'install', 'postinstall', 'prepare']) assert.ok(!(name in scripts), name);
+});
 
 test('the lock file records no download addresses', () => {
   assert.doesNotMatch(fs.readFileSync(path.join(checkout, 'package-lock.json'), 'utf8'), /"resolved"/);

@@ -48,6 +48,13 @@ test('the examples and recipes have sound types, and the guide links to each rec
   for (const name of names) assert.ok(guide.includes(`](${name})`), name);
 });
 
+test('the README stays short, and its first page has the three first steps', () => {
+  const lines = readme.trimEnd().split('\n');
+  assert.ok(lines.length <= 365, `${lines.length} lines`);
+  for (const step of ['await once(', 'await sharedValue(', TEARDOWN])
+    assert.ok(lines.slice(0, 70).join().includes(step), step);
+});
+
 slowTest('the demo', async (t) => {
   const output = await expectExit(new Lab(t).node([require.resolve('../example/demo.js')]));
   const created = (title) => Number(output.match(`${title}.* (\\d+) products created, the shop is empty again`)[1]);
@@ -102,11 +109,13 @@ for (const [title, files] of [
 
 slowTest("the README's other examples", async (t) => {
   const shop = await failingOnce(t);
-  assert.equal(Object.keys(readmeSnippets).length, 6);
+  assert.equal(Object.keys(readmeSnippets).length, 7);
   const usesFolder = `test('has it', async ({ request }) => expect(await request.get(folder.value)).toBeOK());`;
+  const usesVariables = `for (const n of [1, 2]) test('has both ' + n, () => expect({ id, name }).toEqual(made.value));`;
+  const tests = { 'retain.spec.ts': usesFolder, 'Keepahooksvariables.spec.ts': usesVariables };
   const specs = Object.entries(readmeSnippets).map(([name, code]) => [
     name,
-    code + (name === 'retain.spec.ts' ? usesFolder : `test('passes', () => {});`),
+    code + (tests[name] ?? `test('passes', () => {});`),
   ]);
   await passes(projectFor(t, [shop], Object.fromEntries(specs), { settings: 'repeatEach: 2' }));
   assert.equal(shop.products.size, 0);
@@ -128,18 +137,42 @@ async function copiesOf(t, spec, settings = 'repeatEach: 2') {
   return shops.map(({ created, products }) => ({ created: created % 100, left: products.size }));
 }
 
+/** The README advises this form for a file with `test.use({ baseURL })`. */
+const productWithAfterAll = readmeFiles['product.spec.ts']
+  .replace('onCleanup((id, { request })', 'afterAll(({ request })')
+  .replace('{id}', '{product.value}');
+
 for (const [name, each] of [
-  ['product.spec.ts', 4],
+  ['product.spec.ts with afterAll', 4],
   ['setups-first.spec.ts', 2],
   ['several-steps.spec.ts', 4],
   ['several-steps-after-all.spec.ts', 8],
   ['serial-retry.spec.ts', 4],
 ]) {
   slowTest(`${name} is safe to copy, to repeat, and to loop over base URLs`, async (t) => {
-    const counts = await copiesOf(t, readmeFiles[name] ?? recipes[name]);
+    const counts = await copiesOf(t, recipes[name] ?? productWithAfterAll);
     assert.deepEqual(counts, Array(2).fill({ created: each, left: 0 }));
   });
 }
+
+for (const name of ['product.spec.ts', 'class-instance.spec.ts']) {
+  slowTest(`${name} makes one product for each copy and shop, though a shop fails once`, async (t) => {
+    const shops = [await failingOnce(t), await shopFor(t)];
+    const spec = `${readmeFiles[name] ?? recipes[name]} test('is flaky', ({}, { retry }) => expect(retry).not.toBe(0));`;
+    await passes(projectFor(t, shops, { 'a.spec.ts': spec, 'b.spec.ts': spec }));
+    for (const shop of shops) assert.deepEqual([shop.created, shop.products.size], [2, 0]);
+  });
+}
+
+slowTest('sign in once for a file: once for its tests, and once for its cleanup', needs('chromium'), async (t) => {
+  const shop = await shopFor(t, { failOnce: ['POST /login'] });
+  const spec = `${recipes['sign-in-once.spec.ts']} for (const n of [1, 2, 3]) test('is signed in ' + n, async ({ request }) =>
+    expect(await (await request.get('/account')).text()).toBe('Signed in as ann'));`;
+  await passes(projectFor(t, [{ use: { baseURL: shop.url } }], { 'a.spec.ts': spec }, { browser: true }));
+  assert.deepEqual(shop.signIns, ['ann', 'ann']);
+  assert.equal(shop.created, 1);
+  assert.deepEqual(shop.deletedBy, ['ann']);
+});
 
 for (const [name, created] of [
   ['several-steps.spec.ts', 2],

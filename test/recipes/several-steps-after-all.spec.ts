@@ -1,5 +1,5 @@
-// A setup of several steps that may fail halfway, with `beforeAllOnce`. If the setup throws, its `afterAll` does not
-// run. So delete what it had made in a `catch`, and throw again. The same works inside `retain`.
+// A setup of several steps that may fail halfway, with `beforeAllOnce`. If the setup throws, neither its `afterAll` nor
+// its `onCleanup` runs. So delete what it had made in a `catch`, and throw again. The same works inside `retain`.
 import { type APIRequestContext, expect, test } from '@playwright/test';
 import { beforeAllOnce } from 'worker-once/playwright';
 

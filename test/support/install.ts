@@ -2,6 +2,7 @@
 import { execFileSync, execSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { checkout, cleanEnv } from './paths.js';
 
 /** For a process that reaches the registry. */
@@ -17,6 +18,27 @@ export function npm(cwd, ...args) {
 
 export function pack(folder, from = checkout) {
   return path.join(folder, npm(from, 'pack', '--pack-destination', folder).trim().split('\n').at(-1));
+}
+
+/** Makes the folder a repository with one commit. `more` are git commands to run just before it. */
+export function commitAll(folder, ...more) {
+  const settings = ['user.name=test', 'user.email=test@example.com', 'commit.gpgsign=false'].flatMap((one) => [
+    '-c',
+    one,
+  ]);
+  for (const args of [['init'], ['add', '.'], ...more, ['commit', '-m', 'Add all']]) {
+    execFileSync('git', [...settings, ...args], { cwd: folder, stdio: 'pipe' });
+  }
+}
+
+/** The URL of a new repository with the library's current source. */
+export function gitUrl(lab) {
+  const repository = lab.path('repository');
+  for (const name of ['package.json', 'package-lock.json', 'tsconfig.json', 'lib']) {
+    fs.cpSync(path.join(checkout, name), path.join(repository, name), { recursive: true });
+  }
+  commitAll(repository);
+  return `git+${pathToFileURL(repository)}`;
 }
 
 export const RELEASES = { '0.2.0': '364d9be', '0.3.0': '263eb80', '0.4.0': 'dc8d0a1' };

@@ -9,11 +9,13 @@ export const readmeFiles = Object.fromEntries(
   [...readme.matchAll(/```ts\n\/\/ ([^\n]+)\n(.*?)```/gs)].map(([, name, code]) => [name, code]),
 );
 
-/** Its other examples as spec files, by the heading above them. They take the import of Playwright for granted. */
+const IMPORTS = `import { expect, test } from '@playwright/test'; import { beforeAllOnce } from 'worker-once/playwright';`;
+
+/** Its other examples as spec files, by the heading above them. They take two imports for granted. */
 export const readmeSnippets = Object.fromEntries(
   readme.split(/^### /m).flatMap((section) => {
     const [, code] = section.match(/```ts\n(?!\/\/ )(.*?)```/s) ?? [];
     const name = `${section.split('\n')[0].replace(/\W/g, '')}.spec.ts`;
-    return code ? [[name, `import { expect, test } from '@playwright/test';\n${code}`]] : [];
+    return code ? [[name, `${IMPORTS}\n${code}`]] : [];
   }),
 );
