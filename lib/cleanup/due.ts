@@ -72,15 +72,15 @@ function warningsFor({ what, record: { key, error } }: Leftover, matches: DueHan
     return meantForKey.map(({ handler }) => `${nameHandler(handler)} was not called: ${reason}.`);
   }
   if (what === 'cut short') {
-    const cause = error ? 'an error' : 'a timeout, Ctrl-C or a crash';
+    const cause = error ? 'an error' : 'a timeout, -x, Ctrl-C or a crash';
     const problem = `the function for ${nameKey(key)} was cut short by ${cause}`;
-    return [`${problem}. It may have created data, which no handler gets.`];
+    return [`${problem}. It may have created data, which no handler gets. Ignore this if it deleted that data itself.`];
   }
   if (matches.length > 0) return [];
   const problem = `a value of ${nameKey(key)} was not undone`;
   if (key.title) {
     const causes = 'its last worker crashed, or its afterAll failed or was interrupted, as by -x or --max-failures';
-    return [`${problem}: ${causes}. Delete that data by hand. Add its .onCleanup(handler) for such cases.`];
+    return [`${problem}: ${causes}. Delete that data by hand. Then use .onCleanup in place of each afterAll.`];
   }
   const causes = 'its last user crashed, gave up or did not release it, or its undo failed or was interrupted';
   return [`${problem}: ${causes}. Add onCleanup(${quote(key)}, handler) for such cases.`];

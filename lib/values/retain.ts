@@ -15,8 +15,8 @@ import { planFor, raceInRun, type Setup } from './plan.js';
 import type { Outcome } from './race.js';
 import { beginUse, claimUndo, endUse, hasReceipt, turnIntoUndo } from './uses.js';
 
-/** The uses that this process has yet to release, with the series of their keys. */
-const unreleased = new Map<Claim, Series>();
+/** The uses that this process has yet to release, with the calls that began them. */
+const unreleased = new Map<Claim, KeyCall>();
 
 export async function retain<T>(key: string, create: () => unknown, options?: WaitOptions): Promise<Retained<T>> {
   const call = beginCall('key', { key, functions: { create }, options });
@@ -39,7 +39,7 @@ export async function retainOutcome<T>(
   const value = await abandonOnError(use, () => decodeValue<T>(series, outcome.value));
   // Only its maker gets a value that has failed, so its undo is due already, and the next setup must wait for that.
   const dueUndo = outcome.error && (await turnIntoUndo(store, series, use));
-  unreleased.set(use, series);
+  unreleased.set(use, call);
   process.off('exit', warnOfUnreleased).on('exit', warnOfUnreleased);
 
   async function release(undo: (value: T) => unknown): Promise<boolean> {
@@ -67,7 +67,7 @@ async function undoOnce(store: Store, call: KeyCall, number: number, undo: () =>
 
 /** The cleanup calls this for each retained value, and gets its receipt. From then on, no `undo` of it can run. */
 export async function closeToUndo(store: Store, series: Series<'key'>, number: number): Promise<Attempt> {
-  for (const [use, { id }] of unreleased) if (id === series.id) unreleased.delete(use);
+  for (const [use, call] of unreleased) if (call.series.id === series.id) unreleased.delete(use);
   const receipts = relatedSeries(series, 'undo', number);
   // If we win the receipt, no undo can begin any more. It is abandoned, since a settled one means a finished undo.
   const claimed = await claim(store, receipts, 0, {});
@@ -78,8 +78,12 @@ export async function closeToUndo(store: Store, series: Series<'key'>, number: n
 
 /** A run may have no cleanup that could warn. At exit, Playwright no longer forwards a worker's `process.stderr`. */
 function warnOfUnreleased(): void {
-  for (const label of new Set([...unreleased.values()].map((series) => series.label))) {
-    const problem = `this process retained ${label} more often than it released it, so its undo may not have run`;
-    writeSync(2, `worker-once: ${problem}. Pair beforeAll with afterAll, or beforeEach with afterEach.\n`);
-  }
+  for (const text of new Set([...unreleased.values()].map(describeUnreleased))) writeSync(2, `worker-once: ${text}\n`);
+}
+
+/** A key with a title belongs to a `beforeAllOnce`, whose user has no `release` to forget. */
+function describeUnreleased({ key, series: { label } }: KeyCall): string {
+  if (key.title) return `a worker ended before the afterAll of ${label}, as after -x. Use onCleanup, or data may stay.`;
+  const problem = `this process retained ${label} more often than it released it, so its undo may not have run`;
+  return `${problem}. Pair beforeAll with afterAll, or beforeEach with afterEach.`;
 }

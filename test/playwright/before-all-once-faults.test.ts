@@ -243,6 +243,22 @@ slowTest('an afterAll that -x interrupts is reported, with that cause and with o
   assert.match(warningsIn(output).join('\n'), /^a value of .* was not undone.* interrupted, as by -x .*\.onCleanup.*$/);
 });
 
+slowTest('an afterAll that -x never lets begin is reported with no config, and in the words of a hook', async (t) => {
+  const project = open(
+    t,
+    `test.describe('pair', () => {
+      const it = test.extend({ slow: ({}, use) => new Promise(() => log('leaving')) });
+      beforeAllOnce(it, () => 1).afterAll(({ slow }) => log('undone'));
+      it('passes', () => {});
+    });
+    test('fails', () => logged('leaving').then(() => expect(1).toBe(2)));`,
+  );
+  project.write({ 'playwright.config.ts': 'export default { fullyParallel: true };' });
+  const output = await project.test([...TWO_WORKERS, '-x', '--timeout=0'], { code: 1 });
+  assert.deepEqual(project.events, ['leaving']);
+  assert.match(warningsIn(output).join('\n'), /^a worker ended before the afterAll of .* -x\. Use onCleanup.*$/);
+});
+
 slowTest('a worker that only waited still has a timeout for the fixtures of the hook', async (t) => {
   const project = open(
     t,

@@ -137,20 +137,26 @@ async function copiesOf(t, spec, settings = 'repeatEach: 2') {
   return shops.map(({ created, products }) => ({ created: created % 100, left: products.size }));
 }
 
-/** The README advises this form for a file with `test.use({ baseURL })`. */
-const productWithAfterAll = readmeFiles['product.spec.ts']
-  .replace('onCleanup((id, { request })', 'afterAll(({ request })')
-  .replace('{id}', '{product.value}');
+/** The README advises `afterAll` for a file with `test.use({ baseURL })`. */
+const withAfterAll = {
+  'product.spec.ts with afterAll': readmeFiles['product.spec.ts']
+    .replace('onCleanup((id, { request })', 'afterAll(({ request })')
+    .replace('{id}', '{product.value}'),
+  'delete-in-catch.spec.ts with afterAll': recipes['delete-in-catch.spec.ts'].replace(
+    'onCleanup((ids, { request }) => deleteAll(request, ids))',
+    'afterAll(({ request }) => deleteAll(request, products.value))',
+  ),
+};
 
 for (const [name, each] of [
   ['product.spec.ts with afterAll', 4],
   ['setups-first.spec.ts', 2],
   ['several-steps.spec.ts', 4],
-  ['several-steps-after-all.spec.ts', 8],
+  ['delete-in-catch.spec.ts with afterAll', 8],
   ['serial-retry.spec.ts', 4],
 ]) {
   slowTest(`${name} is safe to copy, to repeat, and to loop over base URLs`, async (t) => {
-    const counts = await copiesOf(t, recipes[name] ?? productWithAfterAll);
+    const counts = await copiesOf(t, recipes[name] ?? withAfterAll[name]);
     assert.deepEqual(counts, Array(2).fill({ created: each, left: 0 }));
   });
 }
@@ -174,9 +180,27 @@ slowTest('sign in once for a file: once for its tests, and once for its cleanup'
   assert.deepEqual(shop.deletedBy, ['ann']);
 });
 
+slowTest("the guide's way for a handler to reuse a sign-in through a form", needs('chromium'), async (t) => {
+  const shop = await shopFor(t);
+  const spec = `import { expect, test } from '@playwright/test'; import { beforeAllOnce } from 'worker-once/playwright';
+    beforeAllOnce(test, async ({ browser, baseURL }) => {
+      const page = await browser.newPage({ baseURL });
+      await page.goto('/login');
+      await page.getByLabel('Name').fill('ann');
+      await page.getByRole('button').click();
+      await page.getByText('Signed in').waitFor();
+      const { id } = await (await page.request.post('/products', { failOnStatusCode: true })).json();
+      return { id, storageState: await page.context().storageState() };
+    }).onCleanup(async ({ id, storageState }, { newPage }) =>
+      (await newPage({ storageState })).request.delete('/products/' + id, { failOnStatusCode: true }));
+    test('passes', () => {});`;
+  await passes(projectFor(t, [{ use: { baseURL: shop.url } }], { 'a.spec.ts': spec }, { browser: true }));
+  assert.deepEqual([shop.signIns, shop.deletedBy], [['ann'], ['ann']]);
+});
+
 for (const [name, created] of [
   ['several-steps.spec.ts', 2],
-  ['several-steps-after-all.spec.ts', 3],
+  ['delete-in-catch.spec.ts', 3],
 ]) {
   slowTest(`${name} leaves nothing when its second step fails`, async (t) => {
     const shop = await shopFor(t, { failOnce: ['POST /products'], failAfter: 1 });

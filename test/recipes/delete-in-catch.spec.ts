@@ -1,5 +1,6 @@
-// A setup of several steps that may fail halfway, with `beforeAllOnce`. If the setup throws, neither its `afterAll` nor
-// its `onCleanup` runs. So delete what it had made in a `catch`, and throw again. The same works inside `retain`.
+// A setup of several steps that may fail halfway, with `beforeAllOnce`. If the setup throws, neither its `onCleanup` nor
+// its `afterAll` runs. So delete what it had made in a `catch`, and throw again. The same works inside `retain`.
+// The teardown cannot see your `catch`, so it still warns that the setup was cut short.
 import { type APIRequestContext, expect, test } from '@playwright/test';
 import { beforeAllOnce } from 'worker-once/playwright';
 
@@ -20,7 +21,7 @@ const products = beforeAllOnce(test, async ({ request }) => {
     throw error;
   }
 });
-products.afterAll(({ request }) => deleteAll(request, products.value));
+products.onCleanup((ids, { request }) => deleteAll(request, ids));
 
 test('both are on sale', async ({ request }) => {
   for (const id of products.value) await expect(await request.get(`/products/${id}`)).toBeOK();
