@@ -14,7 +14,6 @@ import type { Findings, Problem } from './read-run.js';
 
 /** A handler may make values whose handlers make more. After this many rounds, we take that for an endless loop. */
 const MAX_ROUNDS = 100;
-const ENDLESS = 'handlers keep making values. Let each use the value it is given.';
 
 /**
  * Calls the handlers and then `finish`. It goes on after a handler has failed, and throws one error for all failures.
@@ -36,8 +35,9 @@ export async function callHandlers(
       if (untried.length === 0) break;
       for (const due of untried) {
         tried.add(idOf(due));
-        const call = round < MAX_ROUNDS ? callOnce(store, caller, due, findings) : Promise.reject(new Error(ENDLESS));
-        await call.catch((error) => findings.problems.set(idOf(due), { error, subject: nameCall(due) }));
+        const fail = (error: unknown): unknown => findings.problems.set(idOf(due), { error, subject: nameCall(due) });
+        if (round === MAX_ROUNDS) fail(new Error('handlers keep making values. Let each use the value it is given.'));
+        else await callOnce(store, caller, due, findings).catch(fail);
       }
     }
     await finish();
