@@ -12,8 +12,8 @@ function passTime(_, ms) {
   process.uptime = () => uptime() + ms / 1000;
 }
 
-onBothStores('giving up', (open, double) => {
-  double('a signal that is aborted just after the call began ends the wait', async (t) => {
+onBothStores('giving up', (open, slowOnRedis) => {
+  slowOnRedis('a signal that is aborted just after the call began ends the wait', async (t) => {
     const [maker, waiter] = await (await open(t)).peers(2);
     maker.run(holdKey);
     await maker.heard('in');
@@ -26,7 +26,7 @@ onBothStores('giving up', (open, double) => {
     await assert.rejects(call, { thrown: 'at once' });
   });
 
-  double('`timeout` counts all attempts that a call waits for together', async (t) => {
+  slowOnRedis('`timeout` counts all attempts that a call waits for together', async (t) => {
     const [holder, ahead, waiter] = await (await open(t)).peers(3);
     holder.run(({ withLock, hold }) => withLock('k', hold('in')));
     await holder.heard('in');
@@ -44,7 +44,7 @@ onBothStores('giving up', (open, double) => {
     await assert.rejects(turn, { code: 'ERR_ONCE_TIMEOUT' });
   });
 
-  double('a deadlock is still noticed after an inner lock has ended', async (t) => {
+  slowOnRedis('a deadlock is still noticed after an inner lock has ended', async (t) => {
     const call = (await open(t)).peer().run(({ withLock }) =>
       withLock('outer', async () => {
         await withLock('inner', () => {});

@@ -9,7 +9,7 @@ import { slowTest } from '../support/slow.js';
 /** The peer that cleans up is the runner of its run, or of a named one. */
 const runner = async (open, t) => (await open(t)).peer({ alone: true });
 
-onBothStores('cleanup', (open, double) => {
+onBothStores('cleanup', (open, slowOnRedis) => {
   test('handlers get each value made, last made first, and then the run starts afresh', async (t) => {
     const result = await (await runner(open, t)).run(async ({ onCleanup, sharedValue, once, cleanup }) => {
       const calls = [];
@@ -37,7 +37,7 @@ onBothStores('cleanup', (open, double) => {
     assert.deepEqual(result.afresh, { bare: true, token: 'next' });
   });
 
-  double('a failing handler does not stop the others, and all errors are told', async (t) => {
+  slowOnRedis('a failing handler does not stop the others, and all errors are told', async (t) => {
     const peer = await runner(open, t);
     const error = await peer
       .run(async ({ onCleanup, once, cleanup, say }) => {
@@ -55,7 +55,7 @@ onBothStores('cleanup', (open, double) => {
     assert.equal(await peer.run(({ once }) => once('a')), true);
   });
 
-  double('a value that a handler makes is cleaned too, but not without end', async (t) => {
+  slowOnRedis('a value that a handler makes is cleaned too, but not without end', async (t) => {
     const peer = await runner(open, t);
     await peer.run(async ({ onCleanup, sharedValue, cleanup, say }) => {
       onCleanup('user', async (user) => say(`${user} undone by ${await sharedValue('admin', () => 'root')}`));
@@ -88,7 +88,7 @@ onBothStores('cleanup', (open, double) => {
     return { peers, calls };
   }
 
-  double('cleanups at once call each handler once', async (t) => {
+  slowOnRedis('cleanups at once call each handler once', async (t) => {
     const { peers, calls } = await twoCleaners(t);
     peers[0].say('end a');
     await Promise.all(calls);
@@ -96,7 +96,7 @@ onBothStores('cleanup', (open, double) => {
     assert.deepEqual(peers[1].said, []);
   });
 
-  double('the cleanup after a killed one calls only the handlers that had not finished', async (t) => {
+  slowOnRedis('the cleanup after a killed one calls only the handlers that had not finished', async (t) => {
     const { peers, calls } = await twoCleaners(t);
     peers[1].say('end a');
     await peers[0].kill();
@@ -104,7 +104,7 @@ onBothStores('cleanup', (open, double) => {
     assert.deepEqual(peers[1].said, ['a']);
   });
 
-  double('a `once` action whose process died gets its handler', async (t) => {
+  slowOnRedis('a `once` action whose process died gets its handler', async (t) => {
     const [cleaner, maker] = await (await open(t)).peers(2);
     maker.run(({ once, sharedValue, hold }) => once('a', () => sharedValue('b', hold('making'))));
     await maker.heard('making');
@@ -116,7 +116,7 @@ onBothStores('cleanup', (open, double) => {
     await cleaner.printed(/worker-once: the function for the key "b" was cut short/);
   });
 
-  double(
+  slowOnRedis(
     'a function that throws is named, since it may have made data, unless no handler would get its value',
     async (t) => {
       const peer = await runner(open, t);
@@ -138,7 +138,7 @@ onBothStores('cleanup', (open, double) => {
     },
   );
 
-  double('a call that outlives its run gets an error, and cannot touch the next run', async (t) => {
+  slowOnRedis('a call that outlives its run gets an error, and cannot touch the next run', async (t) => {
     const [old, waiter, next] = await (await open(t)).peers(3);
     const make = ({ sharedValue, hold }, value) => sharedValue('k', hold('making', value));
     const late = old.run(make, 'old');
@@ -156,7 +156,7 @@ onBothStores('cleanup', (open, double) => {
     assert.equal(await old.run(make, 'old'), 'new');
   });
 
-  double('a long queue starts from nothing after a cleanup', async (t) => {
+  slowOnRedis('a long queue starts from nothing after a cleanup', async (t) => {
     const [user, cleaner] = await (await open(t)).peers(2);
     const lock = async ({ withLock }) => {
       let turns = 0;

@@ -16,8 +16,8 @@ async function lineUp(peers, fn, ...args) {
   return calls;
 }
 
-onBothStores('withLock', (open, double) => {
-  double('12 processes with 2 callers each lose none of 600 increments', async (t) => {
+onBothStores('withLock', (open, slowOnRedis) => {
+  slowOnRedis('12 processes with 2 callers each lose none of 600 increments', async (t) => {
     const lab = await open(t);
     fs.writeFileSync(lab.path('counter'), '0');
     const count = ({ withLock }, file) => {
@@ -36,7 +36,7 @@ onBothStores('withLock', (open, double) => {
     assert.equal(fs.readFileSync(lab.path('counter'), 'utf8'), '600');
   });
 
-  double('turns go by arrival, across processes and within one', async (t) => {
+  slowOnRedis('turns go by arrival, across processes and within one', async (t) => {
     const peers = await (await open(t)).peers(5);
     const calls = await lineUp(peers, holdLock);
     for (const [index, peer] of peers.entries()) {
@@ -53,7 +53,7 @@ onBothStores('withLock', (open, double) => {
     assert.deepEqual(order, [...Array(300).keys()]);
   });
 
-  double('a waiter that times out, aborts or is killed lets nobody in early and holds nobody up', async (t) => {
+  slowOnRedis('a waiter that times out, aborts or is killed lets nobody in early and holds nobody up', async (t) => {
     const [holder, killed, aborting, last] = await (await open(t)).peers(4);
     await lineUp([holder, killed], holdLock);
     const [aborted] = await lineUp([aborting], ({ withLock, hear, say }) => {
@@ -83,7 +83,7 @@ onBothStores('withLock', (open, double) => {
     assert.equal(await turn, 'mine');
   });
 
-  double('a lock inside itself is an error, and an action that throws lets go', async (t) => {
+  slowOnRedis('a lock inside itself is an error, and an action that throws lets go', async (t) => {
     const peer = (await open(t)).peer();
     const nested = peer.run(({ withLock }) => withLock('a', () => withLock('b', () => withLock('a', () => {}))));
     await assert.rejects(nested, { code: 'ERR_ONCE_DEADLOCK', message: /the lock "a"/ });
@@ -91,8 +91,8 @@ onBothStores('withLock', (open, double) => {
   });
 });
 
-onBothStores('withLease', (open, double) => {
-  double('8 processes over 3 accounts use all 3, and never one twice at a time', async (t) => {
+onBothStores('withLease', (open, slowOnRedis) => {
+  slowOnRedis('8 processes over 3 accounts use all 3, and never one twice at a time', async (t) => {
     const lab = await open(t);
     const borrow = async ({ withLease }, folder) => {
       const { mkdirSync, rmdirSync } = require('node:fs');
@@ -111,7 +111,7 @@ onBothStores('withLease', (open, double) => {
     assert.deepEqual([...new Set(used)].sort(), ['ann', 'bob', 'cy']);
   });
 
-  double('waiters get, in order, whichever item is free first, that of a killed holder too', async (t) => {
+  slowOnRedis('waiters get, in order, whichever item is free first, that of a killed holder too', async (t) => {
     const peers = await (await open(t)).peers(6);
     const items = ['a', 'b', 'c'];
     const calls = await lineUp(peers, holdItem, items);
@@ -145,7 +145,7 @@ onBothStores('withLease', (open, double) => {
     await greedy.heard('again');
   });
 
-  double('the head of the queue can give up', async (t) => {
+  slowOnRedis('the head of the queue can give up', async (t) => {
     const [holder, other] = await (await open(t)).peers(2);
     await lineUp([holder], holdItem, [1]);
     const borrow = ({ withLease }, timeout) => withLease('k', [1], (item) => item, { timeout });
@@ -154,7 +154,7 @@ onBothStores('withLease', (open, double) => {
     assert.equal(await other.run(borrow), 1);
   });
 
-  double('nobody waits while items are spare, even behind a process that is blocked', async (t) => {
+  slowOnRedis('nobody waits while items are spare, even behind a process that is blocked', async (t) => {
     const [blocked, other] = await (await open(t)).peers(2);
     blocked.run(({ withLease }) => {
       const block = () => {
@@ -173,7 +173,7 @@ onBothStores('withLease', (open, double) => {
     await blocked.kill();
   });
 
-  double('a caller with a shorter list gets a free item while a later one is lent', async (t) => {
+  slowOnRedis('a caller with a shorter list gets a free item while a later one is lent', async (t) => {
     const [first, second, short] = await (await open(t)).peers(3);
     const [returned] = await lineUp([first, second], holdItem, ['a', 'b']);
     first.say('end in');

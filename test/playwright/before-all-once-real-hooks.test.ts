@@ -43,7 +43,7 @@ for (const type of ['module', 'commonjs']) {
     });
 
     for (const [way, cleanup] of Object.entries(CLEANUPS)) {
-      (way === 'afterAll' ? quick : slowTest)(
+      quickIf(type === 'module' && way === 'afterAll')(
         `a soft assertion that always fails lets no test pass, and ${way} gets each value`,
         async (t) => {
           const project = open(t, {

@@ -96,7 +96,7 @@ export function textIn(folder) {
   return files.map((file) => fs.readFileSync(file, 'utf8')).join('\n');
 }
 
-/** Runs one contract against both stores. A test that `double` declares is quick on files, and slow on Redis. */
+/** Runs one contract against both stores. `tests` gets a way to open a lab, and a `test` that is slow on Redis. */
 export function onBothStores(title, tests) {
   const onFiles = async (t) => new Lab(t);
   const onRedis = (t) => new Lab(t).useRedis();

@@ -13,7 +13,7 @@ const release = ({ say }) => globalThis.use.release((value) => say(`undone ${val
 const releaseSlowly = ({ hold }) => globalThis.use.release(hold('undoing'));
 const cleanUp = ({ onCleanup, cleanup, say }) => onCleanup('k', (value) => say(`cleaned ${value}`)) ?? cleanup();
 
-onBothStores('retain', (open, double) => {
+onBothStores('retain', (open, slowOnRedis) => {
   test('the last living user undoes, once, and a killed one does not hold that up', async (t) => {
     const peers = await (await open(t)).peers(3);
     const [first, last, killed] = peers;
@@ -28,7 +28,7 @@ onBothStores('retain', (open, double) => {
     assert.equal(timesSaid(peers, 'cleaned a'), 0);
   });
 
-  double('a retain during the undo waits for a new value, and one that gives up does not count', async (t) => {
+  slowOnRedis('a retain during the undo waits for a new value, and one that gives up does not count', async (t) => {
     const [old, next] = await (await open(t)).peers(2);
     await old.run(take, 'old');
     const released = old.run(releaseSlowly);
@@ -43,7 +43,7 @@ onBothStores('retain', (open, double) => {
     assert.equal(await next.run(release), true);
   });
 
-  double(
+  slowOnRedis(
     'an undo that throws or is killed leaves its value to onCleanup, and so does a last user that dies',
     async (t) => {
       const [survivor, inUndo, inUse] = await (await open(t)).peers(3);
@@ -65,7 +65,7 @@ onBothStores('retain', (open, double) => {
     },
   );
 
-  double('uses in one process all count, in any order of release', async (t) => {
+  slowOnRedis('uses in one process all count, in any order of release', async (t) => {
     const results = await (await open(t)).peer().run(async ({ retain }) => {
       let made = 0;
       const rows = [];
@@ -85,7 +85,7 @@ onBothStores('retain', (open, double) => {
     );
   });
 
-  double(
+  slowOnRedis(
     'the cleanup waits for an undo under way, ends every use first, and warns of what it cannot clean',
     async (t) => {
       const [cleaner, user] = await (await open(t)).peers(2);
@@ -112,7 +112,7 @@ onBothStores('retain', (open, double) => {
     },
   );
 
-  double('misuse is an error that ends no use and leaves none behind', async (t) => {
+  slowOnRedis('misuse is an error that ends no use and leaves none behind', async (t) => {
     const results = await (await open(t)).peer().run(async ({ retain, sharedValue }) => {
       const code = (call) => call.catch((error) => error.code);
       const inside = () => retain('k', () => 0);

@@ -12,7 +12,7 @@ async function withMaker(lab, waiters) {
   return { maker, making, others };
 }
 
-onBothStores('once and sharedValue', (open, double) => {
+onBothStores('once and sharedValue', (open, slowOnRedis) => {
   test('racing processes have one winner for each key, in all three forms', async (t) => {
     const peers = await (await open(t)).peers(6);
     const results = await runAll(peers, async ({ once, sharedValue }) => {
@@ -37,7 +37,7 @@ onBothStores('once and sharedValue', (open, double) => {
     }
   });
 
-  double('16 waiters and a killed maker: one heir, one value', async (t) => {
+  slowOnRedis('16 waiters and a killed maker: one heir, one value', async (t) => {
     const { maker, others } = await withMaker(await open(t), 16);
     const values = runAll(others, askKey);
     await Promise.all(others.map((peer) => peer.waiting()));
@@ -71,7 +71,7 @@ onBothStores('once and sharedValue', (open, double) => {
     assert.equal(await waiter.run(askKey), waiter.pid);
   });
 
-  double('whatever is thrown ends the attempt', async (t) => {
+  slowOnRedis('whatever is thrown ends the attempt', async (t) => {
     const results = await (await open(t)).peer().run(async ({ once }) => {
       const rows = [];
       for (const thrown of [undefined, null, 'text', Symbol('s'), Object.create(null), { message: 1n }]) {
@@ -84,7 +84,7 @@ onBothStores('once and sharedValue', (open, double) => {
     assert.deepEqual(results, Array(6).fill({ status: 'rejected', sameReason: true, waiterCode: 'ERR_ONCE_FAILED' }));
   });
 
-  double('2,000 calls at once make one value, and each gets its own copy', async (t) => {
+  slowOnRedis('2,000 calls at once make one value, and each gets its own copy', async (t) => {
     const peer = (await open(t)).peer({ env: { NODE_DEBUG: '' } });
     const result = await peer.run(async ({ sharedValue }) => {
       let made = 0;
@@ -101,7 +101,7 @@ onBothStores('once and sharedValue', (open, double) => {
     assert.equal((await peer.leave()).output, '');
   });
 
-  double('the bare form stays spent when its winner dies', async (t) => {
+  slowOnRedis('the bare form stays spent when its winner dies', async (t) => {
     const [winner, other] = await (await open(t)).peers(2);
     assert.equal(await winner.run(({ once }) => once('k')), true);
     assert.equal(await other.run(({ once }) => once('k')), false);
@@ -109,7 +109,7 @@ onBothStores('once and sharedValue', (open, double) => {
     assert.equal(await other.run(({ once }) => once('k')), false);
   });
 
-  double('a key has one form, while locks and pools have keys of their own', async (t) => {
+  slowOnRedis('a key has one form, while locks and pools have keys of their own', async (t) => {
     const codes = await (await open(t)).peer().run(async ({ once, sharedValue, withLock, withLease }) => {
       const forms = [(key) => once(key), (key) => once(key, () => {}), (key) => sharedValue(key, () => 1)];
       const rows = [];
@@ -129,7 +129,7 @@ onBothStores('once and sharedValue', (open, double) => {
     ]);
   });
 
-  double('timeout and signal end the waiting alone', async (t) => {
+  slowOnRedis('timeout and signal end the waiting alone', async (t) => {
     const { maker, making, others } = await withMaker(await open(t), 1);
     const [waiter] = others;
     const patient = waiter.run(askKey, { timeout: 2 ** 40 });
@@ -160,7 +160,7 @@ onBothStores('once and sharedValue', (open, double) => {
     assert.deepEqual(own, { abortedWhileMaking: 'whole', abortedBefore: 'late' });
   });
 
-  double('a key inside its own function is a deadlock, but not once that has returned', async (t) => {
+  slowOnRedis('a key inside its own function is a deadlock, but not once that has returned', async (t) => {
     const peer = (await open(t)).peer();
     const nested = peer.run(({ sharedValue, once }) =>
       sharedValue('a', () => once('b', () => sharedValue('a', () => 1))),
@@ -185,7 +185,7 @@ onBothStores('once and sharedValue', (open, double) => {
     assert.equal(later, 1);
   });
 
-  double('10 processes that notice an expired token together cause one refresh', async (t) => {
+  slowOnRedis('10 processes that notice an expired token together cause one refresh', async (t) => {
     const peers = await (await open(t)).peers(10);
     await peers[0].run(({ sharedValue }) => sharedValue('token', () => 'old'));
     const tokens = runAll(peers, ({ sharedValue, say, hold }) =>
@@ -198,7 +198,7 @@ onBothStores('once and sharedValue', (open, double) => {
     assert.equal(timesSaid(peers, 'judging'), 10);
   });
 
-  double('a value that was made or waited for is not judged, and stays if `valid` throws', async (t) => {
+  slowOnRedis('a value that was made or waited for is not judged, and stays if `valid` throws', async (t) => {
     const result = await (await open(t)).peer().run(async ({ sharedValue }) => {
       let made = 0;
       const create = () => new Promise((resolve) => setTimeout(resolve, 20, ++made));
@@ -213,7 +213,7 @@ onBothStores('once and sharedValue', (open, double) => {
     assert.deepEqual(result, { pair: [1, 1], judged: 'cannot tell', afterwards: 1 });
   });
 
-  double('`ttl` is a greatest age', async (t) => {
+  slowOnRedis('`ttl` is a greatest age', async (t) => {
     const result = await (await open(t)).peer().run(async ({ sharedValue }) => {
       let made = 0;
       const get = (ttl) => sharedValue('k', () => ++made, { ttl });
@@ -224,7 +224,7 @@ onBothStores('once and sharedValue', (open, double) => {
     assert.deepEqual(result, [1, 1, 2, 2]);
   });
 
-  double('a value near the size limit comes back whole', async (t) => {
+  slowOnRedis('a value near the size limit comes back whole', async (t) => {
     const [maker, reader] = await (await open(t)).peers(2);
     const get = async ({ sharedValue }, letter) =>
       (await sharedValue('k', () => letter.repeat(2 ** 26 - 2))) === 'a'.repeat(2 ** 26 - 2);
