@@ -50,7 +50,10 @@ export function beginCall<K extends 'key' | 'lock' | 'pool'>(kind: K, given: Arg
   return { ...call, timeout: options.timeout, signal: options.signal };
 }
 
-/** This alone serves a hook, whose key we have chosen, and a `release`, which must not begin a new run. */
+/**
+ * Builds a call without the checks and the pending work of `beginCall`. `beforeAllOnce` uses it since we choose its
+ * key, and `release` since it must not begin a new run after the cleanup.
+ */
 export function callFor<K extends 'key' | 'lock' | 'pool'>(kind: K, key: Key): KeyCall<K> {
   const series = seriesOfKey(kind, key);
   return { key, series, shortLabel: kind === 'key' ? quote(key) : series.label, test: currentTest() };

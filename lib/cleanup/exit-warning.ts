@@ -29,7 +29,7 @@ globalTeardown of your own, globalTeardown: 'worker-once/teardown' also works.
 - Ctrl-C, process.exit(), or globalTimeout together with --reporter, ended the runner early.
 - A key was used, or a handler declared, after the cleanup.`;
 
-/** Nothing is printed at exit unless this was called: by `withOnce`, or by `onCleanup` in a runner. */
+/** Switches the warning at exit on. `withOnce` calls this, and so does `onCleanup` in a runner. */
 export function checkAtExit(): void {
   if (!cleanups.listening) process.once('exit', warnIfMissed);
   cleanups.listening = true;
@@ -47,7 +47,7 @@ export function noteRunBegan(): void {
   cleanups.runBegan = true;
 }
 
-/** end.ts calls this once the run's cleanup is in hand, here or in another runner. */
+/** Marks the run as ended: this runner has tried its cleanup, or will not do one. */
 export function noteRunEnded(): void {
   cleanups.runBegan = false;
   cleanups.runEnded = true;
@@ -59,7 +59,7 @@ export function whileCleaningUp(cleanUp: () => Promise<void>): Promise<void> {
   return cleanUp().finally(() => cleanups.running--);
 }
 
-/** The first of these that fits is the runner's state. */
+/** Derives the runner's state from `cleanups`. If several states fit, the first in the return type counts. */
 export function runnersState(): 'cleaning up' | 'declared too late' | 'in a run' | 'outside a run' {
   if (cleanups.running > 0) return 'cleaning up';
   // A handler alone does not prove a run. An editor declares handlers without running tests, and so does a tool that

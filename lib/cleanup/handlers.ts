@@ -36,7 +36,10 @@ export function declareHandler(key: unknown, action: CallableFunction): void {
   addHandler(match, action, (keyName) => [typeof key === 'string' ? key : keyName]);
 }
 
-/** `keyArguments` go between the value and the context. A `beforeAllOnce` has none, as the user never saw its key. */
+/**
+ * Keeps a handler in this process, and records it in the run. `action` will get the value, then `keyArguments`, and
+ * then the context. The handler of a `beforeAllOnce` gets no key, since the user never saw it.
+ */
 export function addHandler(match: Match, action: CallableFunction, keyArguments: (name: string) => string[]): void {
   const { file, origin } = findOrigin(action);
   const call: LocalHandler['call'] = (value, keyName, context) => action(value, ...keyArguments(keyName), context);
@@ -59,7 +62,7 @@ export function addHandler(match: Match, action: CallableFunction, keyArguments:
 /** Equal handlers in one file are told apart by a count. A line number would change if the file is edited in a run. */
 function chooseId(match: Match, file: string, { line }: Origin): string {
   for (let nth = 0; ; nth++) {
-    // The title of a `beforeAllOnce` holds its line.
+    // The id leaves out the title of a `beforeAllOnce`, since that holds a line number too.
     const id = JSON.stringify([{ ...match, title: undefined }, file, nth]);
     const taken = localHandlers.get(id);
     if (!taken) return id;

@@ -25,7 +25,7 @@ export function mergeHandlers(local: Handler[], recorded: Handler[], warnings: S
       const id = handler.id + handler.origin.config;
       merged.set(id, { ...handler, id });
     } else if (hasOtherText || areOfTwoPackages(kept, handler)) {
-      // One that may be another handler is dropped with a warning. Any other is the kept one again, and just dropped.
+      // This handler may differ from the kept one, so it is dropped with a warning. A mere repeat gets no warning.
       warnings.add(warningOfMerge(handler, kept));
     }
   }

@@ -7,7 +7,7 @@ import { type Attempt, latestOf, type Store } from '../store/store.js';
 /** What a cleanup has to tell the user. It is told at the end, since one thing may be found in several rounds. */
 export interface Findings {
   warnings: Set<string>;
-  /** By the id of the handler's call, or of the series that cannot be read. */
+  /** The failures, by the id of the handler's call or of the series that cannot be read. */
   problems: Map<string, Problem>;
 }
 
@@ -29,7 +29,7 @@ export async function readKeys(store: Store, all: Series[]): Promise<KeyInRun[]>
   return found;
 }
 
-/** The handlers among these series, by the id of the series that holds each. One that is unreadable is a finding. */
+/** The handlers among these series, by the id of the series that holds each. Read errors go into `findings`. */
 export async function readHandlers(store: Store, all: Series[], findings?: Findings): Promise<Map<string, Handler>> {
   const found = new Map<string, Handler>();
   for (const series of ofKind(all, 'handler')) {

@@ -3,8 +3,8 @@ import type { APIRequestContext, BrowserContextOptions, Page } from '@playwright
 
 /**
  * A handler's way to the app. It follows the `use` options of the project whose worker made the value, but not
- * `test.use` or custom fixtures: for those, use `afterAll` or `retain`. Nothing is opened until a method is called, and all is closed
- * when the handler ends.
+ * `test.use` or custom fixtures: for those, use `afterAll` or `retain`. Nothing is opened until a method is called, and
+ * all is closed when the handler ends.
  */
 export interface CleanupContext {
   request: APIRequestContext;

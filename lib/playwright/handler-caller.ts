@@ -8,7 +8,7 @@ import { role } from '../run/runner.js';
 import { callWithContext } from './context.js';
 import { HandlerProcess } from './handler-process.js';
 
-/** `specFiles` are those that the run has used, if known. Loading them alone is quicker, and usually enough. */
+/** `specFiles` are the specs that the run has used, if known. A child tries those first, which is quicker. */
 export function handlerCallerFor(given: object | undefined, specFiles: string[] = []): HandlerCaller {
   const config = isPlaywrightConfig(given) ? given : undefined;
   const selection = config ? selectionIn(config) : [];

@@ -48,7 +48,7 @@ export function guardRunner(): void {
 export async function setUp(config: FullConfig): Promise<() => Promise<void>> {
   const isSecondCall = session.phase === 'setting up';
   if (isSecondCall) refuseChangedVariables();
-  // The session counts as over until it has signed in. If that throws, `firstTeardown` must not take us for replaced.
+  // If the sign-in throws, the phase stays `over`, so `firstTeardown` does not conclude that our setup never ran.
   if (!isSecondCall) session = { phase: 'over' };
   await signIn(config.shard);
   session = { phase: isSecondCall ? 'open' : 'setting up', config };

@@ -1,4 +1,4 @@
-// Says what a key has left behind in the app. The cleanup acts on the answer, and the run after a killed one reports it.
+// Says what a key has left behind in the app. The cleanup acts on that, and the run after a killed one reports it.
 import type { KeyRecord, Matcher, Stored } from '../store/records.js';
 import { ofKind, type Series } from '../store/series.js';
 import type { Attempt } from '../store/store.js';
@@ -27,7 +27,10 @@ export function keysToExamine(all: Series[], handlers: Matcher[]): Series<'key'>
   return ofKind(all, 'key').filter(({ digits }) => handlers.length > 0 || retained.has(digits));
 }
 
-/** `history` and the result run from the latest attempt back. `valid`, `ttl` and `retain` can leave several values. */
+/**
+ * Returns the attempts of one key that may have left data, which can be several after `valid`, `ttl` or `retain`.
+ * `history` and the result both begin with the latest attempt.
+ */
 export function leftBehind(history: Past[], handlers: Matcher[]): Leftover[] {
   const leftovers: Leftover[] = [];
   for (const past of history) {
@@ -40,7 +43,7 @@ export function leftBehind(history: Past[], handlers: Matcher[]): Leftover[] {
   return leftovers;
 }
 
-/** A retained key needs no handler for that, since its undo was meant to run. */
+/** The user expects a cleanup for a key with a handler, and for a retained key, whose undo was meant to run. */
 function isMeantToBeCleaned({ form, key }: KeyRecord, handlers: Matcher[]): boolean {
   return form === 'retain' || handlers.some((handler) => matchedName(handler, key) !== undefined);
 }

@@ -87,7 +87,7 @@ export interface Value {
   at: number;
   /** Only a `persist` value has this checksum of its JSON. */
   sum?: string;
-  /** Why the function failed. It has a value too if it failed a soft assertion, and only the cleanup gets that value. */
+  /** Why the function failed. After a failed soft assertion the record also has a value, for the cleanup. */
   error?: ErrorText;
   /** Why the result of a `beforeAllOnce` cannot be shared. The value is then null, and reading it is an error. */
   refusal?: string;

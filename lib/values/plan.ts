@@ -16,7 +16,7 @@ export type Encoded = Omit<Value, 'at'>;
 /** `form` and `setupId` go into the claim, so that a later caller who uses the key for something else is told. */
 export interface Setup extends Pick<KeyClaim, 'form' | 'setupId'> {
   create(): unknown;
-  /** Without this, a result that cannot be shared fails the call. */
+  /** Replaces the usual encoding, under which a result that cannot be shared fails the call. */
   encodeResult?(result: unknown): Encoded;
   accepts: Plan['accepts'];
 }

@@ -28,7 +28,7 @@ export interface Plan {
   make(number: number): Promise<Value>;
 }
 
-/** A value that another caller has made also has the rest of its record. */
+/** The value with which a race ends. It has the fields of the claim too if another caller has made it. */
 export interface Outcome extends Value, Partial<KeyClaim> {
   /** The number of the attempt that holds the value. */
   number: number;

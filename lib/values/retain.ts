@@ -37,7 +37,7 @@ export async function retainOutcome<T>(
   const use = await beginUse(store, call);
   const outcome = await abandonOnError(use, () => raceInRun(plan));
   const value = await abandonOnError(use, () => decodeValue<T>(series, outcome.value));
-  // Only its maker gets a value that has failed, so its undo is due already, and the next setup must wait for that.
+  // Only its maker gets a value that failed a soft assertion. We claim the undo now, so the next setup waits for it.
   const dueUndo = outcome.error && (await turnIntoUndo(store, series, use));
   unreleased.set(use, call);
   process.off('exit', warnOfUnreleased).on('exit', warnOfUnreleased);

@@ -75,7 +75,10 @@ export async function claimUndo(store: Store, series: Series<'key'>, number: num
   return claim(store, users, end, { isUndo: true, skipTo: -1 });
 }
 
-/** Swaps a use for an undo at once. The uses that are still open wait for a value that has failed, so they end too. */
+/**
+ * Swaps the use of a failed value for an undo, without waiting for the other open uses. Their callers were waiting for
+ * that value, so they fail and end their uses.
+ */
 export async function turnIntoUndo(store: Store, series: Series<'key'>, use: Claim<'users'>): Promise<Claim> {
   return claimNext(store, relatedSeries(series, 'users'), { isUndo: true }).finally(() => use.abandon());
 }

@@ -1,5 +1,5 @@
-// A setup of several steps that may fail halfway, with `beforeAllOnce`. If the setup throws, neither its `onCleanup` nor
-// its `afterAll` runs. So delete what it had made in a `catch`, and throw again. The same works inside `retain`.
+// A setup of several steps that may fail halfway, with `beforeAllOnce`. If the setup throws, neither its `onCleanup`
+// nor its `afterAll` runs. So delete what it had made in a `catch`, and throw again. The same works inside `retain`.
 // The teardown cannot see your `catch`, so it still warns that the setup was cut short.
 import { type APIRequestContext, expect, test } from '@playwright/test';
 import { beforeAllOnce } from 'worker-once/playwright';

@@ -8,7 +8,7 @@ import type { Shared } from './share.js';
 
 type Missing = 'not reached' | 'passed over' | 'asked for';
 
-/** How far the hook has come in this worker, and `since` which test. If a worker returns to it, it begins again. */
+/** How far the hook has come in this worker. `since` is the test during which the copy entered its state. */
 export type Copy = { state: Missing } | ({ state: 'in use' | 'released'; since: TestInfo } & Shared);
 
 export function readCopy(copy: Copy, { name }: Declaration): unknown {

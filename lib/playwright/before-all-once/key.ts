@@ -11,13 +11,14 @@ import type { UsersLine } from './users-line.js';
 
 /** One call of `beforeAllOnce`. */
 export interface Declaration {
-  /** It holds no line, so a handler still finds its values if the file is edited in a run. */
+  /** The id holds no line number, so a handler still finds its values if the file is edited in a run. */
   id: string;
   /** How steps and messages name it. */
   name(): string;
   /**
-   * Its line, and the text of its file. In watch mode, values can outlive an edit. A copy that is pasted above a
-   * declaration gets its id and even its line, and one setup may build on another that was edited.
+   * The call's line and a hash of its spec. With these in the key, no value outlives an edit in watch mode. The line
+   * alone is not enough: a copy that is pasted above a call can get both its id and its line, and a setup may build on
+   * another that was edited.
    */
   edition: string;
 }
@@ -25,7 +26,7 @@ export interface Declaration {
 /** How many equal declarations each file has made. A count for a helper would depend on a worker's order of files. */
 const counts = processWide('equals', () => new Map<string, number>());
 
-/** A pair is a declaration with an `afterAll`. These are the ids of the pairs' values that this worker uses just now. */
+/** A pair is a declaration with an `afterAll`. This set has the ids of the pairs' values that this worker uses. */
 export const pairsInUse = processWide('pairs', () => new Set<string>());
 
 export function identify(line: UsersLine, title: string | undefined, setup: CallableFunction): Declaration {

@@ -39,7 +39,7 @@ export async function share(key: Key, isPair: boolean, testInfo: TestInfo, creat
   return { outcome, value, release: releasePair };
 }
 
-/** A hook often returns a response by accident, so the refusal is kept for whoever reads the value. */
+/** A hook often returns a response by accident. So we store why it cannot be shared, and throw that only on a read. */
 function encodeOrRefuse(result: unknown, label: string): Encoded {
   try {
     return { value: encode(result, label) };
@@ -49,8 +49,8 @@ function encodeOrRefuse(result: unknown, label: string): Encoded {
 }
 
 /**
- * A failed `expect.soft` throws nothing, and only adds to the errors, of which the hook began with none. A setup can
- * return after its timeout, when later hooks have added errors of their own. Then only a failed assertion counts.
+ * Returns the setup's failed `expect.soft`, if any. It throws nothing, but adds to `errors`, which was empty when
+ * the hook began. If the setup returns after its timeout, other errors are there too, and only an assertion counts.
  */
 function softFailure({ status, errors }: TestInfo): Encoded['error'] {
   const failure = errors.find(({ message }) => status !== 'timedOut' || message?.includes('expect('));

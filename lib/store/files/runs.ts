@@ -11,9 +11,9 @@ import { isAlive, type ProcessIdentity, pidSpace } from './liveness.js';
 /** A run that is over, and that nobody cleaned up. */
 export interface DeadRun {
   store: FileStore;
-  /** Whether its records must go now, even if they are for another project to read. */
+  /** Whether its records must go now, even if the run's own project has not been warned yet. */
   isOverdue: boolean;
-  /** Deletes the records. It is true for the one caller that did. */
+  /** Deletes the records. It returns true only to the one caller that did so. */
   remove(): boolean;
 }
 
