@@ -77,7 +77,7 @@ const RETAIN_AND_POOLS = `const assert = require('node:assert/strict');
 
 for (const store of ['files', 'Redis']) {
   const options = store === 'Redis' ? needs('redis-server') : {};
-  for (const version of ['0.3.0', '0.4.0']) {
+  for (const version of ['0.3.0', '0.4.0', '0.5.0']) {
     test(`${version} shares retained values and pools on ${store}`, options, async (t) => {
       const project = await install(t, { packages: packagesWith(version) }, { 'main.cjs': RETAIN_AND_POOLS });
       if (store === 'Redis') await project.lab.useRedis();

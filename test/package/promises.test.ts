@@ -253,6 +253,30 @@ test('0.5.0: titles and `onCleanup` have their types', async (t) => {
   await compiles(t, files, { lib: ['esnext', 'dom'], declaration: true });
 });
 
+/** The README of 0.5.0 taught a setup to keep its variables in this way. It may get a warning, but it must work. */
+const SPEC_OF_0_5 = `let id, name;
+  const made = beforeAllOnce(test, 'Create it', () => {
+    [id, name] = [7, 'hat'];
+    log('made');
+    return { id, name };
+  });
+  made.onCleanup((value, { baseURL }) => log('cleaned ' + value.id + ' at ' + baseURL));
+  made.onCleanup((value) => log('cleaned ' + value.name));
+  test.beforeAll(() => void ({ id, name } = made.value));
+  const pair = beforeAllOnce(test, ({}, { retry }) => retry);
+  pair.afterAll('Undo it', () => log('undone ' + pair.value));
+  pair.onCleanup(() => log('undone twice'));
+  test('is flaky', ({}, { retry }) => expect([id, name, retry]).toEqual([7, 'hat', 1]));`;
+
+test('0.5.0: a spec that uses titles and `onCleanup`, and keeps its variables, runs as it did', async (t) => {
+  const project = new Project(new Lab(t), {
+    'playwright.config.ts': `export default { globalTeardown: 'worker-once/teardown', use: { baseURL: 'app:' } };`,
+    ...withHooks({ 'a.spec.ts': SPEC_OF_0_5 }),
+  });
+  assert.match(await project.test(['--retries=1']), /1 flaky/);
+  assert.deepEqual(project.events, ['made', 'undone 0', 'undone 1', 'cleaned 7 at app:', 'cleaned hat']);
+});
+
 // Every later release must pass this test with test/kept-v1 as it is.
 test('values kept in format 1 open whole', async (t) => {
   const lab = new Lab(t);
