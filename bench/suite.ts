@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
 import { checkout } from '../test/support/paths.js';
-import { onceConfig, Project } from '../test/support/project.js';
+import { onceConfig, Project, warningsIn } from '../test/support/project.js';
 
 const EVEN = { files: Array(8).fill(8), test: 200, setup: 5000 };
 /** The tests in each of 30 files: many small ones, and a few large. */
@@ -74,7 +74,12 @@ async function timeOneRun(lab, { files, test, setup, shared, hasSetup = () => tr
   if (hook === 'onCleanup') project.write({ 'playwright.config.ts': onceConfig() });
   const [setupsBefore, cleanupsBefore] = [project.count('setup'), project.count('cleanup')];
   const began = performance.now();
-  await project.test([...flags, ...order, '--timeout=120000']);
+  const output = await project.test([...flags, ...order, '--timeout=120000']);
+  // A setup may keep the others waiting for over 10 s, which gets a notice.
+  assert.deepEqual(
+    warningsIn(output).filter((line) => !line.startsWith('has waited')),
+    [],
+  );
   const setups = project.count('setup') - setupsBefore;
   const needed = shared ? 1 : files.filter((_, index) => hasSetup(index)).length;
   if (hook === 'once' || hook === 'onCleanup') assert.equal(setups, needed);

@@ -6,7 +6,7 @@ import { damaged } from '../store/errors.js';
 import type { Handler, Stored } from '../store/records.js';
 import { attemptId, type Series } from '../store/series.js';
 import type { Store } from '../store/store.js';
-import { closeToUndo } from '../values/retain.js';
+import { ADD_A_HANDLER, closeToUndo } from '../values/retain.js';
 import { localHandlers, nameHandler } from './handlers.js';
 import type { HandlerJob } from './locate.js';
 import { mergeHandlers } from './merge-handlers.js';
@@ -80,7 +80,7 @@ function warningsFor({ what, record: { key, error } }: Leftover, matches: DueHan
   const problem = `a value of ${nameKey(key)} was not undone`;
   if (key.title) {
     const causes = 'its last worker crashed, or its afterAll failed or was interrupted, as by -x or --max-failures';
-    return [`${problem}: ${causes}. Delete that data by hand. Then use .onCleanup in place of each afterAll.`];
+    return [`${problem}: ${causes}. Delete that data by hand. ${ADD_A_HANDLER}`];
   }
   const causes = 'its last user crashed, gave up or did not release it, or its undo failed or was interrupted';
   return [`${problem}: ${causes}. Add onCleanup(${quote(key)}, handler) for such cases.`];

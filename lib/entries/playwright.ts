@@ -28,14 +28,15 @@ type Declared<F, V> = {
    */
   readonly value: V;
   /**
-   * Declares a handler that is called once for each value when the run ends, last made first. It is the default way to
-   * clean up, and needs `withOnce` or the teardown. It runs outside the workers, so it must use its arguments and not
-   * `value`. If it throws, the run fails with `ERR_ONCE_CLEANUP`.
+   * Declares a handler that is called once for each value when the run ends, last made first. It needs `withOnce` or
+   * the teardown. It runs outside the workers, so it has **only its arguments**: no `value`, no fixture of yours, and no
+   * variable that a setup or a hook has set. If it throws, the run fails with `ERR_ONCE_CLEANUP`.
    */
   onCleanup(handler: (value: V, context: CleanupContext) => unknown): void;
   /**
    * Declares an `afterAll` hook that only the last worker to finish runs, and only if `setup` has returned. A retry or
    * a worker that comes after it runs `setup` again. Call it once, in the same file or `describe` as `beforeAllOnce`.
+   * That last worker is seldom the one that ran `setup`, so the hook must read what to delete from `value`.
    */
   afterAll(title: string, hook: Hook<F>): void;
   /** Declares that `afterAll` hook without a title. */
@@ -51,6 +52,7 @@ export function beforeAllOnce<T extends object, W extends object, V>(
 /**
  * Declares a `beforeAll` hook whose `setup` runs in only one worker: once for each project, repeat and base URL. The
  * other workers wait, which does not count toward their timeout. **Only the returned value reaches them**, as `value`.
+ * So declare variables inside `setup`, and return them. If it changes a variable outside itself, you get a warning.
  *
  * If `setup` throws or fails a soft assertion, the workers that wait fail with `ERR_ONCE_FAILED`, and a retry runs it
  * again. If its worker crashes or times out, another takes over.

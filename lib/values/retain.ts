@@ -81,9 +81,15 @@ function warnOfUnreleased(): void {
   for (const text of new Set([...unreleased.values()].map(describeUnreleased))) writeSync(2, `worker-once: ${text}\n`);
 }
 
+/** A handler that was copied from an `afterAll` would read variables that only a worker has, so this says what it gets. */
+export const ADD_A_HANDLER = `For such cases, add .onCleanup((value) => ...) beside the afterAll. It gets only its \
+arguments, and no variable that a setup or a hook has set.`;
+
 /** A key with a title belongs to a `beforeAllOnce`, whose user has no `release` to forget. */
 function describeUnreleased({ key, series: { label } }: KeyCall): string {
-  if (key.title) return `a worker ended before the afterAll of ${label}, as after -x. Use onCleanup, or data may stay.`;
+  if (key.title) {
+    return `a worker ended before the afterAll of ${label}, as after -x, so data may stay. ${ADD_A_HANDLER}`;
+  }
   const problem = `this process retained ${label} more often than it released it, so its undo may not have run`;
   return `${problem}. Pair beforeAll with afterAll, or beforeEach with afterEach.`;
 }

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { expectExit, onceConfig, plainConfig, warningsIn, withHooks } from '../support/project.js';
-import { install, tool } from './install.js';
+import { install, nodeBuild, tool } from './install.js';
 
 /** The first maker hangs and times out. Its heir has waited for longer than the time that it then asks for. */
 const specFor = (playwright) => `import fs from 'node:fs';
@@ -74,4 +74,19 @@ for (const [title, version, config] of [
       assert.deepEqual(project.lab.leftovers(), []);
     });
   }
+}
+
+for (const [title, runtime, warnings] of [
+  ['Node 24 warns', () => nodeBuild(24), 1],
+  ['Bun cannot look, and says nothing', () => tool('bun@latest', 'bun'), 0],
+]) {
+  test(`a setup that assigns an outer variable: ${title}`, async (t) => {
+    const files = withHooks({
+      'a.spec.ts': `let id; beforeAllOnce(test, () => (id = 1)); test('runs', () => log(id));`,
+    });
+    const project = await install(t, { packages: ['@playwright/test@latest'] }, files);
+    project.lab.execPath = runtime();
+    assert.equal(warningsIn(await project.test()).length, warnings);
+    assert.deepEqual(project.events, ['1']);
+  });
 }

@@ -256,7 +256,10 @@ slowTest('an afterAll that -x never lets begin is reported with no config, and i
   project.write({ 'playwright.config.ts': 'export default { fullyParallel: true };' });
   const output = await project.test([...TWO_WORKERS, '-x', '--timeout=0'], { code: 1 });
   assert.deepEqual(project.events, ['leaving']);
-  assert.match(warningsIn(output).join('\n'), /^a worker ended before the afterAll of .* -x\. Use onCleanup.*$/);
+  assert.match(
+    warningsIn(output).join('\n'),
+    /^a worker ended before the afterAll of .* -x, so data may stay\..* only its arguments.*$/,
+  );
 });
 
 slowTest('a worker that only waited still has a timeout for the fixtures of the hook', async (t) => {

@@ -21,17 +21,20 @@ class Product {
   }
 }
 
-const product = new Product();
 const fields = beforeAllOnce(test, async ({ request }) => {
-  await product.create(request);
-  return { ...product };
+  // The instance is made in here. One from outside would be filled in for this worker only, and nothing would warn.
+  const created = new Product();
+  await created.create(request);
+  return { ...created };
 });
-// The handler runs outside the workers, where `product` was never filled in.
-fields.onCleanup((made, { request }) => Object.assign(new Product(), made).delete(request));
+const fromFields = (value: typeof fields.value) => Object.assign(new Product(), value);
 
-// This also replaces the random name, which each worker has made for itself.
+fields.onCleanup((value, { request }) => fromFields(value).delete(request));
+
+// Only the tests read this variable.
+let product: Product;
 test.beforeAll(() => {
-  Object.assign(product, fields.value);
+  product = fromFields(fields.value);
 });
 
 test('the product is on sale', async ({ request }) => {

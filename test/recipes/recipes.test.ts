@@ -59,7 +59,9 @@ slowTest('the demo', async (t) => {
   const output = await expectExit(new Lab(t).node([require.resolve('../example/demo.js')]));
   const created = (title) => Number(output.match(`${title}.* (\\d+) products created, the shop is empty again`)[1]);
   assert.equal(created('plain beforeAll'), 24);
-  assert.equal(created('beforeAllOnce'), 6);
+  // The setup runs again for a retry only if all other workers have left by then.
+  assert.ok([6, 9, 12, 15, 18, 21].includes(created('with afterAll')), output);
+  assert.equal(created('with onCleanup'), 6);
   assert.equal(created('sharedValue'), 3);
 });
 
@@ -111,7 +113,7 @@ slowTest("the README's other examples", async (t) => {
   const shop = await failingOnce(t);
   assert.equal(Object.keys(readmeSnippets).length, 7);
   const usesFolder = `test('has it', async ({ request }) => expect(await request.get(folder.value)).toBeOK());`;
-  const usesVariables = `for (const n of [1, 2]) test('has both ' + n, () => expect({ id, name }).toEqual(made.value));`;
+  const usesVariables = `for (const n of [1, 2]) test('has both ' + n, () => expect(Object.keys(made.value)).toEqual(['id', 'name']));`;
   const tests = { 'retain.spec.ts': usesFolder, 'Keepahooksvariables.spec.ts': usesVariables };
   const specs = Object.entries(readmeSnippets).map(([name, code]) => [
     name,
@@ -161,7 +163,7 @@ for (const [name, each] of [
   });
 }
 
-for (const name of ['product.spec.ts', 'class-instance.spec.ts']) {
+for (const name of ['product.spec.ts', 'class-instance.spec.ts', 'keep-a-variable.spec.ts']) {
   slowTest(`${name} makes one product for each copy and shop, though a shop fails once`, async (t) => {
     const shops = [await failingOnce(t), await shopFor(t)];
     const spec = `${readmeFiles[name] ?? recipes[name]} test('is flaky', ({}, { retry }) => expect(retry).not.toBe(0));`;

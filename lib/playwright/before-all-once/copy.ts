@@ -19,7 +19,7 @@ export function readCopy(copy: Copy, { name }: Declaration): unknown {
   if (copy.outcome.refusal) throw new OnceError('ERR_ONCE_UNSHAREABLE', copy.outcome.refusal);
   if (copy.state === 'released' && isLaterTest(copy.since)) {
     const problem = `a test read the value of the ${name()} after its afterAll, so the data may be deleted`;
-    const fix = 'Call afterAll in the same file or describe as beforeAllOnce, or use onCleanup in its place';
+    const fix = 'Call afterAll in the same file or describe as beforeAllOnce';
     warnOnce(`${problem}. ${fix}. A helper must export a function that calls beforeAllOnce, and not the result.`);
   }
   return copy.value;

@@ -5,6 +5,7 @@ import { lazy } from '../../copies.js';
 import { invalidArgument } from '../../errors.js';
 import { type Copy, readCopy, warnIfChanged } from './copy.js';
 import { type Declaration, identify, keyFor } from './key.js';
+import { watchOuterVariables } from './outer-variables.js';
 import { share } from './share.js';
 import { withoutCountingWait } from './timeout.js';
 import { findUsersLine, type UsersLine } from './users-line.js';
@@ -39,8 +40,9 @@ export function declareOnce(test: Test, args: unknown[]): object {
     if (copy.state === 'passed over') return;
     const key = keyFor(declaration, isPair, testInfo);
     const runSetup = (): unknown => setup.action(fixtures, testInfo);
+    const watched = (create: () => unknown): unknown => watchOuterVariables(setup.action, declaration, create);
     const shared = await withoutCountingWait(testInfo, runSetup, (create) =>
-      setup.line.callAsync(() => share(key, isPair, testInfo, create)),
+      setup.line.callAsync(() => share(key, isPair, testInfo, () => watched(create))),
     );
     copy = { state: 'in use', since: testInfo, ...shared };
   });

@@ -21,6 +21,8 @@ export interface Declaration {
    * another that was edited.
    */
   edition: string;
+  /** The source of the file that has declared it. */
+  specText: string;
 }
 
 /** How many equal declarations each file has made. A count for a helper would depend on a worker's order of files. */
@@ -36,7 +38,7 @@ export function identify(line: UsersLine, title: string | undefined, setup: Call
   counts.set(traits, nth + 1);
   const text = fs.readFileSync(path.resolve(projectRoot(), line.loadingFile), 'utf8').replaceAll('\r', '');
   const name = (): string => `beforeAllOnce ${title ? `${JSON.stringify(title)} ` : ''}at ${line.place()}`;
-  return { id: `${traits} ${nth}`, name, edition: `${hash(text)}:${line.number}` };
+  return { id: `${traits} ${nth}`, name, edition: `${hash(text)}:${line.number}`, specText: text };
 }
 
 export function keyFor({ id, name, edition }: Declaration, isPair: boolean, testInfo: TestInfo): Key {

@@ -1,0 +1,101 @@
+// Warns when a setup changes a variable outside itself, since no other worker and no cleanup sees that change.
+// Nothing simpler can see it. JavaScript cannot list the variables around a function, and the setup's text does not
+// show what the functions that it calls will assign. Only a debugger knows, so we ask Node's, in our own thread.
+import { types } from 'node:util';
+import { processWide } from '../../copies.js';
+import { debug, errorToText, warnOnce } from '../../errors.js';
+import type { Declaration } from './key.js';
+
+/** The variables of one file, function or block, with the values that they had when we asked. */
+type Scope = Record<string, unknown>;
+
+/** Runs `run`, and warns if a variable around `setup` has changed by the time it returns or throws. */
+export async function watchOuterVariables(
+  setup: CallableFunction,
+  declaration: Declaration,
+  run: () => unknown,
+): Promise<unknown> {
+  const variables = scopesAround(setup).flatMap((scope, depth) =>
+    Object.keys(scope)
+      .filter((name) => isUsersName(name, declaration.specText))
+      .map((name) => ({ name, depth, isChanged: remember(scope[name]) })),
+  );
+  try {
+    return await run();
+  } finally {
+    const scopes = scopesAround(setup);
+    const changed = variables.filter(({ name, depth, isChanged }) => isChanged(scopes[depth]?.[name]));
+    const names = changed.map(({ name }) => name);
+    if (names.length > 0) warnOnce(describeChange(declaration, names));
+  }
+}
+
+function describeChange(declaration: Declaration, names: string[]): string {
+  const list = new Intl.ListFormat('en').format(names.map((name) => `\`${name}\``));
+  return [
+    `the setup of the ${declaration.name()} has changed ${list}, declared outside it.`,
+    'Only one worker runs the setup, so other workers and the cleanup still see the old value, often undefined.',
+    'A cleanup that uses it may delete nothing, or the wrong data, even every row.',
+    `To fix it, move each \`let\` or \`const\` into the setup, and end the setup with \`return { ${names.join(', ')} }\`.`,
+    `Then read \`.value.${names[0]}\` from what beforeAllOnce returns. In onCleanup, use the first argument.`,
+  ].join(' ');
+}
+
+/** Playwright's compiler adds `exports`, and names that begin with `_`. But the user may have written `_id`. */
+function isUsersName(name: string, specText: string): boolean {
+  return name.startsWith('_') ? specText.split(/[^\w$]+/).includes(name) : name !== 'exports';
+}
+
+/** Returns a function that tells whether a variable has a new value, or other entries in the data that it held. */
+function remember(value: unknown): (now: unknown) => boolean {
+  const entries = new Map<object, unknown[]>();
+  const reached = new Set([value]);
+  for (const part of reached) {
+    if (!isPlainData(part)) continue;
+    entries.set(part, entriesOf(part));
+    for (const entry of entries.get(part) ?? []) if (typeof entry === 'object') reached.add(entry);
+  }
+  const differ = (old: unknown[], now: unknown[]): boolean =>
+    old.length !== now.length || old.some((entry, index) => !Object.is(entry, now[index]));
+  return (now) => !Object.is(now, value) || [...entries].some(([part, old]) => differ(old, entriesOf(part)));
+}
+
+/** An instance, or an object with methods, is a client or a module. What it keeps inside is its own affair. */
+function isPlainData(value: unknown): value is object {
+  if (typeof value !== 'object' || value === null || types.isProxy(value)) return false;
+  if (Array.isArray(value)) return true;
+  const isPlain = [Object.prototype, null].includes(Object.getPrototypeOf(value));
+  return isPlain && !types.isModuleNamespaceObject(value) && entriesOf(value).every((one) => typeof one !== 'function');
+}
+
+/** Each key, followed by its value. No getter is called, since that would run the user's code. */
+function entriesOf(part: object): unknown[] {
+  return Object.keys(part).flatMap((key) => [key, Object.getOwnPropertyDescriptor(part, key)?.value]);
+}
+
+/** The debugger reaches our objects only through a global, so the question and its answer pass through this one. */
+const mailbox = processWide<{ setup?: unknown; scopes?: { object: Scope }[] }>('mailbox', () => ({}));
+const MAILBOX = "globalThis[Symbol.for('worker-once.mailbox')]";
+
+/** Returns the scopes from the innermost out, without the global one. Where we cannot look, it returns none. */
+function scopesAround(setup: CallableFunction): Scope[] {
+  if (process.versions.bun) return [];
+  Object.assign(mailbox, { setup, scopes: [] });
+  try {
+    const { Session }: typeof import('node:inspector') = require('node:inspector');
+    const session = new Session();
+    session.connect();
+    // A session in our own thread calls each callback before `post` returns.
+    session.post('Runtime.evaluate', { expression: `${MAILBOX}.setup` }, (_, { result }) => {
+      session.post('Runtime.getProperties', { objectId: result.objectId ?? '' }, (_, { internalProperties }) => {
+        const objectId = internalProperties?.find(({ name }) => name === '[[Scopes]]')?.value?.objectId;
+        const functionDeclaration = `function () { ${MAILBOX}.scopes = Array.from(this); }`;
+        session.post('Runtime.callFunctionOn', { objectId, functionDeclaration });
+      });
+    });
+    session.disconnect();
+  } catch (error) {
+    debug('cannot see the variables around a setup: %s', errorToText(error).message);
+  }
+  return (mailbox.scopes ?? []).map(({ object }) => object).slice(0, -1);
+}
