@@ -6,7 +6,10 @@ const waitersBySignal = new WeakMap<AbortSignal, Set<() => void>>();
 /** Settles as `promise` does, or rejects with the signal's reason if that comes first. */
 export function unlessAborted<T>(promise: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
   if (!signal) return promise;
-  const waiters = waitersOfSignal(signal);
+  const waiters = waitersBySignal.get(signal) ?? new Set();
+  waitersBySignal.set(signal, waiters);
+  // A signal ignores a listener that it already has.
+  signal.addEventListener('abort', abortWaiters);
   return new Promise((resolve, reject) => {
     const abort = (): void => reject(signal.reason);
     waiters.add(abort);
@@ -16,13 +19,6 @@ export function unlessAborted<T>(promise: Promise<T>, signal: AbortSignal | unde
   });
 }
 
-function waitersOfSignal(signal: AbortSignal): Set<() => void> {
-  const known = waitersBySignal.get(signal);
-  if (known) return known;
-  const waiters = new Set<() => void>();
-  waitersBySignal.set(signal, waiters);
-  signal.addEventListener('abort', () => {
-    for (const abort of waiters) abort();
-  });
-  return waiters;
+function abortWaiters(this: AbortSignal): void {
+  for (const abort of waitersBySignal.get(this) ?? []) abort();
 }

@@ -1,10 +1,10 @@
 // The lock under which cleanups and sign-ins take turns, so that nobody joins or cleans a run that is half cleaned.
 import { refuseDeadlock, whileHolding } from '../attempts/deadlocks.js';
 import { takeTurn } from '../locks/lock.js';
-import { currentRun, hasUsedRun, type Run } from '../run/current-run.js';
+import { currentRun, hasUsedRun } from '../run/current-run.js';
 import { Removed } from '../store/errors.js';
 import { runSeries } from '../store/series.js';
-import type { Claim } from '../store/store.js';
+import type { Claim, Run } from '../store/store.js';
 
 const CLEANUP_LOCK = runSeries('turns', "the run's cleanup lock");
 

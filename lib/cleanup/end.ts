@@ -3,13 +3,12 @@
 // goes on in call-handlers.ts, due.ts and locate.ts.
 import { claim } from '../attempts/claim.js';
 import { debug, invalidArgument, OnceError, warn } from '../errors.js';
-import type { Run } from '../run/current-run.js';
 import { matchedName } from '../run/matching.js';
 import { isPlaywrightChild } from '../run/runner.js';
 import { warnForgotten } from '../store/errors.js';
 import type { Kind } from '../store/records.js';
 import { relatedSeries, type Series } from '../store/series.js';
-import type { Awaitable, Store } from '../store/store.js';
+import type { Awaitable, Run, Store } from '../store/store.js';
 import { callHandlers } from './call-handlers.js';
 import { withCleanupLock } from './cleanup-lock.js';
 import { noteRunEnded, whileCleaningUp } from './exit-warning.js';

@@ -3,9 +3,9 @@
 import { claim, claimNext, isOurs, nameOwner } from '../attempts/claim.js';
 import { allOpen } from '../attempts/queue.js';
 import { warn, warnOnce } from '../errors.js';
-import { isNamedRun, type Run } from '../run/current-run.js';
+import { isNamedRun } from '../run/current-run.js';
 import { runSeries, type Series } from '../store/series.js';
-import type { Claim, Store } from '../store/store.js';
+import type { Claim, Run, Store } from '../store/store.js';
 import { withCleanupLock } from './cleanup-lock.js';
 import { localHandlers, recordHandler } from './handlers.js';
 

@@ -7,7 +7,7 @@ import { roleOf } from '../run/roles.js';
 
 /** We wait for as long as Playwright itself gives a worker whose runner is gone. */
 const PATIENCE = 30_000;
-const exits = new Set<Promise<void>>();
+let allExited: Promise<unknown> = Promise.resolve();
 const children = channel('child_process');
 
 export function trackWorkers(): void {
@@ -20,15 +20,14 @@ function track(message: unknown): void {
   const child = (message as { process: ChildProcess }).process;
   child.once('spawn', () => {
     if (roleOf(['node', child.spawnargs.at(-1) ?? ''], {}) !== 'playwright-worker') return;
-    const exit = new Promise<void>((resolve) => child.once('exit', () => resolve()));
-    exits.add(exit);
-    void exit.then(() => exits.delete(exit));
+    const exit = new Promise((resolve) => child.once('exit', resolve));
+    allExited = allExited.then(() => exit);
   });
 }
 
 export function workersStopped(): Promise<void> {
   return new Promise((resolve) => {
     const cancel = setTimer(PATIENCE, resolve);
-    void Promise.all(exits).then(cancel).then(resolve);
+    void allExited.then(cancel).then(resolve);
   });
 }

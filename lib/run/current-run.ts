@@ -7,22 +7,11 @@ import { invalidArgument, OnceError, warnOnce } from '../errors.js';
 import { openNamedRun, openRun, runsFolder } from '../store/files/folders.js';
 import { type ProcessIdentity, startFromTime, startTimeOf } from '../store/files/liveness.js';
 import { hasRunWithOtherStart, namedFolder, type RemoveDeadRun, runFolder } from '../store/files/runs.js';
-import type { Series } from '../store/series.js';
-import type { Store } from '../store/store.js';
+import type { Run } from '../store/store.js';
 import { isUnknownFork, runner, updateNote } from './runner.js';
 
 const deadRuns = lazy<typeof import('./dead-runs.js')>(() => require('./dead-runs.js'));
 const removeDeadRun: RemoveDeadRun = (dead) => deadRuns().removeAndWarn(dead);
-
-export interface Run {
-  store: Store;
-  /** Only a named run has a roster. It holds its runners, its finished shards, and the cleanup lock. */
-  roster?: Store;
-  /** Only a run on files has this. It lists the series for an exit listener, which cannot wait for a promise. */
-  listNow?(): Series[];
-  /** Whether the connection to Redis is gone. The next call then makes another, as a new owner. */
-  isLost?(): boolean;
-}
 
 let run: Run | undefined;
 let variablesRead: string | undefined;

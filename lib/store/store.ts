@@ -48,6 +48,17 @@ export interface Store {
   removeAll(): Awaitable<void>;
 }
 
+/** The stores of one run. */
+export interface Run {
+  store: Store;
+  /** Only a named run has a roster. It holds its runners, its finished shards, and the cleanup lock. */
+  roster?: Store;
+  /** Only a run on files has this. It lists the series for an exit listener, which cannot wait for a promise. */
+  listNow?(): Series[];
+  /** Whether the connection to Redis is gone. The next call then makes another, as a new owner. */
+  isLost?(): boolean;
+}
+
 export async function latestOf<K extends Kind>(store: Store, series: Series<K>): Promise<Attempt<K> | undefined> {
   const count = await store.count(series);
   return count > 0 ? store.read(series, count - 1) : undefined;

@@ -30,6 +30,8 @@ export interface StoreFolder {
 const MAX_RENAMES = 10_000;
 
 export class FileStore implements Store {
+  readonly hintsArePrompt = hintsArePrompt;
+  readonly order = machineClock;
   readonly #folder: StoreFolder;
   /** How many attempts each series had when we last counted, by its id. The next count starts from there. */
   readonly #lastCounts = new Map<string, number>();
@@ -150,14 +152,6 @@ export class FileStore implements Store {
 
   watch({ series, number }: Attempt, hint: () => void): () => void {
     return watchFolder(this.#path(series, number), hint);
-  }
-
-  hintsArePrompt(): boolean {
-    return hintsArePrompt();
-  }
-
-  order(): number {
-    return machineClock();
   }
 
   /** It also corrects the counts. By itself, `count` could stop at a gap where the system has deleted an old folder. */

@@ -28,20 +28,17 @@ export function hintsArePrompt(): boolean {
 
 /** Returns a function that stops the watch. */
 export function watchFolder(folder: string, hint: () => void): () => void {
-  const onChange = (): void => {
-    lastHintWasPrompt = hasJustChanged(folder);
+  function hear(isPrompt: boolean): void {
+    lastHintWasPrompt = isPrompt;
     hint();
-  };
-  const onError = (): void => {
-    lastHintWasPrompt = false;
-    hint();
-  };
+  }
   let watcher: fs.FSWatcher | undefined;
   ownChanges.on(folder, hint);
   try {
     // On Windows, watching a short name such as RUNNER~1 can abort the process inside libuv.
     const longName = folder.includes('~') ? fs.realpathSync.native(folder) : folder;
-    watcher = fs.watch(longName, { persistent: false }, onChange).on('error', onError);
+    watcher = fs.watch(longName, { persistent: false }, () => hear(hasJustChanged(folder)));
+    watcher.on('error', () => hear(false));
   } catch {
     lastHintWasPrompt = false; // The system may be out of inotify watches.
   }

@@ -8,15 +8,13 @@ const PATIENCE = 60_000;
 
 /** This blocks the process, so it is only for finding the run when nothing else can. */
 export function askStart(pid: number): number | undefined {
-  const { program, args, options } = commandFor(pid);
-  return parse(spawnSync(program, args, { ...options, encoding: 'utf8', timeout: PATIENCE }).stdout);
+  return parse(spawnSync(...commandFor(pid), { ...OPTIONS, encoding: 'utf8', timeout: PATIENCE }).stdout);
 }
 
 /** This neither blocks nor keeps the process alive. If the system does not tell, `hear` gets 0 or is never called. */
 export function askStartLater(pid: number, hear: (time: number) => void): void {
-  const { program, args, options } = commandFor(pid);
   try {
-    const child = execFile(program, args, options, (_, output) => hear(parse(output) ?? 0));
+    const child = execFile(...commandFor(pid), OPTIONS, (_, output) => hear(parse(output) ?? 0));
     child.stdin?.destroy();
     for (const handle of [child, child.stdout as Socket, child.stderr as Socket]) handle.unref();
     setTimeout(() => child.kill(), PATIENCE).unref();
@@ -25,22 +23,15 @@ export function askStartLater(pid: number, hear: (time: number) => void): void {
   }
 }
 
-interface Command {
-  program: string;
-  args: string[];
-  options: { env: NodeJS.ProcessEnv; windowsHide: true };
-}
+const OPTIONS = { env: { ...process.env, LC_ALL: 'C', TZ: 'UTC' }, windowsHide: true };
 
-function commandFor(pid: number): Command {
-  const options = { env: { ...process.env, LC_ALL: 'C', TZ: 'UTC' }, windowsHide: true } as const;
-  if (process.platform !== 'win32') return { program: 'ps', args: ['-o', 'lstart=', '-p', String(pid)], options };
+function commandFor(pid: number): [program: string, args: string[]] {
+  if (process.platform !== 'win32') return ['ps', ['-o', 'lstart=', '-p', String(pid)]];
   const script = `(Get-Process -Id ${pid}).StartTime.ToUniversalTime().ToString('o')`;
-  return { program: 'powershell.exe', args: ['-NoProfile', '-NonInteractive', '-Command', script], options };
+  return ['powershell.exe', ['-NoProfile', '-NonInteractive', '-Command', script]];
 }
 
 function parse(output: string | undefined): number | undefined {
-  const text = output?.trim();
-  if (!text) return undefined;
-  const time = Date.parse(process.platform === 'win32' ? text : `${text} UTC`);
-  return Number.isNaN(time) ? undefined : time;
+  const text = output?.trim() ?? '';
+  return Date.parse(process.platform === 'win32' ? text : `${text} UTC`) || undefined;
 }

@@ -2,18 +2,12 @@
 import { damaged, Removed, type Subject, storeError } from '../errors.js';
 import { type Kind, parseRecord, type Stored } from '../records.js';
 import { attemptId, hash, parseId, type Series, THE_RUN } from '../series.js';
-import type { Attempt, Claim, Store, Wanted } from '../store.js';
+import type { Attempt, Claim, Run, Store, Wanted } from '../store.js';
 import { Connection } from './connection.js';
 import { SCRIPTS } from './script.js';
 
-export interface RedisRun {
-  store: Store;
-  roster: Store;
-  isLost(): boolean;
-}
-
 /** `project` is the folder from which the user's `redis` package is found. */
-export function openRedisRun(url: string, name: string, project: string): RedisRun {
+export function openRedisRun(url: string, name: string, project: string): Run {
   const connection = new Connection(url, project);
   // The braces put both hashes in one slot, which a cluster demands of a script's keys.
   const runHash = `worker-once:{${hash(name)}}:run`;
