@@ -4,6 +4,10 @@ import { scheduler } from 'node:timers/promises';
 // Fake timers replace setTimeout, even in node:timers and even before we are imported, but they leave this prototype
 // alone. In Bun, `wait` is on the scheduler itself.
 const wait: typeof scheduler.wait = Object.getPrototypeOf(scheduler).wait ?? scheduler.wait;
+/** Resolves when all code that is due has run. Only then has Node told of the rejections that nobody caught. */
+export const nextTurn: () => Promise<void> = (Object.getPrototypeOf(scheduler).yield ?? scheduler.yield).bind(
+  scheduler,
+);
 const LONGEST_TIMER = 2 ** 31 - 1;
 
 // A fake date would expire named runs that are in use. If Date is faked already, we take the real one from a new
@@ -40,4 +44,13 @@ export function setTimer(ms: number, action: () => void): () => void {
     cancelled = true;
     timer?.abort(null);
   };
+}
+
+/**
+ * Returns text that no other process or thread gets. A test may have seeded `Math.random`, and pids repeat on other
+ * machines, so the times are in it too. node:crypto would take longer to load than a whole call takes.
+ */
+export function uniqueStamp(): string {
+  const parts = [process.pid, wallClock(), elapsed() * 1e6, Math.random() * 2 ** 32];
+  return parts.map((part) => Math.floor(part).toString(36)).join('-');
 }

@@ -1,4 +1,5 @@
 // Claims attempts in the name of this process, and makes sure that a claim does not stay open after an error.
+import { uniqueStamp } from '../clock.js';
 import { processWide } from '../copies.js';
 import { debug } from '../errors.js';
 import { workerName } from '../run/runner.js';
@@ -7,7 +8,7 @@ import type { Kind, Owner, Records } from '../store/records.js';
 import type { Series } from '../store/series.js';
 import type { Awaitable, Claim, Store, Wanted } from '../store/store.js';
 
-const processId = processWide('id', () => Math.random().toString(36).slice(2));
+const processId = processWide('id', uniqueStamp);
 
 export function isOurs(owner: Owner | undefined): boolean {
   return owner?.processId === processId;

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { Lab } from '../support/lab.js';
+import { faulty, Lab } from '../support/lab.js';
 import { needs } from '../support/programs.js';
 import { expectExit, mergedConfig, onceConfig, Project, warningsIn } from '../support/project.js';
 import { slowTest } from '../support/slow.js';
@@ -38,6 +38,17 @@ describe('commands that share a run id, on files', () => {
     await second.finish();
     assert.deepEqual(undone(project), ['b undid a']);
     assert.doesNotMatch(project.lab.leftovers().join(), /key-/);
+  });
+
+  slowTest('runners that have seeded Math.random alike are still told apart', async (t) => {
+    const project = open(t);
+    const env = { FAULTS: 'seeded', NODE_OPTIONS: `-r ${JSON.stringify(faulty().preload[0])}` };
+    const first = await hold(project, 'a', 'a', [], env);
+    const second = await hold(project, 'b', 'a', [], env);
+    await first.finish();
+    assert.deepEqual(undone(project), []);
+    await second.finish();
+    assert.deepEqual(undone(project), ['b undid a']);
   });
 
   slowTest('a killed runner does not hold that up, nor do shards that never come', async (t) => {

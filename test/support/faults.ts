@@ -59,6 +59,9 @@ if (faults.includes('watch-errors')) {
   });
 }
 
+// As in a suite that wants the same test data in each run.
+if (faults.includes('seeded')) Math.random = () => 0.5;
+
 // As in some sandboxes, and on a kernel built without pid namespaces.
 if (faults.includes('no-pid-namespace')) {
   wrap('readlinkSync', (call, file) => {

@@ -1,12 +1,12 @@
 // Wraps the calls to the file system that need more than one try or one step to be safe.
 import fs from 'node:fs';
 import path from 'node:path';
-import { elapsed } from '../../clock.js';
+import { elapsed, uniqueStamp } from '../../clock.js';
 import { codeOf } from '../../errors.js';
 import { hintOwnChange } from './hints.js';
 
 const UTF8 = { encoding: 'utf8' } as const;
-const instance = `${process.pid}-${Math.random().toString(36).slice(2)}`;
+const instance = uniqueStamp();
 let names = 0;
 
 /** Returns a name that is unique among all processes, threads and copies of this module. */
@@ -17,12 +17,10 @@ export function uniqueName(): string {
 export const SHORT_PATIENCE = 2000;
 
 /** A virus scanner on Windows can hold a file for many seconds. Elsewhere, a refusal seldom passes. */
-function usualPatience(): number {
-  return process.platform === 'win32' ? 20_000 : SHORT_PATIENCE;
-}
+const USUAL_PATIENCE = process.platform === 'win32' ? 20_000 : SHORT_PATIENCE;
 
 /** On Windows, a virus scanner that has a file open makes calls fail for a while. */
-function retryWhileBusy<T>(call: () => T, { willPass = isBusy, patience = usualPatience() } = {}): T {
+function retryWhileBusy<T>(call: () => T, { willPass = isBusy, patience = USUAL_PATIENCE } = {}): T {
   let firstFailure: number | undefined;
   for (;;) {
     try {
@@ -49,8 +47,13 @@ export function ifPresent<T>(call: () => T): T | undefined {
   }
 }
 
+/** Makes the call once its file is not busy. Returns nothing if the file is missing. */
+function onceFree<T>(call: () => T): T | undefined {
+  return retryWhileBusy(() => ifPresent(call));
+}
+
 export function readFile(file: string): string | undefined {
-  return retryWhileBusy(() => ifPresent(() => fs.readFileSync(file, UTF8)));
+  return onceFree(() => fs.readFileSync(file, UTF8));
 }
 
 export function renameFile(from: string, to: string): void {
@@ -75,23 +78,15 @@ export function renameFolder(from: string, to: string, patience?: number): boole
 
 /** We do not use `fs.rmSync`, since in some versions of Node it leaves Windows paths with accents in place. */
 export function deleteTree(entry: string): void {
-  const isFolder = ifPresent(() => fs.lstatSync(entry))?.isDirectory();
+  const isFolder = onceFree(() => fs.lstatSync(entry))?.isDirectory();
   if (isFolder) deleteFolder(entry);
-  else deleteFile(entry);
-}
-
-function deleteFile(file: string): void {
-  retryWhileBusy(() => ifPresent(() => fs.unlinkSync(file)));
+  else onceFree(() => fs.unlinkSync(entry));
 }
 
 function deleteFolder(folder: string): void {
   const emptyAndDelete = (): void => {
-    const entries = retryWhileBusy(() => ifPresent(() => fs.readdirSync(folder, { withFileTypes: true }))) ?? [];
-    for (const entry of entries) {
-      if (entry.isDirectory()) deleteFolder(path.join(folder, entry.name));
-      else deleteFile(path.join(folder, entry.name));
-    }
-    retryWhileBusy(() => ifPresent(() => fs.rmdirSync(folder)));
+    for (const name of onceFree(() => fs.readdirSync(folder)) ?? []) deleteTree(path.join(folder, name));
+    onceFree(() => fs.rmdirSync(folder));
   };
   // Another process may write a draft into the folder between our emptying and deleting it.
   retryWhileBusy(emptyAndDelete, { willPass: (error) => codeOf(error) === 'ENOTEMPTY' });
