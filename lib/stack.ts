@@ -3,22 +3,30 @@ import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Location } from '@playwright/test';
 
-/** Captures the stack now. The returned function finds the user's line in it, which is slow and seldom needed. */
-export function captureCaller(): () => Location | undefined {
+const NOT_THE_USERS = /\bnode:|\[native|node_modules/;
+
+/**
+ * Captures the stack now. The returned function finds the lines that led to the call of the library, innermost first,
+ * which is slow and seldom needed.
+ */
+export function captureCallers(): () => Location[] {
   const trace: { stack?: string } = {};
   withErrorSettings({ stackTraceLimit: 30 }, () => Error.captureStackTrace(trace));
-  return () => {
-    // We read the stack's text, since only there has Playwright applied the source maps.
-    const frames = (trace.stack ?? '').split('\n').flatMap((text) => parseFrame(text) ?? []);
-    return fromCallerOn(frames, ({ file }) => file)[0];
-  };
+  // We read the stack's text, since only there has Playwright applied the source maps.
+  return () => fromCallerOn(trace.stack?.split('\n').flatMap(parseFrame) ?? [], ({ file }) => file);
+}
+
+/** The lines of an error's stack that point at the user's own code. */
+export function usersFrames(stack = ''): string[] {
+  const frames = stack.match(/^ +at .*:\d+\)?$/gm) ?? [];
+  return frames.filter((frame) => !NOT_THE_USERS.test(frame) && !frame.includes(__dirname + path.sep));
 }
 
 /** A frame is `at name (file:1:2)` or `at file:1:2`. */
-function parseFrame(text: string): Location | undefined {
+function parseFrame(text: string): Location | [] {
   const pattern = text.endsWith(')') ? /^ +at .*? \((.+):(\d+):(\d+)\)$/ : /^ +at (?:async )?(.+):(\d+):(\d+)$/;
   const [, name, line, column] = pattern.exec(text) ?? [];
-  if (!name) return undefined;
+  if (!name) return [];
   return { file: name.startsWith('file:') ? fileURLToPath(name) : name, line: Number(line), column: Number(column) };
 }
 
@@ -64,7 +72,7 @@ function fileOf(site: NodeJS.CallSite): string {
  */
 export function findLoadingFile(sites: NodeJS.CallSite[]): { name?: string; isTopLevel: boolean } {
   const topLevel = sites.find(isTopLevel);
-  const outermost = sites.findLast((site) => !/^node:|^\[native|node_modules/.test(fileOf(site)));
+  const outermost = sites.findLast((site) => !NOT_THE_USERS.test(fileOf(site)));
   const site = topLevel ?? outermost ?? sites[0];
   return { name: site && fileOf(site), isTopLevel: topLevel !== undefined };
 }

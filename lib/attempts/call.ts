@@ -2,7 +2,7 @@
 import type { WaitOptions } from '../api.js';
 import { checkFunctions, checkOptions, type Rules, WAIT_RULES } from '../arguments.js';
 import { lazy } from '../copies.js';
-import { quote, seriesOfKey, toKey } from '../run/keys.js';
+import { namesRealFile, quote, seriesOfKey, toKey } from '../run/keys.js';
 import type { CurrentTest } from '../run/playwright/current-test.js';
 import { role } from '../run/runner.js';
 import type { Key, Kind } from '../store/records.js';
@@ -42,6 +42,7 @@ export const beforeNextCall = new Set<() => void>();
 export function beginCall<K extends 'key' | 'lock' | 'pool'>(kind: K, given: Arguments): KeyCall<K> {
   const { functions, options = {}, rules = WAIT_RULES } = given;
   const call = callFor(kind, toKey(given.key));
+  if (kind === 'key' && call.key.isPath && !namesRealFile(call.key)) call.key.written = String(given.key);
   checkFunctions(call.series.label, functions);
   checkOptions(call.series.label, options, rules);
   options.signal?.throwIfAborted();

@@ -1,16 +1,15 @@
-// Calls the handlers that are due, one at a time, and gathers their failures in one error.
+// Calls the handlers that are due, one at a time, and gathers their failures.
 import { claim } from '../attempts/claim.js';
 import { FIRST_NOTICE } from '../attempts/notices.js';
 import { setTimer } from '../clock.js';
-import { debug, errorToText, OnceError, warn } from '../errors.js';
-import { quote } from '../run/keys.js';
-import { isPattern } from '../run/matching.js';
+import { debug, warn } from '../errors.js';
 import { namedSeries } from '../store/series.js';
 import type { Awaitable, Store } from '../store/store.js';
+import { cleanupError, describeProblem } from './cleanup-error.js';
 import { type DueHandler, findDue } from './due.js';
-import { nameHandler } from './handlers.js';
 import { type HandlerCaller, locate } from './locate.js';
-import type { Findings, Problem } from './read-run.js';
+import type { Findings } from './read-run.js';
+import { catchUncaught } from './uncaught.js';
 
 /** A handler may make values whose handlers make more. After this many rounds, we take that for an endless loop. */
 const MAX_ROUNDS = 100;
@@ -28,6 +27,7 @@ export async function callHandlers(
   const findings: Findings = { warnings: new Set(), problems: new Map() };
   const tried = new Set<string>();
   const idOf = ({ handler, valueId }: DueHandler): string => handler.id + valueId;
+  const stopCatching = catchUncaught((problem) => findings.problems.set(describeProblem(problem), problem));
   try {
     // Handlers may make values of their own, so we search again until nothing is new. The last round only reports.
     for (let round = 0; round <= MAX_ROUNDS; round++) {
@@ -35,7 +35,8 @@ export async function callHandlers(
       if (untried.length === 0) break;
       for (const due of untried) {
         tried.add(idOf(due));
-        const fail = (error: unknown): unknown => findings.problems.set(idOf(due), { error, subject: nameCall(due) });
+        const fail = (error: unknown): unknown =>
+          findings.problems.set(idOf(due), { error, label: due.label, frame: due.handler.origin.frame });
         if (round === MAX_ROUNDS) fail(new Error('handlers keep making values. Let each use the value it is given.'));
         else await callOnce(store, caller, due, findings).catch(fail);
       }
@@ -46,6 +47,7 @@ export async function callHandlers(
     if (findings.problems.size === 0) throw error;
     findings.problems.set('the store', { error });
   } finally {
+    stopCatching();
     for (const warning of findings.warnings) warn(warning);
   }
   if (findings.problems.size > 0) throw cleanupError([...findings.problems.values()]);
@@ -56,14 +58,14 @@ export async function callHandlers(
  * for the lock repeats only the calls that have no receipt.
  */
 async function callOnce(store: Store, caller: HandlerCaller, due: DueHandler, { warnings }: Findings): Promise<void> {
-  const label = nameCall(due);
+  const { record, keyName, label } = due;
   const stopNotices = noticeWhileRunning(label);
   try {
     const handlerId = await locate(due.handler, caller, warnings);
     const receipt = namedSeries('receipt', [handlerId, due.valueId], label);
     if (await store.count(receipt)) return;
     debug('calling %s', label);
-    const [call] = await Promise.allSettled([caller.call({ handlerId, record: due.record, keyName: due.keyName })]);
+    const [call] = await Promise.allSettled([caller.call({ handlerId, record, keyName, label })]);
     // A handler that threw has been called, so it gets its receipt too. Its own error matters more than the store's.
     const [note] = await Promise.allSettled([claim(store, receipt, 0, {})]);
     if (call.status === 'rejected') throw call.reason;
@@ -71,10 +73,6 @@ async function callOnce(store: Store, caller: HandlerCaller, due: DueHandler, { 
   } finally {
     stopNotices();
   }
-}
-
-function nameCall({ handler, record }: DueHandler): string {
-  return isPattern(handler.match) ? `${nameHandler(handler)}, at ${quote(record.key)}` : nameHandler(handler);
 }
 
 /** Prints a notice after 10 s, and then whenever the time has doubled. Returns a function that stops the notices. */
@@ -87,13 +85,4 @@ function noticeWhileRunning(label: string): () => void {
     running *= 2;
   }
   return () => cancel();
-}
-
-function cleanupError(problems: Problem[]): OnceError {
-  const lineOf = ({ subject, error }: Problem): string => (subject ? `${subject}: ` : '') + errorToText(error).message;
-  const cause = new AggregateError(problems.map(({ error }) => error));
-  // Reporters print the stack of a cause, but not the errors inside it, so their stacks take its place.
-  cause.stack = problems.map((problem) => errorToText(problem.error).stack ?? lineOf(problem)).join('\n');
-  const list = problems.map((problem) => `\n- ${lineOf(problem)}`).join('');
-  return new OnceError('ERR_ONCE_CLEANUP', `The cleanup could not undo everything:${list}`, { cause });
 }

@@ -1,5 +1,5 @@
 // Works out which handlers are due: it pairs each value that the run has left behind with the handlers that match it.
-import { nameKey, quote } from '../run/keys.js';
+import { inProject, nameKey, quote } from '../run/keys.js';
 import { keysToExamine, type Leftover, leftBehind, type Past } from '../run/left-behind.js';
 import { isPattern, matchedName } from '../run/matching.js';
 import { damaged } from '../store/errors.js';
@@ -59,12 +59,15 @@ async function historyOf(store: Store, series: Series<'key'>, { problems }: Find
 function matching(handlers: Handler[], record: Stored<'key'>, valueId: string): DueHandler[] {
   return handlers.flatMap((handler) => {
     const keyName = matchedName(handler, record.key);
-    return keyName === undefined ? [] : [{ handler, keyName, record, valueId }];
+    if (keyName === undefined) return [];
+    const atKey = isPattern(handler.match) ? `, at ${quote(record.key)}` : '';
+    return { handler, keyName, record, valueId, label: nameHandler(handler) + atKey + inProject(record) };
   });
 }
 
 /** Warns of data that the user expects to be cleaned up, and that no handler will get. */
-function warningsFor({ what, record: { key, error } }: Leftover, matches: DueHandler[]): string[] {
+function warningsFor({ what, record }: Leftover, matches: DueHandler[]): string[] {
+  const { key, error } = record;
   if (what === 'kept value') {
     // A RegExp is not meant for that key alone, so it passes over the value without a warning.
     const meantForKey = matches.filter(({ handler }) => !isPattern(handler.match));
@@ -73,11 +76,11 @@ function warningsFor({ what, record: { key, error } }: Leftover, matches: DueHan
   }
   if (what === 'cut short') {
     const cause = error ? 'an error' : 'a timeout, -x, Ctrl-C or a crash';
-    const problem = `the function for ${nameKey(key)} was cut short by ${cause}`;
+    const problem = `the function for ${nameKey(key)}${inProject(record)} was cut short by ${cause}`;
     return [`${problem}. It may have created data, which no handler gets. Ignore this if it deleted that data itself.`];
   }
   if (matches.length > 0) return [];
-  const problem = `a value of ${nameKey(key)} was not undone`;
+  const problem = `a value of ${nameKey(key)}${inProject(record)} was not undone`;
   if (key.title) {
     const causes = 'its last worker crashed, or its afterAll failed or was interrupted, as by -x or --max-failures';
     return [`${problem}: ${causes}. Delete that data by hand. ${ADD_A_HANDLER}`];

@@ -11,7 +11,7 @@ import { quote, toKey } from '../run/keys.js';
 import { isPattern } from '../run/matching.js';
 import { onlyLists } from '../run/mode.js';
 import { isRunner, isTestRunner } from '../run/runner.js';
-import type { Handler, Match, Origin } from '../store/records.js';
+import type { Handler, Key, Match, Origin } from '../store/records.js';
 import { namedSeries } from '../store/series.js';
 import type { Store } from '../store/store.js';
 import { noteHandlerDeclared } from './exit-warning.js';
@@ -19,8 +19,9 @@ import { findOrigin } from './origin.js';
 
 /** A handler that this process has declared, and so can call. Other installed versions of the library read it too. */
 export interface LocalHandler extends Handler {
-  call(value: unknown, keyName: string, context: unknown): unknown;
-  /** Whether the user's function names the argument that holds the context. */
+  /** An older version does not pass `key`. */
+  call(value: unknown, keyName: string, context: unknown, key?: Key): unknown;
+  /** An older version gives a handler fresh settings only if this is true. */
   takesContext: boolean;
   /** True if a function such as the global setup declared it before the last cleanup. That function may run again. */
   replaceable?: boolean;
@@ -33,18 +34,13 @@ export function declareHandler(key: unknown, action: CallableFunction): void {
   const match = types.isRegExp(key) ? { source: key.source, flags: key.flags } : toKey(key);
   checkFunctions(`onCleanup(${describeMatch(match)})`, { handler: action });
   // A key that is a file's path is stored from the project's root. A handler for one key still gets it as written.
-  addHandler(match, action, (keyName) => [typeof key === 'string' ? key : keyName]);
+  addHandler(match, action, (value, name, context) => action(value, typeof key === 'string' ? key : name, context));
 }
 
-/**
- * Keeps a handler in this process, and records it in the run. `action` will get the value, then `keyArguments`, and
- * then the context. The handler of a `beforeAllOnce` gets no key, since the user never saw it.
- */
-export function addHandler(match: Match, action: CallableFunction, keyArguments: (name: string) => string[]): void {
+/** Keeps a handler in this process, and records it in the run. `call` passes the arguments on to the user's `action`. */
+export function addHandler(match: Match, action: CallableFunction, call: LocalHandler['call']): void {
   const { file, origin } = findOrigin(action);
-  const call: LocalHandler['call'] = (value, keyName, context) => action(value, ...keyArguments(keyName), context);
-  const takesContext = action.length > 1 + keyArguments('').length;
-  const handler = { id: chooseId(match, file, origin), match, file, origin, call, takesContext };
+  const handler = { id: chooseId(match, file, origin), match, file, origin, call, takesContext: true };
   localHandlers.set(handler.id, handler);
 
   if (onlyLists()) return;
@@ -62,8 +58,8 @@ export function addHandler(match: Match, action: CallableFunction, keyArguments:
 /** Equal handlers in one file are told apart by a count. A line number would change if the file is edited in a run. */
 function chooseId(match: Match, file: string, { line }: Origin): string {
   for (let nth = 0; ; nth++) {
-    // The id leaves out the title of a `beforeAllOnce`, since that holds a line number too.
-    const id = JSON.stringify([{ ...match, title: undefined }, file, nth]);
+    // The id leaves out the title and the edition of a `beforeAllOnce`, since an edit changes those too.
+    const id = JSON.stringify([{ ...match, title: undefined, edition: undefined }, file, nth]);
     const taken = localHandlers.get(id);
     if (!taken) return id;
     // A global setup that runs again replaces its handler from last time. Otherwise both would be called.
@@ -96,9 +92,13 @@ export function prepareForAnotherRun(): void {
   if (isRunner()) beforeNextCall.add(recordAllForNextRun);
 }
 
-/** Two handlers are twins if one line declared both, for the same key and with the same text. */
+/**
+ * Two handlers are twins if one line declared both, for the same key and with the same text. The id of a `beforeAllOnce`
+ * rests on source maps, which the user's code may switch off in one process, so there the edition stands for the key.
+ */
 export function areTwins(one: Handler, other: Handler): boolean {
-  const traits = ({ match, origin }: Handler): string => JSON.stringify([match, origin.line, origin.code]);
+  const traits = ({ match, origin }: Handler): string =>
+    JSON.stringify(['edition' in match ? match.edition : match, origin.line, origin.code]);
   return traits(one) === traits(other);
 }
 
@@ -108,6 +108,10 @@ export function warningOfMerge(dropped: Handler, called: Handler): string {
   const problem = `${nameHandler(dropped)}${under} was taken for the one in ${called.file}, and only that is called`;
   return `${problem}. If they differ, give each its own function and its own call of onCleanup.`;
 }
+
+/** The failure for a value whose `beforeAllOnce` is gone, or cannot be told from another. */
+export const SPEC_WAS_EDITED = `it was not called, because its spec was edited or renamed after the setup ran, or a \
+list that it loops over has changed. Delete that data by hand.`;
 
 export function nameHandler({ match, file }: Handler): string {
   if (!isPattern(match) && match.title) return `the handler for the ${match.title}`;

@@ -2,7 +2,7 @@
 // If this process has declared the handler too, it calls it. Otherwise a child process loads the user's test files.
 import { isNamedRun } from '../run/current-run.js';
 import type { Handler, Stored } from '../store/records.js';
-import { areTwins, localHandlers, warningOfMerge } from './handlers.js';
+import { areTwins, localHandlers, SPEC_WAS_EDITED, warningOfMerge } from './handlers.js';
 import { thisConfig } from './origin.js';
 
 /** All that is needed to call a handler. It is plain data, so it can be sent to another process. */
@@ -12,6 +12,8 @@ export interface HandlerJob {
   record: Stored<'key'>;
   /** The name of the key, as the handler matched it. */
   keyName: string;
+  /** How messages name this call. */
+  label: string;
 }
 
 /** What the cleanup needs from the test runner. playwright/handler-caller.ts implements it. */
@@ -50,7 +52,7 @@ export async function locate(handler: Handler, caller: HandlerCaller, warnings: 
 
   // With no such twin, the child calls the handler itself, or nobody can.
   if (!twin && isInChild) return handler.id;
-  if (!twin) throw outOfReach(handler);
+  if (!twin) throw 'title' in handler.match ? new Error(SPEC_WAS_EDITED) : outOfReach(handler);
 
   // The twin is called instead. That is a guess, but for one case: `find` imports the file of a worker's handler, and
   // if the child then still has only a twin, that file declares nothing new.

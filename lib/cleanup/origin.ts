@@ -2,7 +2,7 @@
 import { currentTest } from '../attempts/call.js';
 import { configPackage, configPath, fileFromRoot, nameOfPackage } from '../run/root.js';
 import { isPlaywrightChild, role } from '../run/runner.js';
-import { callSites, findLoadingFile } from '../stack.js';
+import { callSites, findLoadingFile, usersFrames } from '../stack.js';
 import type { Origin } from '../store/records.js';
 import { hash } from '../store/series.js';
 
@@ -15,7 +15,8 @@ export function findOrigin(action: CallableFunction): { file: string; origin: Or
     by: whoDeclares(loading.isTopLevel),
     ...thisConfig(),
     line: `${fileFromRoot(directCaller?.getFileName())}:${directCaller?.getLineNumber()}`,
-    code: hash(String(action)),
+    frame: usersFrames(new Error().stack)[0],
+    code: hash(action),
     topLevel: loading.isTopLevel,
     esm: loading.name?.startsWith('file:') ?? false,
   };

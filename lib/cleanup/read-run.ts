@@ -7,21 +7,21 @@ import { type Attempt, latestOf, type Store } from '../store/store.js';
 /** What a cleanup has to tell the user. It is told at the end, since one thing may be found in several rounds. */
 export interface Findings {
   warnings: Set<string>;
-  /** The failures, by the id of the handler's call or of the series that cannot be read. */
+  /** The failures, by the id of the handler's call or of the series that cannot be read, or else by their text. */
   problems: Map<string, Problem>;
 }
 
 export interface Problem {
   error: unknown;
-  /** Names the handler that has failed. An error of the store names its own subject. */
-  subject?: string;
+  /** Names the call of the handler that has failed. An error of the store names its own subject. */
+  label?: string;
+  /** The frame that has declared that handler. */
+  frame?: string;
 }
 
-type KeyInRun = Required<Attempt<'key'>>;
-
 /** The latest attempt of each key among these series. One whose record the system has deleted is left out. */
-export async function readKeys(store: Store, all: Series[]): Promise<KeyInRun[]> {
-  const found: KeyInRun[] = [];
+export async function readKeys(store: Store, all: Series[]): Promise<Required<Attempt<'key'>>[]> {
+  const found: Required<Attempt<'key'>>[] = [];
   for (const series of ofKind(all, 'key')) {
     const latest = await latestOf(store, series);
     if (latest?.record) found.push({ ...latest, record: latest.record });

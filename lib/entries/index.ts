@@ -107,7 +107,8 @@ export function onCleanup<T, K extends AnyKey = AnyKey>(
 
 /**
  * Calls each handler once for each matching value, last made first, and then removes the run. It is for when the
- * workers are done, and is refused inside a Playwright worker. In a named run, only the last runner does the work.
+ * workers are done, so call it in a global teardown. A Playwright worker is refused. The worker of another runner is
+ * not, and would end the run for all other files. In a named run, only the last runner does the work.
  *
  * A handler that fails does not stop the others: the call then rejects with `ERR_ONCE_CLEANUP` and all the errors.
  */

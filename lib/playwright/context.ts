@@ -4,6 +4,8 @@ import type { APIRequestContext, Browser, BrowserContextOptions, Page } from '@p
 import { OnceError } from '../api.js';
 import { localHandlers } from '../cleanup/handlers.js';
 import type { HandlerJob } from '../cleanup/locate.js';
+import { callWatched } from '../cleanup/uncaught.js';
+import { nextTurn } from '../clock.js';
 import { seriesOfKey } from '../run/keys.js';
 import { loadPlaywright } from '../run/playwright/current-test.js';
 import { definedIn, type UseOptions } from '../run/playwright/project.js';
@@ -13,39 +15,38 @@ import { type SettingsSource, settingsFor } from './settings.js';
 const REQUEST_METHODS = ['fetch', 'get', 'head', 'post', 'put', 'patch', 'delete'];
 
 /** Calls a handler that this process has. */
-export async function callWithContext(
-  { handlerId, record, keyName }: HandlerJob,
-  source: SettingsSource,
-): Promise<void> {
+export async function callWithContext(job: HandlerJob, source: SettingsSource): Promise<void> {
+  const { handlerId, record, keyName, label } = job;
   const handler = localHandlers.get(handlerId);
   // A child process that an earlier handler has ended is started again, and may not have loaded the same files.
   if (!handler) throw new Error('it was not called, because the process that was to call it has not declared it.');
   const series = seriesOfKey('key', record.key);
   const value = record.refusal ? unreadable(record.refusal) : decodeValue(series, record.value);
-  const settings = settingsFor(record, series.label, source);
-  if (handler.takesContext) await Promise.allSettled([settings.refresh()]);
+  const settings = await settingsFor(record, series.label, source);
   let request: Promise<APIRequestContext> | undefined;
   let browser: Promise<Browser> | undefined;
+  const requestCalls: Promise<unknown>[] = [];
   let ended = false;
 
   function refuseIfEnded(): void {
     if (ended) throw new OnceError('ERR_ONCE_CLEANUP', 'The handler has ended, and its context too. Add an `await`.');
   }
 
-  function openRequest(): Promise<APIRequestContext> {
+  async function openRequest(): Promise<APIRequestContext> {
+    const timeout = settings.use().actionTimeout || undefined;
+    const opened = await loadPlaywright().request.newContext({ ...settings.contextOptions(), timeout });
+    onRelativeUrl(opened, REQUEST_METHODS, settings.warnIfUrlIsDoubtful);
+    return opened;
+  }
+
+  function sharedRequest(): Promise<APIRequestContext> {
     refuseIfEnded();
-    const open = async (options: object): Promise<APIRequestContext> => {
-      const timeout = settings.use().actionTimeout || undefined;
-      const opened = await loadPlaywright().request.newContext({ ...options, timeout });
-      onRelativeUrl(opened, REQUEST_METHODS, settings.warnIfUrlIsDoubtful);
-      return opened;
-    };
-    request ??= settings.contextOptions().then(open);
+    request ??= openRequest();
     return request;
   }
 
   async function newPage(overrides?: BrowserContextOptions): Promise<Page> {
-    const options = await settings.contextOptions(overrides);
+    const options = settings.contextOptions(overrides);
     const use = settings.use();
     refuseIfEnded();
     browser ??= openBrowser(use);
@@ -62,14 +63,16 @@ export async function callWithContext(
     return page;
   }
 
-  const context = { request: onDemand(openRequest), newPage };
+  const context = { request: onDemand(sharedRequest, requestCalls), newPage };
   // `baseURL` can throw. It is not enumerable, so that a handler which only logs its arguments does not meet an error.
   Object.defineProperty(context, 'baseURL', { get: settings.baseURL });
   try {
-    await handler.call(value, keyName, context);
+    await callWatched(label, handler.origin.frame, () => handler.call(value, keyName, context, record.key));
   } finally {
     ended = true;
     await Promise.allSettled([request?.then((one) => one.dispose()), browser?.then((one) => one.close())]);
+    // A call that lacks an `await` fails only now. The cleanup must hear of that before it can end.
+    await Promise.allSettled(requestCalls).then(nextTurn);
   }
 }
 
@@ -112,17 +115,17 @@ function remoteInVariables(): UseOptions['connectOptions'] {
   return { wsEndpoint, headers: JSON.parse(read('HEADERS') || '{}'), exposeNetwork: read('EXPOSE_NETWORK') };
 }
 
-/** Stands for an object whose methods are all asynchronous, and opens it at the first call of one. */
-function onDemand<T extends object>(open: () => Promise<T>): T {
+/** Stands for an object whose methods are all asynchronous, and opens it at the first call. It fills `calls`. */
+function onDemand<T extends object>(open: () => Promise<T>, calls: Promise<unknown>[]): T {
   return new Proxy({} as T, {
     get(target, name) {
-      if (name === 'tracing') return onDemand(async () => Reflect.get(await open(), name) as object);
+      if (name === 'tracing') return onDemand(async () => Reflect.get(await open(), name) as object, calls);
       // `await`, JSON and `console.log` probe every object for these names, and must not find a method there.
       const isProbe = typeof name === 'symbol' ? name !== Symbol.asyncDispose : ['then', 'toJSON'].includes(name);
       if (isProbe || name in target) return Reflect.get(target, name);
       return async (...args: unknown[]) => {
-        const real = await open();
-        return (Reflect.get(real, name) as (...all: unknown[]) => unknown).apply(real, args);
+        calls.push(open().then((real) => Reflect.apply(Reflect.get(real, name) as CallableFunction, real, args)));
+        return await calls.at(-1);
       };
     },
   });

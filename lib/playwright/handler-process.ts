@@ -6,6 +6,8 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import path from 'node:path';
 import type { HandlerJob } from '../cleanup/locate.js';
+import type { Problem } from '../cleanup/read-run.js';
+import { reportUncaught } from '../cleanup/uncaught.js';
 import { type ErrorText, errorFromText } from '../errors.js';
 import type { Access, Maker, Selection } from '../run/playwright/project.js';
 import { flagIn } from '../run/roles.js';
@@ -24,6 +26,8 @@ export interface Answer {
   workerOnce: true;
   result?: unknown;
   error?: ErrorText;
+  /** A message with this field answers nothing, and may come at any time. */
+  uncaught?: Problem;
 }
 
 interface Results {
@@ -86,6 +90,9 @@ function start(files: string[]): ChildProcess {
   // The child's output goes through our streams, since UI mode does not show what a child writes to the terminal.
   child.stdout?.on('data', (chunk) => process.stdout.write(chunk));
   child.stderr?.on('data', (chunk) => process.stderr.write(chunk));
+  child.on('message', (answer: Answer) => {
+    if (answer?.workerOnce && answer.uncaught) reportUncaught(answer.uncaught);
+  });
   return child.on('error', () => child.emit('disconnect'));
 }
 
@@ -93,7 +100,7 @@ function answerFrom(child: ChildProcess): Promise<unknown> {
   return new Promise((resolve, reject) => {
     const gone = (): void => reject(new Error('the process that loaded its file has ended. See its output above.'));
     child.once('disconnect', gone).on('message', function hear(answer: Answer) {
-      if (!answer?.workerOnce) return;
+      if (!answer?.workerOnce || answer.uncaught) return;
       child.off('disconnect', gone).off('message', hear);
       if (answer.error) reject(errorFromText(answer.error));
       else resolve(answer.result);

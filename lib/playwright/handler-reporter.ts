@@ -8,6 +8,7 @@ import type { FullConfig, Reporter, TestError } from '@playwright/test/reporter'
 import { isOurs } from '../attempts/claim.js';
 import { areTwins, localHandlers, recordHandler } from '../cleanup/handlers.js';
 import { readKeys } from '../cleanup/read-run.js';
+import { catchUncaught } from '../cleanup/uncaught.js';
 import { errorToText, warn } from '../errors.js';
 import { currentRun, hasUsedRun } from '../run/current-run.js';
 import { matchedName } from '../run/matching.js';
@@ -28,8 +29,9 @@ async function answer(question: Question): Promise<unknown> {
 
 async function findWithTwins(handler: Handler): Promise<Handler[]> {
   // We load a file directly only if no spec has loaded it, since a helper that calls `test.beforeEach` fails outside
-  // a spec. And we load only a worker's file, since loading a script would run it again.
-  if (!localHandlers.has(handler.id) && handler.origin.by === 'worker') await loadFileOf(handler);
+  // a spec. So does `beforeAllOnce`. And we load only a worker's file, since loading a script would run it again.
+  const canLoadAlone = handler.origin.by === 'worker' && !('title' in handler.match);
+  if (canLoadAlone && !localHandlers.has(handler.id)) await loadFileOf(handler);
   return [...localHandlers.values()].filter((local) => local.id === handler.id || areTwins(local, handler));
 }
 
@@ -51,6 +53,7 @@ class HandlerReporter implements Reporter {
         (error) => reply({ error: errorToText(error) }),
       );
     });
+    catchUncaught((problem) => reply({ uncaught: { ...problem, error: errorToText(problem.error) } }));
     reply({});
     await once(process, 'disconnect');
   }

@@ -2,6 +2,7 @@
 // those runs, but a reporter hears of each one's end.
 import type { FullConfig, Reporter, Suite } from '@playwright/test/reporter';
 import { errorToText, warn } from '../errors.js';
+import { usersFrames } from '../stack.js';
 import { beginRun } from './session.js';
 import { allowSigterm } from './signals.js';
 
@@ -36,7 +37,8 @@ class OnceReporter implements Reporter {
       await this.#endRun(config, [...new Set(files)]);
       return undefined;
     } catch (error) {
-      warn(errorToText(error).message);
+      const { message, stack } = errorToText(error);
+      warn([message, ...usersFrames(stack)].join('\n'));
       return { status: 'failed' };
     } finally {
       allowSigterm();

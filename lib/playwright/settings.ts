@@ -15,14 +15,12 @@ import {
   type Selection,
 } from '../run/playwright/project.js';
 
-/** Asks a process that evaluates the config anew, and so sees the variables that a global setup has set. */
-export type AskAgain = (maker: Maker) => Promise<Access | undefined>;
-
 /** Where a handler's settings come from. Outside Playwright there is no config. */
 export interface SettingsSource {
   config?: FullConfig;
   selection: Selection;
-  askAgain?: AskAgain;
+  /** Asks a process that evaluates the config anew, and so sees the variables that a global setup has set. */
+  askAgain?(maker: Maker): Promise<Access | undefined>;
 }
 
 /** The options of `use` that Playwright passes to a new context, besides those of `Access`. */
@@ -55,16 +53,15 @@ const UNKNOWN = 'is unknown, as the value was not made in a test, and the projec
 
 /** Settings that could be wrong throw only when they are used, since many handlers never use their context. */
 export interface Settings {
-  /** Evaluates the config again if ours is stale. `baseURL` cannot wait for that, so call this before it is read. */
-  refresh(): Promise<void>;
   use(): FullProject['use'];
   baseURL(): string | undefined;
   /** Call it when the handler relies on the base URL. It warns if the value may have been made under another one. */
   warnIfUrlIsDoubtful(): void;
-  contextOptions(overrides?: BrowserContextOptions): Promise<BrowserContextOptions>;
+  contextOptions(overrides?: BrowserContextOptions): BrowserContextOptions;
 }
 
-export function settingsFor(maker: Maker, label: string, { config, selection, askAgain }: SettingsSource): Settings {
+export async function settingsFor(maker: Maker, label: string, source: SettingsSource): Promise<Settings> {
+  const { config, selection, askAgain } = source;
   const id = maker.project;
   const project = config && findProject(config, maker, selection);
   const title = id || project ? `the project ${JSON.stringify((id ?? project)?.name)}` : 'the project';
@@ -72,13 +69,8 @@ export function settingsFor(maker: Maker, label: string, { config, selection, as
   // Our config is stale if the maker's worker evaluated it to other options. A value from outside a test has no
   // checksums to show that, so there we go by whether a global setup has changed a variable.
   const isStale = access && (id ? checksums(access).access !== id.access : variablesChangedSinceConfig());
-  let fresh: Promise<Access | undefined> | undefined;
-
-  async function refresh(): Promise<void> {
-    if (!isStale || !askAgain) return;
-    fresh ??= askAgain({ project: id, worker: maker.worker });
-    access = await fresh;
-  }
+  // We cannot tell whether a handler will read `baseURL`, and that cannot wait, so every handler gets fresh options.
+  if (isStale && askAgain) access = await askAgain({ project: id, worker: maker.worker }).catch(() => undefined);
 
   /** Throws unless we know the maker's app, since deleting from the wrong app is worse than a leak that we report. */
   function checked(): { use: FullProject['use']; access: Access } {
@@ -108,8 +100,7 @@ export function settingsFor(maker: Maker, label: string, { config, selection, as
     return access.baseURL;
   }
 
-  async function contextOptions(overrides?: BrowserContextOptions): Promise<BrowserContextOptions> {
-    await refresh();
+  function contextOptions(overrides?: BrowserContextOptions): BrowserContextOptions {
     const { use, access } = checked();
     // Other credentials get only a warning, since a header such as a random trace id may differ without harm.
     if (id && checksums(access).access !== id.access) {
@@ -133,7 +124,7 @@ export function settingsFor(maker: Maker, label: string, { config, selection, as
     throw new OnceError('ERR_ONCE_CLEANUP', `The handler's context cannot be used: ${title} ${problem}. ${fix}`);
   }
 
-  return { refresh, contextOptions, use: () => checked().use, baseURL, warnIfUrlIsDoubtful };
+  return { contextOptions, use: () => checked().use, baseURL, warnIfUrlIsDoubtful };
 }
 
 /** Playwright counts a certificate's paths from the config's folder, though `storageState` from the working folder. */

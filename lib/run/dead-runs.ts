@@ -6,7 +6,7 @@ import type { FileStore } from '../store/files/file-store.js';
 import type { DeadRun } from '../store/files/runs.js';
 import type { KeyRecord } from '../store/records.js';
 import { ofKind, relatedSeries, type Series } from '../store/series.js';
-import { quote } from './keys.js';
+import { inProject, quote } from './keys.js';
 import { keysToExamine, leftBehind, type Past } from './left-behind.js';
 import { onlyLists } from './mode.js';
 import { homeFolder } from './root.js';
@@ -21,11 +21,12 @@ export function removeAndWarn({ store, isOverdue, remove }: DeadRun): void {
   // The warning waits for a run of its own project. A listing of tests will not do, as nobody reads what that prints.
   const mustWait = isOurProject ? onlyLists() : left.length > 0 && !isOverdue;
   if (mustWait || !remove() || !isOurProject) return;
-  const keys = left.map(({ key }) => key);
+  const keys = left.map((record) => quote(record.key) + inProject(record));
   const more = keys.length > MAX_KEYS_NAMED ? ` and ${keys.length - MAX_KEYS_NAMED} more` : '';
-  const named = keys.slice(0, MAX_KEYS_NAMED).map(quote).join(', ') + more;
-  const problem = `an earlier run ended without its cleanup, so test data may be left behind for these keys: ${named}`;
-  const fix = 'To get the cleanup, put withOnce in the config, and stop a run by pressing Ctrl-C once.';
+  const named = keys.slice(0, MAX_KEYS_NAMED).join(', ') + more;
+  const problem = `an earlier run did not finish its cleanup, so test data may be left behind for these keys: ${named}`;
+  const fix =
+    'A kill or a second Ctrl-C skips the cleanup, and a Ctrl-C during it cuts it short. SIGTERM needs withOnce.';
   warn(`${problem}. Delete that data by hand. ${fix}`);
 }
 

@@ -1,8 +1,10 @@
 // Checks the user's keys. A key that is a path inside the project counts from its root, so that it is the same in every
 // checkout.
+import fs from 'node:fs';
+import path from 'node:path';
 import { typeOf } from '../arguments.js';
 import { invalidArgument } from '../errors.js';
-import type { Key } from '../store/records.js';
+import type { Key, KeyClaim } from '../store/records.js';
 import { namedSeries, type Series } from '../store/series.js';
 import { projectRoot } from './root.js';
 
@@ -18,6 +20,12 @@ export function toKey(key: unknown, root?: string): Key {
   }
   const inside = isAbsolute(key) ? fromRoot(key, root) : undefined;
   return { name: inside ?? key, isPath: inside !== undefined };
+}
+
+/** Whether a path key names something on the disk, alone or with an ending such as `#users`. */
+export function namesRealFile({ name }: Key): boolean {
+  const ends = [...name.matchAll(/(?<=\w)[^\w/]|$/g)];
+  return ends.some(({ index }) => fs.existsSync(path.join(projectRoot(), name.slice(0, index))));
 }
 
 export function seriesOfKey<K extends 'key' | 'lock' | 'pool'>(kind: K, key: Key): Series<K> {
@@ -59,6 +67,11 @@ function decodeEscapes(escapes: string): string {
 /** The key as the subject of a sentence. */
 export function nameKey(key: Key): string {
   return key.title ? `the ${key.title}` : `the key ${quote(key)}`;
+}
+
+/** Ends the name of a key or a handler, since each project may have a value of its own. */
+export function inProject({ project }: Pick<KeyClaim, 'project'> = {}): string {
+  return project?.name ? ` (project ${JSON.stringify(project.name)})` : '';
 }
 
 /** The key as a message shows it. */

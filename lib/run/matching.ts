@@ -1,7 +1,7 @@
 // Decides whether a handler is meant for a key.
 import path from 'node:path';
 import type { Key, Match, Matcher } from '../store/records.js';
-import { fromRoot, isAbsolute } from './keys.js';
+import { fromRoot, isAbsolute, namesRealFile } from './keys.js';
 import { configPackage, projectRoot } from './root.js';
 
 export function isPattern(match: Match): match is Exclude<Match, Key> {
@@ -19,5 +19,8 @@ export function matchedName({ match, origin }: Matcher, key: Key): string | unde
   // In a monorepo, a path also goes by its name in the config's package.
   const file = key.isPath ? path.join(projectRoot(), key.name) : key.name;
   const inPackage = fromRoot(file, path.resolve(projectRoot(), origin.base ?? configPackage() ?? ''));
-  return matches(inPackage) ? inPackage : undefined;
+  if (matches(inPackage)) return inPackage;
+  // A key may only look like a path, as /app/users/1 does in a project at /app. The whole path of a real file would
+  // match too much, and the setup may have made that file since the call.
+  return matches(key.written) && !namesRealFile(key) ? key.written : undefined;
 }

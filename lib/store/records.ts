@@ -44,7 +44,7 @@ export interface Owner {
   pid: number;
   /** The index of a test runner's worker, which the scripts that it starts inherit. */
   worker?: string;
-  /** A random id, since pids repeat on other machines. */
+  /** A unique id, since pids repeat on other machines. */
   processId: string;
   /** Only the file store adds these two: when the process started, and where its pid has a meaning. */
   start?: string;
@@ -97,10 +97,16 @@ export interface Key {
   name: string;
   /** Whether the name is a path from the project's root. Such a key differs from every plain one. */
   isPath: boolean;
+  /** The key as the user wrote it, if it counts as a path but named no file at the call. */
+  written?: string;
   /** Only the key of a `beforeAllOnce` has a title. Messages show it in place of the name, which the user never saw. */
   title?: string;
   /** The id of the `beforeAllOnce` that has made this key. Its handlers match that. */
   declarationId?: string;
+  /** How many declarations of its spec looked the same as that one, itself included. */
+  equals?: number;
+  /** Only the match of a `beforeAllOnce` has this. It names the declaration for as long as its spec is not edited. */
+  edition?: string;
 }
 
 /** Tells a Playwright project from the others in another process, without storing its options. */
@@ -141,8 +147,10 @@ export interface Origin {
   config?: string;
   /** The folder of the config's package. */
   base?: string;
-  /** The file and line that called `onCleanup`. */
+  /** The file and line that called `onCleanup`, in the compiled code. */
   line?: string;
+  /** The user's line in the source, as an error's stack would show it. */
+  frame?: string;
   /** A hash of the handler's text, since one line in a wrapper may declare many handlers. */
   code?: string;
   /** Whether the top level of a file led to the call. */

@@ -54,7 +54,8 @@ export function parseAttemptId(text: string): { seriesId: string; number: number
   return seriesId ? { seriesId, number: Number(number) } : undefined;
 }
 
-export function hash(text: string): string {
+/** Checkouts on two systems may differ in the line ends of a function's text, so those do not count. */
+export function hash(text: string | CallableFunction): string {
   const { createHash }: typeof import('node:crypto') = require('node:crypto');
-  return createHash('sha256').update(text).digest('hex').slice(0, 32);
+  return createHash('sha256').update(String(text).replaceAll('\r', '')).digest('hex').slice(0, 32);
 }

@@ -30,7 +30,7 @@ export function warnIfOtherSetup(series: Series, ourId: string | undefined, make
 
 /** A file has only one path, so its second setup easily gets the first one's key. A plain key is shared on purpose. */
 export function identifySetup(key: Key, setup: () => unknown): string | undefined {
-  return key.isPath ? hash(String(setup)) : undefined;
+  return key.isPath ? hash(setup) : undefined;
 }
 
 /** Returns a new copy of the value each time, so that no caller can change another's. */

@@ -30,5 +30,5 @@ export async function runOnce(key: string, action: () => unknown, options?: Wait
   }
   const setupId = identifySetup(call.key, action);
   const outcome = await raceInRun(planFor(call, { form: 'once(key, action)', setupId, create, accepts: () => true }));
-  return outcome.madeByUs;
+  return !outcome.maker;
 }

@@ -1,5 +1,6 @@
 // Builds the plan that a call takes into the race, around the user's function.
 import { asStep, type KeyCall } from '../attempts/call.js';
+import { nameOwner } from '../attempts/claim.js';
 import { refuseDeadlock, whileHolding } from '../attempts/deadlocks.js';
 import { refuseIfTestIsOver } from '../attempts/give-up.js';
 import { wallClock } from '../clock.js';
@@ -52,6 +53,10 @@ export async function raceInRun(plan: Plan): Promise<Outcome> {
   try {
     const outcome = await race(currentRun().store, plan);
     warnIfOtherSetup(plan.series, plan.fields.setupId, outcome.setupId);
+    // Without this step, the trace of a retry would not show where the data of a `beforeAllOnce` came from.
+    // Only another caller's outcome has a key.
+    const step = outcome.key?.title && `Reuse ${outcome.key.title}, made by ${nameOwner(outcome.maker)}`;
+    if (step) await plan.call.test?.step(step, () => {});
     return outcome;
   } catch (error) {
     throw error instanceof FunctionThrew ? error.cause : error;

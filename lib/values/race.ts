@@ -32,7 +32,8 @@ export interface Plan {
 export interface Outcome extends Value, Partial<KeyClaim> {
   /** The number of the attempt that holds the value. */
   number: number;
-  madeByUs: boolean;
+  /** The other caller that has made it, if we have not. */
+  maker?: Owner;
 }
 
 /**
@@ -79,7 +80,7 @@ async function readLatest(store: Store, plan: Plan): Promise<Attempt<'key'> | un
 /** Returns nothing unless the attempt has ended with a value. */
 function outcomeOf(attempt: Attempt<'key'> | undefined): Outcome | undefined {
   if (attempt?.state !== 'settled' || !attempt.record || attempt.record.error) return undefined;
-  return { value: undefined, at: Number.NaN, ...attempt.record, number: attempt.number, madeByUs: false };
+  return { value: undefined, at: Number.NaN, ...attempt.record, number: attempt.number, maker: attempt.record };
 }
 
 /** All who saw the same `latest` ask for the same number, so one of them wins. The others get nothing. */
@@ -94,7 +95,7 @@ async function claimAndMake(store: Store, plan: Plan, latest: Attempt | undefine
   try {
     const made = await plan.make(claimed.number);
     await settle(made);
-    return { ...made, number: claimed.number, madeByUs: true };
+    return { ...made, number: claimed.number };
   } catch (error) {
     // If recording the error fails too, the caller still gets its own error.
     if (error instanceof FunctionThrew) await Promise.allSettled([settle({ error: errorToText(error.cause) })]);

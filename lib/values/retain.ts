@@ -8,6 +8,7 @@ import { abandonOnError, claim } from '../attempts/claim.js';
 import { whileHolding } from '../attempts/deadlocks.js';
 import { waitFor } from '../attempts/wait.js';
 import { currentRun } from '../run/current-run.js';
+import { inProject } from '../run/keys.js';
 import { relatedSeries, type Series } from '../store/series.js';
 import type { Attempt, Claim, Store } from '../store/store.js';
 import { decodeValue, identifySetup } from './checks.js';
@@ -86,10 +87,10 @@ export const ADD_A_HANDLER = `For such cases, add .onCleanup((value) => ...) bes
 arguments, and no variable that a setup or a hook has set.`;
 
 /** A key with a title belongs to a `beforeAllOnce`, whose user has no `release` to forget. */
-function describeUnreleased({ key, series: { label } }: KeyCall): string {
-  if (key.title) {
-    return `a worker ended before the afterAll of ${label}, as after -x, so data may stay. ${ADD_A_HANDLER}`;
-  }
+function describeUnreleased({ key, series, test }: KeyCall): string {
+  const label = series.label + inProject(test);
+  const endedEarly = `a worker ended before the afterAll of ${label}, as after -x, so data may stay`;
+  if (key.title) return `${endedEarly}. ${ADD_A_HANDLER}`;
   const problem = `this process retained ${label} more often than it released it, so its undo may not have run`;
   return `${problem}. Pair beforeAll with afterAll, or beforeEach with afterEach.`;
 }

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
 import { faulty, Lab, onBothStores } from '../support/lab.js';
-import { warningsIn } from '../support/project.js';
+import { expectExit, Project, warningsIn } from '../support/project.js';
 import { slowTest } from '../support/slow.js';
 
 /** The peer that cleans up is the runner of its run, or of a named one. */
@@ -226,4 +226,33 @@ test('a handler that only another process has is reported, also if that is a cop
   const { message } = await cleaner.run(({ cleanup }) => cleanup()).then(assert.fail, (error) => error);
   assert.match(message, /declare it in the process that calls cleanup/);
   assert.match(message, /"k" in old\.ts: .* version 0\.1\.0/);
+});
+
+test('a RegExp sees the whole of a key that only looks like a path in the project', async (t) => {
+  const lab = new Lab(t);
+  for (const name of ['package.json', 'real.ts', 'deleted.ts']) fs.writeFileSync(lab.path(name), '{}');
+  const calls = await lab.peer({ alone: true, cwd: lab.folder }).run(async ({ onCleanup, once, cleanup }, app) => {
+    const files = require('node:fs');
+    const calls = [];
+    onCleanup(/once-test-/, (_, key) => calls.push(key));
+    onCleanup(/^users\/|^real/, (_, key) => calls.push(key));
+    for (const name of ['users//1', 'real.ts', 'real.ts#users', 'deleted.ts', 'made']) await once(`${app}/${name}`);
+    files.rmSync('deleted.ts');
+    files.mkdirSync('made');
+    await cleanup();
+    return calls;
+  }, lab.folder);
+  assert.deepEqual(calls, ['real.ts#users', 'real.ts', `${lab.folder}/users//1`, 'users//1']);
+});
+
+slowTest('the one file of `node --test` may call cleanup() in its `after` hook', async (t) => {
+  const project = new Project(new Lab(t), {
+    'a.test.js': `import { after, test } from 'node:test';
+      import { cleanup, onCleanup, once } from 'worker-once';
+      onCleanup('k', () => console.log('undone'));
+      test('asks', () => once('k'));
+      after(() => cleanup());`,
+  });
+  assert.match(await expectExit(project.node(['--test'])), /undone/);
+  assert.deepEqual(project.lab.leftovers(), []);
 });

@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import { test } from 'node:test';
 import { RELEASES } from '../support/install.js';
 import { needs } from '../support/programs.js';
-import { expectExit, warningsIn } from '../support/project.js';
+import { expectExit, warningsIn, withHooks } from '../support/project.js';
 import { startTestServer } from '../support/test-server.js';
 import { install, releasedTarball } from './install.js';
 
@@ -118,4 +118,23 @@ for (const store of ['files', 'Redis']) {
       },
     );
   }
+}
+
+for (const [how, config] of [
+  [
+    'withOnce',
+    `import { withOnce } from 'released/playwright'; export default withOnce({ use: { baseURL: 'app:' } });`,
+  ],
+  ['teardown', `export default { globalTeardown: 'released/teardown', use: { baseURL: 'app:' } };`],
+]) {
+  test(`the ${how} of 0.5.0 calls the onCleanup of a newer beforeAllOnce`, async (t) => {
+    const spec = `beforeAllOnce(test, () => 1).onCleanup((value, { baseURL }) => log(value + ' at ' + baseURL));
+      test('passes', () => {});`;
+    const files = { 'playwright.config.js': config, ...withHooks({ 'a.spec.ts': spec }) };
+    const project = await install(t, { packages: packagesWith('0.5.0') }, files);
+    assert.deepEqual(warningsIn(await project.test()), []);
+    const server = await startTestServer(project);
+    await server.passes('runGlobalSetup', 'runTests', 'runGlobalTeardown');
+    assert.deepEqual(project.events, ['1 at app:', '1 at app:']);
+  });
 }

@@ -1,5 +1,6 @@
 // The `onCleanup` of a `beforeAllOnce` under real Playwright: one setup and one cleanup, whatever happens between them.
 import assert from 'node:assert/strict';
+import fs from 'node:fs';
 import { describe } from 'node:test';
 import { shopFor } from '../example/shop.js';
 import { Lab } from '../support/lab.js';
@@ -143,37 +144,34 @@ for (const type of ['module', 'commonjs']) {
   });
 }
 
-slowTest('its base URL follows a variable that the global setup has set', async (t) => {
+slowTest('its base URL follows a variable that the global setup has set, also through a wrapper', async (t) => {
   const project = new Project(new Lab(t), {
-    'playwright.config.ts': onceConfig(`globalSetup: './setup.ts', use: { baseURL: process.env.APP }`),
-    'setup.ts': `export default () => { process.env.APP = 'app:'; };`,
+    'playwright.config.ts': onceConfig(`globalSetup: './setup.ts', use: { baseURL: process.env.APP ?? 'old:' }`),
+    'setup.ts': `export default () => { process.env.APP = 'app:'; return once('of the setup').then(() => {}); };`,
     ...withHooks({
-      'a.spec.ts': `beforeAllOnce(test, () => 1).onCleanup((_, { baseURL }) => log(baseURL)); test('passes', () => {});`,
+      'a.spec.ts': `const wrap = (handler) => (...args) => handler(...args);
+        const made = beforeAllOnce(test, () => 1);
+        made.onCleanup((_, { baseURL }) => log('plain ' + baseURL));
+        made.onCleanup(wrap((_, { baseURL }) => log('wrapped ' + baseURL)));
+        onCleanup('of the setup', wrap((_, __, { baseURL }) => log('global ' + baseURL)));
+        test('passes', () => {});`,
     }),
   });
   await project.test();
-  assert.deepEqual(project.events, ['app:']);
+  assert.deepEqual(project.events, ['plain app:', 'wrapped app:', 'global app:']);
 });
 
-for (const [title, from, to, status, cleaned] of [
-  ['a handler finds its values though lines were added', 'const made', 'test.slow();\n$&', 'passed', ['2', '1']],
-  ['a value whose setup was edited is reported', "'round'", "'./round'", 'failed', ['2']],
-]) {
-  slowTest(`between two runs of an editor with the plain teardown, ${title}`, async (t) => {
-    const spec = `const made = beforeAllOnce(test, () => fs.readFileSync('round', 'utf8'));
-      made.onCleanup((value) => log(value));
-      test('passes', () => {});`;
-    const project = new Project(new Lab(t), { 'playwright.config.ts': plainConfig() });
-    const server = await startTestServer(project);
-    await server.call('runGlobalSetup');
-    for (const [round, text] of [
-      ['1', spec],
-      ['2', spec.replace(from, to)],
-    ]) {
-      project.write({ round, ...withHooks({ 'a.spec.ts': text }) });
-      assert.equal(await server.call('runTests'), 'passed', server.output);
-    }
-    assert.equal(await server.call('runGlobalTeardown'), status, server.output);
-    assert.deepEqual(project.events, cleaned);
+slowTest('warnings name each project that has left a value, and a spec behind a symlink is no helper', async (t) => {
+  const project = new Project(new Lab(t), {
+    'playwright.config.ts': onceConfig(`projects: [{ name: 'one' }, { name: 'two' }, { name: 'three' }]`),
+    ...withHooks({
+      'a.spec.ts': `beforeAllOnce(test, () => 1).afterAll(() => expect(1).toBe(2)); // declared
+        test('passes', () => {});`,
+    }),
   });
-}
+  fs.symlinkSync(project.folder, project.lab.path('link'), 'junction');
+  const output = await project.test(['-c', project.lab.path('link')], { code: 1 });
+  const left = (name) => `a value of the beforeAllOnce at ${project.placeOf('declared')} (project "${name}")`;
+  const subjects = warningsIn(output).map((line) => line.split(' was not undone')[0]);
+  assert.deepEqual(subjects.sort(), ['one', 'three', 'two'].map(left));
+});

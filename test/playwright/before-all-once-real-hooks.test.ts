@@ -42,6 +42,19 @@ for (const type of ['module', 'commonjs']) {
       assert.ok(output.includes(`The ${name} was used as text`), output);
     });
 
+    slowTest('a retry that reuses the value has a step that says who made it', async (t) => {
+      const project = open(t, {
+        'a.spec.ts': `beforeAllOnce(test, 'Create it', () => log('pid ' + process.pid)); // declared
+          test('is flaky', ({}, { retry }) => expect(retry).toBe(1));`,
+        'reporter.ts': `export default class {
+          onStepBegin(_, { retry }, { title, location }) { if (/^Reuse/.test(title)) log(retry + ' ' + title + ' @ a.spec.ts:' + location.line); }
+        }`,
+      });
+      await project.test(['--reporter=dot,./reporter.ts', '--retries=1']);
+      const [[pid, ...steps], place] = [project.events, project.placeOf('declared')];
+      assert.deepEqual(steps, [`1 Reuse beforeAllOnce "Create it" at ${place}, made by ${pid} (worker 0) @ ${place}`]);
+    });
+
     for (const [way, cleanup] of Object.entries(CLEANUPS)) {
       quickIf(type === 'module' && way === 'afterAll')(
         `a soft assertion that always fails lets no test pass, and ${way} gets each value`,

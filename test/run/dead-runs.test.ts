@@ -181,3 +181,17 @@ alsoWithoutProc(slowTest)('an editor that first loads the library in its teardow
   assert.deepEqual(warningsIn((await server.close()).output), []);
   assert.deepEqual(project.lab.leftovers(), []);
 });
+
+slowTest('after a Ctrl-C during the cleanup, the advice fits that case too', posixOnly, async (t) => {
+  const project = new Project(new Lab(t), {
+    'playwright.config.ts': onceConfig(),
+    'a.spec.ts': `onCleanup('k', () => process.env.HANG && (log('cleaning'), logged('never'))); test('asks', () => once('k'));`,
+  });
+  const runner = project.start(['test'], { env: { HANG: '1' } });
+  await project.logged('cleaning', runner);
+  await runner.kill('SIGINT');
+  assert.match(
+    warningsIn(await project.test()).join(),
+    /did not finish its cleanup.*"k".* a Ctrl-C during it cuts it short/,
+  );
+});

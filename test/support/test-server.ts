@@ -1,4 +1,5 @@
 // Speaks to `playwright test-server` as an editor does.
+import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import http from 'node:http';
 
@@ -16,6 +17,8 @@ export async function startTestServer(project, { ui, flags = [], ...options } = 
   const request = http.get(`http${address}`, { headers: { ...headers, 'sec-websocket-key': `${'A'.repeat(22)}==` } });
   const [, socket] = await once(request, 'upgrade');
   const answers = new Map();
+  /** What the global setup and teardown have thrown. */
+  const errors = [];
   let calls = 0;
   let unread = Buffer.alloc(0);
 
@@ -40,10 +43,15 @@ export async function startTestServer(project, { ui, flags = [], ...options } = 
     socket.write(Buffer.concat([Buffer.from([0x81, 0xfe, body.length >> 8, body.length & 255, 0, 0, 0, 0]), body]));
     const { result, error } = await server.until(() => answers.get(id), `answering ${method}`);
     if (error) throw new Error(error);
+    for (const { method, params } of result?.report ?? []) if (method === 'onError') errors.push(params.error.message);
     return result?.status;
+  }
+
+  async function passes(...methods) {
+    for (const method of methods) assert.equal(await call(method), 'passed', `${method}:\n${errors}\n${server.output}`);
   }
 
   await call('initialize', { closeOnDisconnect: true });
   const close = () => socket.destroy() && server.exited;
-  return Object.assign(server, { call, close });
+  return Object.assign(server, { call, passes, errors, close });
 }

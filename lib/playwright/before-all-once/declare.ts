@@ -40,9 +40,8 @@ export function declareOnce(test: Test, args: unknown[]): object {
     if (copy.state === 'passed over') return;
     const key = keyFor(declaration, isPair, testInfo);
     const runSetup = (): unknown => setup.action(fixtures, testInfo);
-    const watched = (create: () => unknown): unknown => watchOuterVariables(setup.action, declaration, create);
     const shared = await withoutCountingWait(testInfo, runSetup, (create) =>
-      setup.line.callAsync(() => share(key, isPair, testInfo, () => watched(create))),
+      setup.line.callAsync(() => share(key, isPair, testInfo, () => watchOuterVariables(declaration, create))),
     );
     copy = { state: 'in use', since: testInfo, ...shared };
   });
@@ -66,7 +65,11 @@ export function declareOnce(test: Test, args: unknown[]): object {
 
   function onCleanup(...given: unknown[]): void {
     const { action, line } = readCall('onCleanup', given);
-    handlers().addHandler({ name: declaration.id, isPath: false, title: declaration.name() }, action, () => []);
+    const match = { name: declaration.id, isPath: false, title: declaration.name(), edition: declaration.edition };
+    handlers().addHandler(match, action, (value, _keyName, context, key) => {
+      if (key?.equals && key.equals !== declaration.countEquals()) throw new Error(handlers().SPEC_WAS_EDITED);
+      return action(value, context);
+    });
     const check = { line, title: 'Check that the shared value is unchanged', action: () => {} };
     declareHook(test.afterAll, check, declaration, () => warnIfChanged(copy, declaration));
   }

@@ -11,16 +11,21 @@ import type { UsersLine } from './users-line.js';
 
 /** One call of `beforeAllOnce`. */
 export interface Declaration {
-  /** The id holds no line number, so a handler still finds its values if the file is edited in a run. */
+  /**
+   * Its handlers get the values that have this id. It holds the text of the calls that led to the declaration, so that
+   * `add('users')` differs from `add('products')`. It holds no line number, so most edits of the spec leave it as it is.
+   */
   id: string;
+  /** How many declarations have the same text, as in a loop. If that changes, their ids may have moved. */
+  countEquals(): number;
   /** How steps and messages name it. */
   name(): string;
   /**
-   * The call's line and a hash of its spec. With these in the key, no value outlives an edit in watch mode. The line
-   * alone is not enough: a copy that is pasted above a call can get both its id and its line, and a setup may build on
-   * another that was edited.
+   * Names it until its spec is edited. With this in the key, no value outlives an edit in watch mode, where a setup may
+   * build on another that was edited. Unlike `id`, it needs no source map, so it is sure to be the same in all workers.
    */
   edition: string;
+  setup: CallableFunction;
   /** The source of the file that has declared it. */
   specText: string;
 }
@@ -32,19 +37,38 @@ const counts = processWide('equals', () => new Map<string, number>());
 export const pairsInUse = processWide('pairs', () => new Set<string>());
 
 export function identify(line: UsersLine, title: string | undefined, setup: CallableFunction): Declaration {
+  const specText = fs.readFileSync(path.resolve(projectRoot(), line.loadingFile), 'utf8');
   // Two packages that share a run id may each have a file of the same name.
-  const traits = hash(JSON.stringify([nameOfPackage(projectRoot()), line.loadingFile, title, String(setup)]));
-  const nth = counts.get(traits) ?? 0;
-  counts.set(traits, nth + 1);
-  const text = fs.readFileSync(path.resolve(projectRoot(), line.loadingFile), 'utf8').replaceAll('\r', '');
+  const traits = JSON.stringify([nameOfPackage(projectRoot()), line.loadingFile, title, hash(setup)]);
+  const look = hash(traits + line.loadingLines.map((first) => textOfCall(specText, first, line.loadingLines)));
+  const edition = hash(traits + hash(specText) + line.number);
   const name = (): string => `beforeAllOnce ${title ? `${JSON.stringify(title)} ` : ''}at ${line.place()}`;
-  return { id: `${traits} ${nth}`, name, edition: `${hash(text)}:${line.number}`, specText: text };
+  const countEquals = (): number => counts.get(look) ?? 0;
+  return { id: numbered(look), countEquals, name, setup, edition: numbered(edition), specText };
 }
 
-export function keyFor({ id, name, edition }: Declaration, isPair: boolean, testInfo: TestInfo): Key {
+function numbered(text: string): string {
+  const nth = counts.get(text) ?? 0;
+  counts.set(text, nth + 1);
+  return `${text} ${nth}`;
+}
+
+/** A call goes on until its brackets are closed. If it holds another of the calls, it is a group, whose body may change. */
+function textOfCall(specText: string, first: number, calls: number[]): string {
+  const lines = specText.split('\n').slice(first - 1);
+  let text = '';
+  for (const [offset, line] of lines.entries()) {
+    if (offset > 0 && calls.includes(first + offset)) return lines[0]?.trim() ?? '';
+    text += line.trim();
+    if (text.split('(').length <= text.split(')').length) break;
+  }
+  return text;
+}
+
+export function keyFor({ id, countEquals, name, edition }: Declaration, isPair: boolean, testInfo: TestInfo): Key {
   const project = identifyProject(testInfo.project, testInfo.config.projects);
   const forWhom = [project.name, project.nth, project.url, testInfo.repeatEachIndex];
   // A setup may build on the pairs above it. When one of them has a new value, this one must be made again.
-  const parts = JSON.stringify([id, edition, isPair, forWhom, ...pairsInUse]);
-  return { name: hash(parts), isPath: false, title: name(), declarationId: id };
+  const parts = JSON.stringify([edition, isPair, forWhom, ...pairsInUse]);
+  return { name: hash(parts), isPath: false, title: name(), declarationId: id, equals: countEquals() };
 }

@@ -6,26 +6,17 @@ import { processWide } from '../../copies.js';
 import { debug, errorToText, warnOnce } from '../../errors.js';
 import type { Declaration } from './key.js';
 
-/** The variables of one file, function or block, with the values that they had when we asked. */
-type Scope = Record<string, unknown>;
+/** A variable's name, followed by its value and by all that the plain data in that value holds. */
+type Variable = [name: string, ...contents: unknown[]];
 
-/** Runs `run`, and warns if a variable around `setup` has changed by the time it returns or throws. */
-export async function watchOuterVariables(
-  setup: CallableFunction,
-  declaration: Declaration,
-  run: () => unknown,
-): Promise<unknown> {
-  const variables = scopesAround(setup).flatMap((scope, depth) =>
-    Object.keys(scope)
-      .filter((name) => isUsersName(name, declaration.specText))
-      .map((name) => ({ name, depth, isChanged: remember(scope[name]) })),
-  );
+/** Runs `run`, and warns if a variable around the setup has changed by the time it returns or throws. */
+export async function watchOuterVariables(declaration: Declaration, run: () => unknown): Promise<unknown> {
+  const before = readVariables(declaration);
   try {
     return await run();
   } finally {
-    const scopes = scopesAround(setup);
-    const changed = variables.filter(({ name, depth, isChanged }) => isChanged(scopes[depth]?.[name]));
-    const names = changed.map(({ name }) => name);
+    const changed = readVariables(declaration).filter((now, index) => differ(before[index] ?? now, now));
+    const names = changed.map(([name]) => name);
     if (names.length > 0) warnOnce(describeChange(declaration, names));
   }
 }
@@ -41,23 +32,23 @@ function describeChange(declaration: Declaration, names: string[]): string {
   ].join(' ');
 }
 
-/** Playwright's compiler adds `exports`, and names that begin with `_`. But the user may have written `_id`. */
-function isUsersName(name: string, specText: string): boolean {
-  return name.startsWith('_') ? specText.split(/[^\w$]+/).includes(name) : name !== 'exports';
+function readVariables({ setup, specText }: Declaration): Variable[] {
+  // Playwright's compiler adds `exports`, and names that begin with `_`. But the user may have written `_id`.
+  const isUsers = (name: string): boolean =>
+    name.startsWith('_') ? specText.split(/[^\w$]+/).includes(name) : name !== 'exports';
+  const variables = scopesAround(setup).flatMap(Object.entries);
+  return variables.filter(([name]) => isUsers(name)).map(([name, value]) => [name, ...contentsOf(value)]);
 }
 
-/** Returns a function that tells whether a variable has a new value, or other entries in the data that it held. */
-function remember(value: unknown): (now: unknown) => boolean {
-  const entries = new Map<object, unknown[]>();
+/** A set visits what is added during the loop, and only once, so a cycle does no harm. */
+function contentsOf(value: unknown): unknown[] {
   const reached = new Set([value]);
-  for (const part of reached) {
-    if (!isPlainData(part)) continue;
-    entries.set(part, entriesOf(part));
-    for (const entry of entries.get(part) ?? []) if (typeof entry === 'object') reached.add(entry);
-  }
-  const differ = (old: unknown[], now: unknown[]): boolean =>
-    old.length !== now.length || old.some((entry, index) => !Object.is(entry, now[index]));
-  return (now) => !Object.is(now, value) || [...entries].some(([part, old]) => differ(old, entriesOf(part)));
+  for (const part of reached) if (isPlainData(part)) for (const entry of entriesOf(part)) reached.add(entry);
+  return [value, ...[...reached].filter(isPlainData).flatMap(entriesOf)];
+}
+
+function differ(old: Variable, now: Variable): boolean {
+  return old.length !== now.length || old.some((entry, index) => !Object.is(entry, now[index]));
 }
 
 /** An instance, or an object with methods, is a client or a module. What it keeps inside is its own affair. */
@@ -74,11 +65,11 @@ function entriesOf(part: object): unknown[] {
 }
 
 /** The debugger reaches our objects only through a global, so the question and its answer pass through this one. */
-const mailbox = processWide<{ setup?: unknown; scopes?: { object: Scope }[] }>('mailbox', () => ({}));
+const mailbox = processWide<{ setup?: unknown; scopes?: { object: object }[] }>('mailbox', () => ({}));
 const MAILBOX = "globalThis[Symbol.for('worker-once.mailbox')]";
 
 /** Returns the scopes from the innermost out, without the global one. Where we cannot look, it returns none. */
-function scopesAround(setup: CallableFunction): Scope[] {
+function scopesAround(setup: CallableFunction): object[] {
   if (process.versions.bun) return [];
   Object.assign(mailbox, { setup, scopes: [] });
   try {

@@ -1,9 +1,10 @@
 // Finds the user's line that declares a hook or a handler, and lets messages and Playwright's reports point at it.
+import fs from 'node:fs';
 import path from 'node:path';
 import vm from 'node:vm';
 import { currentTestInfo } from '../../run/playwright/current-test.js';
 import { fileFromRoot } from '../../run/root.js';
-import { callSites, captureCaller, findLoadingFile } from '../../stack.js';
+import { callSites, captureCallers, findLoadingFile } from '../../stack.js';
 
 export interface UsersLine {
   /** The file and line, for messages. If they are in a helper, it adds the spec. */
@@ -12,6 +13,8 @@ export interface UsersLine {
   number?: number | null;
   /** The file whose loading led to the call. It is another file than the line's if a helper has called us. */
   loadingFile: string;
+  /** The numbers of the lines in that file's source that led to the call, innermost first. */
+  loadingLines: number[];
   /** Whether the call came from a test, a hook or a late callback, and not from the loading of a file. */
   isTooLate: boolean;
   /** Calls `action` from a frame at this line. Playwright takes a hook's location from the frame that declares it. */
@@ -23,7 +26,8 @@ export interface UsersLine {
 export function findUsersLine(): UsersLine {
   const sites = callSites();
   const [site] = sites;
-  const source = captureCaller()();
+  const callers = captureCallers()();
+  const [source] = callers;
   const loading = findLoadingFile(sites);
   const loadingFile = fileFromRoot(loading.name);
 
@@ -44,14 +48,15 @@ export function findUsersLine(): UsersLine {
     place,
     number: site?.getLineNumber(),
     loadingFile,
+    loadingLines: callers.filter(({ file }) => fileFromRoot(file) === loadingFile).map(({ line }) => line),
     isTooLate: process.versions.bun ? currentTestInfo() !== undefined : !loading.isTopLevel,
     call: compileAtSite('(action, args)', 'action(...args)'),
     callAsync: compileAtSite('async (action)', 'await action()'),
   };
 }
 
-/** `testInfo.file` would be the helper, if a helper has declared the test. */
+/** `testInfo.file` would be the helper, if a helper has declared the test. A stack has no symlinks, but `-c` may. */
 function specOfCurrentTest(): string | undefined {
   const testInfo = currentTestInfo();
-  return testInfo && fileFromRoot(path.resolve(testInfo.config.rootDir, testInfo.titlePath[0] ?? ''));
+  return testInfo && fileFromRoot(path.resolve(fs.realpathSync(testInfo.config.rootDir), testInfo.titlePath[0] ?? ''));
 }

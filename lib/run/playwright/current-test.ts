@@ -5,7 +5,7 @@ import { createRequire } from 'node:module';
 import path from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import type { TestInfo } from '@playwright/test';
-import { captureCaller } from '../../stack.js';
+import { captureCallers } from '../../stack.js';
 import type { ProjectId } from '../../store/records.js';
 import { playwrightBehind } from '../roles.js';
 import { runner, updateNote } from '../runner.js';
@@ -55,7 +55,7 @@ export function findTest(): CurrentTest | undefined {
   // Without /proc, a worker of an editor has no other way to learn where the config is.
   if (!runner.config) updateNote({ config: info.config.configFile ?? runner.cwd });
   project ??= identifyProject(info.project, info.config.projects);
-  const findCaller = captureCaller();
+  const findCallers = captureCallers();
 
   async function step<R>(title: string, body: () => R | Promise<R>): Promise<R> {
     let result: Promise<R> | undefined;
@@ -66,7 +66,7 @@ export function findTest(): CurrentTest | undefined {
     // A step belongs to the test that runs now. If ours is over, or Playwright refuses the step, the body runs without
     // one.
     if (currentTestInfo() === info) {
-      await Promise.allSettled([loadPlaywright().test.step(title, runBodyOnce, { location: findCaller() })]);
+      await Promise.allSettled([loadPlaywright().test.step(title, runBodyOnce, { location: findCallers()[0] })]);
     }
     // The caller gets the body's own result or error, whatever Playwright has made of it.
     return runBodyOnce();

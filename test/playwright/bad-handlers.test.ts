@@ -1,0 +1,144 @@
+// One bad handler fails the cleanup with an error that points at it, and costs no other handler its call.
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { test } from 'node:test';
+import { shopFor } from '../example/shop.js';
+import { Lab } from '../support/lab.js';
+import { onceConfig, Project, plainConfig, withHooks } from '../support/project.js';
+import { quickIf, slowTest } from '../support/slow.js';
+import { startTestServer } from '../support/test-server.js';
+
+const AWAIT = /may lack an `await`/;
+
+/** Each handler is declared on one line, under its title. The last is called first. */
+const HANDLERS = {
+  'forgets an await, as the last of all': [`(_, { request }) => { request.get('/login'); }`, AWAIT],
+  'loops with forEach': [`(_, { request }) => [1, 2].forEach(async () => { await request.get('/login'); })`, AWAIT],
+  'leaves a rejection': [`() => void Promise.reject(new Error('stray'))`, /await.*: stray/],
+  'rejects with a string, and does not wait': [`() => void Promise.reject('text')`, /await.*text/],
+  'waits for a timer that throws': [
+    `() => new Promise(() => setTimeout(() => { throw new Error('late'); }))`,
+    /: late/,
+  ],
+  'fails an assertion': ['() => expect(1).toBe(2)', /expect\(received\)\.toBe/],
+  'returns a request that fails': [`(_, { request }) => request.get('/none', { failOnStatusCode: true })`, /404/],
+  'throws a string': [`() => { throw 'only text'; }`, /only text/],
+  'calls test.step': [`() => test.step('step', () => {})`, /test\.step\(\) can only be called/],
+};
+const SPEC = `${Object.entries(HANDLERS)
+  .map(
+    ([title, [handler]]) => `beforeAllOnce(test, '${title}', () => 1).onCleanup(${handler}); // ${title}
+      beforeAllOnce(test, () => '${title}').onCleanup((title, { request }) => request.get('/login').then(() => log(title)));`,
+  )
+  .join('\n')}
+  test('passes', () => {});`;
+
+/** The library is installed, since a link's source maps would make its frames look like the user's. */
+async function open(t, spec, { config = onceConfig, settings = '' } = {}) {
+  const { use } = await shopFor(t);
+  const all = `projects: [{ name: 'shop', use: ${JSON.stringify(use)} }], ${settings}`;
+  const files = { 'playwright.config.ts': config(all), ...withHooks({ 'a.spec.ts': spec }) };
+  return new Project(new Lab(t), files).unlinkLibrary();
+}
+
+async function onCommandLine(project) {
+  const output = await project.test(['--reporter=list,json'], {
+    code: 1,
+    env: { PLAYWRIGHT_JSON_OUTPUT_NAME: 'r.json' },
+  });
+  assert.equal(JSON.parse(fs.readFileSync(project.path('r.json'), 'utf8')).errors.length, 1);
+  return output;
+}
+
+async function inEditor(project) {
+  const server = await startTestServer(project);
+  await server.passes('runGlobalSetup');
+  assert.equal(await server.call('runTests'), 'failed');
+  await server.passes('runGlobalTeardown');
+  return (await server.close()).output;
+}
+
+// On the command line the runner calls the handlers. In an editor a child does.
+for (const run of [onCommandLine, inEditor]) {
+  quickIf(run === onCommandLine)(`bad handlers, ${run.name}`, async (t) => {
+    const project = await open(t, SPEC);
+    const output = await run(project);
+    for (const [title, [, reason]] of Object.entries(HANDLERS)) {
+      await t.test(`one that ${title} is named with its project and its line`, () => {
+        const place = project.placeOf(title);
+        const line = output.split('\n').find((text) => text.includes(`"${title}" at ${place} (project "shop")`));
+        assert.match(line ?? output, reason);
+        assert.match(output, new RegExp(`^ +at .*${place}:\\d+`, 'm'));
+      });
+    }
+    await t.test('all others run', () => assert.deepEqual(project.events, Object.keys(HANDLERS).toReversed()));
+    await t.test('the error has no frame of ours, and says that afterAll has steps', () => {
+      assert.doesNotMatch(output, /^ +at .*worker-once/m);
+      assert.match(output, /Handlers run outside tests.*afterAll can do this/);
+    });
+    await t.test('the run is removed', () => assert.deepEqual(project.lab.leftovers(), []));
+  });
+}
+
+slowTest("Playwright shows the code of a failed assertion first, and the cause has the user's error", async (t) => {
+  const spec = `function check(id) {
+      expect(id, 'is deleted').toBe(0); // asserts
+    }
+    beforeAllOnce(test, () => 1).onCleanup((id) => check(id));
+    test('passes', () => {});`;
+  const project = await open(t, spec, { config: plainConfig, settings: `globalTeardown: './end.ts'` });
+  project.write({
+    'end.ts': `export default (config) => cleanup(config).catch((error) => {
+      log(error.code + ' ' + error.cause.errors.map(({ matcherResult }) => matcherResult.name));
+      throw error;
+    });`,
+  });
+  const output = await project.test([], { code: 1 });
+  const line = project.placeOf('asserts').split(':')[1];
+  assert.match(output, new RegExp(`\\(project "shop"\\): is deleted.*> +${line} \\|[^\n]*expect\\(id`, 's'));
+  assert.match(output.match(/^ +at .*\d$/m)[0], new RegExp(project.placeOf('asserts')));
+  assert.doesNotMatch(output, /AggregateError:\s*$|^ +at .*worker-once/m);
+  assert.deepEqual(project.events, ['ERR_ONCE_CLEANUP toBe']);
+});
+
+for (const call of ['test.step("a", () => {})', 'test.info()', 'test.setTimeout(1)']) {
+  test(`a handler that calls ${call} is told of afterAll`, async (t) => {
+    const peer = new Lab(t).peer({ alone: true });
+    const cleaned = peer.run(async ({ onCleanup, once, cleanup }, code) => {
+      onCleanup('k', () => new Function('test', `return ${code}`)(require('@playwright/test').test));
+      await once('k');
+      await cleanup();
+    }, call);
+    await assert.rejects(cleaned, { message: /can only be called.*Handlers run outside tests.*afterAll/s });
+  });
+}
+
+for (const event of ['uncaughtException', 'unhandledRejection']) {
+  test(`the user's own listener for ${event} counts as catching, and ours goes with the cleanup`, async (t) => {
+    const result = await new Lab(t).peer({ alone: true }).run(async ({ onCleanup, once, cleanup }, name) => {
+      const heard = [];
+      process.once(name, (error) => heard.push(error.message));
+      onCleanup('k', () => void Promise.reject(new Error('stray')));
+      await once('k');
+      await cleanup();
+      return { heard, listeners: process.listenerCount('uncaughtException') };
+    }, event);
+    assert.deepEqual(result, { heard: ['stray'], listeners: 0 });
+  });
+}
+
+test("an error that comes late names its own handler, and does not end the next one's call", async (t) => {
+  const peer = new Lab(t).peer({ alone: true });
+  const cleaned = peer.run(async ({ onCleanup, once, cleanup, say }) => {
+    const { setTimeout } = require('node:timers/promises');
+    let beginNext;
+    const nextBegan = new Promise((resolve) => (beginNext = resolve));
+    onCleanup('bad', () => void nextBegan.then(() => Promise.reject(new Error('late'))));
+    onCleanup('next', () => setTimeout(50, beginNext()).then(() => say('next')));
+    onCleanup('last', () => say('last'));
+    for (const key of ['last', 'next', 'bad']) await once(key);
+    await cleanup();
+  });
+  await assert.rejects(cleaned, { code: 'ERR_ONCE_CLEANUP', message: /:\n- the handler for "bad" .*await.*: late$/ });
+  assert.deepEqual(peer.said, ['next', 'last']);
+});
