@@ -22,7 +22,7 @@ export function compiler([brokenFile, right, wrong] = []) {
     if (!compiled.has(file)) {
       const text = fs.readFileSync(path.join(dist, file), 'utf8');
       if (file === brokenFile && !text.includes(right)) throw new Error(`${file} no longer has: ${right}`);
-      const names = ['exports', 'require', 'process', 'globalThis'];
+      const names = ['exports', 'require', 'process', 'globalThis', '__dirname'];
       const source = file === brokenFile ? text.replace(right, wrong) : text;
       compiled.set(file, vm.compileFunction(source, names, { filename: `simulated/${file}` }));
     }
@@ -50,6 +50,7 @@ export class Process {
       'clock.js': {
         elapsed: () => this.#elapsed,
         wallClock: () => today,
+        nextTurn() {},
         setTimer: (...timer) => this.#after(...timer),
       },
       'run/runner.js': {
@@ -67,6 +68,8 @@ export class Process {
         // Its records are for a later run's sweep, which is not simulated.
         runSoFar: () => ({ store: { claim() {} } }),
       },
+      // No simulated handler leaves an error uncaught, and tracking them would slow every promise.
+      'cleanup/uncaught.js': { catchUncaught: () => () => {}, callWatched: (_label, _frame, call) => call() },
       'store/files/folders.js': { openCache: () => cache },
     };
     const stderr = { write: (text) => tell('warns', text) };
@@ -76,7 +79,7 @@ export class Process {
       if (modules[file]) return modules[file];
       modules[file] = {};
       const beside = (other) => (other[0] === '.' ? load(path.posix.join(file, '..', other)) : require(other));
-      compile(file)(modules[file], beside, ownProcess, ownGlobal);
+      compile(file)(modules[file], beside, ownProcess, ownGlobal, 'simulated');
       return modules[file];
     }
 
