@@ -1,5 +1,5 @@
 // Ends a run: takes the cleanup lock, checks that no other runner is left, calls the handlers, and removes the records.
-// The user's teardown comes here through `cleanup`, and `withOnce` through playwright/session.ts. The way to a handler
+// The user's teardown comes here through `cleanup`, and `withOnce` through playwright/with-once/session.ts. The way to a handler
 // goes on in call-handlers.ts, due.ts and locate.ts.
 import { claim } from '../attempts/claim.js';
 import { debug, invalidArgument, OnceError, warn } from '../errors.js';

@@ -4,8 +4,8 @@ import type { PlaywrightTestConfig, ReporterDescription, TestInfo, TestType } fr
 import type { AnyKey, KeyArgument, ValueOf } from '../api.js';
 import { lazy } from '../copies.js';
 import { invalidArgument } from '../errors.js';
-import { addedFiles, FIRST_TEARDOWN, REPORTER, SETUP } from '../playwright/added-files.js';
 import type { CleanupContext } from '../playwright/api.js';
+import { addedFiles, FIRST_TEARDOWN, REPORTER, SETUP } from '../playwright/with-once/added-files.js';
 import { onlyLists } from '../run/mode.js';
 import { playwrightBehind } from '../run/roles.js';
 import { role } from '../run/runner.js';
@@ -83,7 +83,9 @@ export function withOnce<C extends PlaywrightTestConfig>(config: C): C {
   }
   checkVersion();
   if (role === 'playwright-runner' && !onlyLists()) {
-    const { guardRunner }: typeof import('../playwright/session.js') = require('../playwright/session.js');
+    const {
+      guardRunner,
+    }: typeof import('../playwright/with-once/session.js') = require('../playwright/with-once/session.js');
     guardRunner();
   }
   const usersOwn = (files?: string | string[]): string[] =>

@@ -2,16 +2,16 @@
 // command line it holds one run, and in UI mode, watch mode and editors it holds many. The global setup, the teardown
 // and the reporter that `withOnce` adds all call into this file, and a merged config can drop any of them.
 import type { FullConfig } from '@playwright/test/reporter';
-import { endOneOfManyRuns, endRun } from '../cleanup/end.js';
-import { checkAtExit, noteRunBegan, noteRunEnded } from '../cleanup/exit-warning.js';
-import { readKeys } from '../cleanup/read-run.js';
-import { signIn } from '../cleanup/roster.js';
-import { errorToText, warn } from '../errors.js';
-import { currentRun, isNamedRun, refuseChangedVariables } from '../run/current-run.js';
-import { noteConfigLoaded, servesManyRuns } from '../run/mode.js';
-import { LOADER } from '../run/runner.js';
+import { endOneOfManyRuns, endRun } from '../../cleanup/end.js';
+import { checkAtExit, noteRunBegan, noteRunEnded } from '../../cleanup/exit-warning.js';
+import { readKeys } from '../../cleanup/read-run.js';
+import { signIn } from '../../cleanup/roster.js';
+import { errorToText, warn } from '../../errors.js';
+import { currentRun, isNamedRun, refuseChangedVariables } from '../../run/current-run.js';
+import { noteConfigLoaded, servesManyRuns } from '../../run/mode.js';
+import { LOADER } from '../../run/runner.js';
+import { handlerCallerFor } from '../handler-caller.js';
 import { SETUP } from './added-files.js';
-import { handlerCallerFor } from './handler-caller.js';
 import { treatSigtermAsCtrlC } from './signals.js';
 import { trackWorkers, workersStopped } from './workers.js';
 

@@ -1,6 +1,6 @@
 // Names the files that `withOnce` adds to a config, as its global setup, global teardown and reporter.
 import path from 'node:path';
-import { processWide } from '../copies.js';
+import { processWide } from '../../copies.js';
 
 export const SETUP = path.join(__dirname, 'setup.js');
 export const FIRST_TEARDOWN = path.join(__dirname, 'first-teardown.js');

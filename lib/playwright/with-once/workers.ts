@@ -2,8 +2,8 @@
 // begins its teardown while workers still run their hooks, and those may need the data.
 import type { ChildProcess } from 'node:child_process';
 import { channel } from 'node:diagnostics_channel';
-import { setTimer } from '../clock.js';
-import { roleOf } from '../run/roles.js';
+import { setTimer } from '../../clock.js';
+import { roleOf } from '../../run/roles.js';
 
 /** We wait for as long as Playwright itself gives a worker whose runner is gone. */
 const PATIENCE = 30_000;

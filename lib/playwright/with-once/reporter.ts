@@ -1,8 +1,8 @@
 // The reporter that `withOnce` adds, to end each run in UI mode, watch mode or an editor. No teardown runs between
 // those runs, but a reporter hears of each one's end.
 import type { FullConfig, Reporter, Suite } from '@playwright/test/reporter';
-import { errorToText, warn } from '../errors.js';
-import { usersFrames } from '../stack.js';
+import { errorToText, warn } from '../../errors.js';
+import { usersFrames } from '../../stack.js';
 import { beginRun } from './session.js';
 import { allowSigterm } from './signals.js';
 
