@@ -39,16 +39,24 @@ export async function retainOutcome<T>(
   const outcome = await abandonOnError(use, () => raceInRun(plan));
   const value = await abandonOnError(use, () => decodeValue<T>(series, outcome.value));
   // Only its maker gets a value that failed a soft assertion. We claim the undo now, so the next setup waits for it.
-  const dueUndo = outcome.error && (await turnIntoUndo(store, series, use));
+  const earlyUndo = outcome.error ? await turnIntoUndo(store, series, use) : undefined;
   unreleased.set(use, call);
   process.off('exit', warnOfUnreleased).on('exit', warnOfUnreleased);
+
+  /** Returns the claim on the undo, unless another user is left. */
+  async function endOurUse(): Promise<Claim | undefined> {
+    if (earlyUndo) return earlyUndo;
+    const mayBeLast = await endUse(store, series, use);
+    return mayBeLast ? claimUndo(store, series, outcome.number) : undefined;
+  }
 
   async function release(undo: (value: T) => unknown): Promise<boolean> {
     checkFunctions(series.label, { undo });
     const releaseCall = callFor('key', call.key);
+    // A second release must not undo the value of users that have crashed since the first.
     const wasInUse = unreleased.delete(use);
     if (!wasInUse) return false;
-    const undoing = dueUndo ?? ((await endUse(store, series, use)) && (await claimUndo(store, series, outcome.number)));
+    const undoing = await endOurUse();
     if (!undoing) return false;
     const undoValue = (): unknown => undo(decodeValue(series, outcome.value));
     return undoOnce(store, releaseCall, outcome.number, undoValue).finally(() => undoing.abandon());
