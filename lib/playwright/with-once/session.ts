@@ -86,23 +86,27 @@ export function beginRun(): (config: FullConfig, files: string[]) => Promise<voi
   // `endSession` does nothing. But `globalTimeout` skips the teardown.
   if (!servesManyRuns()) return endSession;
   noteRunBegan();
-  const current = session;
-  if (current.config) {
-    current.lasting ??= keysOfGlobalSetup().catch((error) => {
-      // We try again at the next run. The keys that this run makes will then count as lasting too.
-      warn(`this run will be cleaned up at the global teardown. ${errorToText(error).message}`);
-      current.lasting = undefined;
-      return undefined;
-    });
-  }
+  const isSetUp = session.phase !== 'not set up';
+  if (session.config) session.lasting ??= keysOfGlobalSetup().catch(tryAgainAtNextRun);
   return async (config, files) => {
-    // An editor may run tests without the global setup, and then no key is lasting. But if a merged config has replaced
-    // our setup, we cannot know which keys must last, and so leave them all to the global teardown.
-    const setupSkipped = current.phase === 'not set up' && config.globalSetup === SETUP;
-    // A session that has ended since the run began has no `lasting`, so this asks the present one and not `current`.
-    const lasting = setupSkipped ? new Set<string>() : await session.lasting;
+    const lasting = await keysThatLast(config, isSetUp);
     if (lasting) await endOneOfManyRuns(handlerCallerFor(config, files), lasting);
   };
+}
+
+/**
+ * Returns nothing if all keys must stay for the global teardown: the session has ended since the run began, or a merged
+ * config has replaced our setup, so that we cannot tell. If an editor has only skipped the setup, no key lasts.
+ */
+function keysThatLast(config: FullConfig, isSetUp: boolean): Session['lasting'] {
+  const wasSetupSkipped = !isSetUp && config.globalSetup === SETUP;
+  return wasSetupSkipped ? Promise.resolve(new Set()) : session.lasting;
+}
+
+/** The keys that this run makes will then count as lasting too. */
+function tryAgainAtNextRun(error: unknown): undefined {
+  warn(`this run will be cleaned up at the global teardown. ${errorToText(error).message}`);
+  session.lasting = undefined;
 }
 
 async function keysOfGlobalSetup(): Promise<Set<string>> {
