@@ -66,19 +66,21 @@ function findRun(): Run {
   return { ...stores, listNow: () => (fs.existsSync(folder) ? stores.store.list() : []) };
 }
 
-/**
- * Returns the pid and start that name the run's folder. Without /proc there are two starts that differ a little: the
- * runner knows one by its own clock, and workers that got no note from it ask the system for the other.
- */
+/** Returns the pid and start that name the run's folder. */
 function identifyRunner(runs: string): ProcessIdentity {
+  const { pid, start } = runner;
+  const isFromProc = start && startTimeOf({ pid, start }) === undefined;
+  return isFromProc ? { pid, start } : identifyWithoutProc(runs);
+}
+
+/** Here two starts differ a little: the runner knows one by its own clock, and workers without its note ask the system. */
+function identifyWithoutProc(runs: string): ProcessIdentity {
   const { pid, start, adoptedStart } = runner;
   if (adoptedStart) return { pid, start: adoptedStart };
   if (!start) return adopt(askSystem(pid) ?? refuseUnknownStart(pid));
-  const noted = { pid, start };
   // Asking the system is slow, so we do it only if there is a folder that workers without a note may have made.
-  if (startTimeOf(noted) === undefined || !hasRunWithOtherStart(runs, noted)) return noted;
-  const asked = askSystem(pid);
-  return asked && fs.existsSync(runFolder(runs, asked)) ? adopt(asked) : noted;
+  const asked = hasRunWithOtherStart(runs, { pid, start }) ? askSystem(pid) : undefined;
+  return asked && fs.existsSync(runFolder(runs, asked)) ? adopt(asked) : { pid, start };
 }
 
 function askSystem(pid: number): ProcessIdentity | undefined {
