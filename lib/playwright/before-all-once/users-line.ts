@@ -37,7 +37,11 @@ export function findUsersLine(): UsersLine {
     return `${fileFromRoot(source?.file)}:${source?.line}${isInHelper ? ` for ${spec}` : ''}`;
   }
 
-  /** Compiles a function whose one expression stands where the call stands in the user's compiled file. */
+  /**
+   * Compiles a function whose one expression stands where the call stands in the user's compiled file, so that its frame
+   * goes through the same source map. The spaces give it the call's column. The offset is 2 less than the call's line,
+   * since lines count from 1, and `head` takes a line of its own.
+   */
   function compileAtSite<F>(head: string, expression: string): F {
     const indent = ' '.repeat((site?.getColumnNumber() ?? 1) - 1);
     const options = { filename: site?.getFileName() ?? undefined, lineOffset: (site?.getLineNumber() ?? 1) - 2 };
