@@ -58,8 +58,8 @@ export function addHandler(match: Match, action: CallableFunction, call: LocalHa
 /** Equal handlers in one file are told apart by a count. A line number would change if the file is edited in a run. */
 function chooseId(match: Match, file: string, { line }: Origin): string {
   for (let nth = 0; ; nth++) {
-    // The id leaves out the title and the edition of a `beforeAllOnce`, since an edit changes those too.
-    const id = JSON.stringify([{ ...match, title: undefined, edition: undefined }, file, nth]);
+    // The id leaves out the title and the look of a `beforeAllOnce`, since those rest on source maps.
+    const id = JSON.stringify([{ ...match, title: undefined, look: undefined }, file, nth]);
     const taken = localHandlers.get(id);
     if (!taken) return id;
     // A global setup that runs again replaces its handler from last time. Otherwise both would be called.
@@ -92,13 +92,10 @@ export function prepareForAnotherRun(): void {
   if (isRunner()) beforeNextCall.add(recordAllForNextRun);
 }
 
-/**
- * Two handlers are twins if one line declared both, for the same key and with the same text. The id of a `beforeAllOnce`
- * rests on source maps, which the user's code may switch off in one process, so there the edition stands for the key.
- */
+/** Two handlers are twins if one line declared both, for the same key and with the same text, or if they have one look. */
 export function areTwins(one: Handler, other: Handler): boolean {
   const traits = ({ match, origin }: Handler): string =>
-    JSON.stringify(['edition' in match ? match.edition : match, origin.line, origin.code]);
+    JSON.stringify('look' in match ? match.look : [match, origin.line, origin.code]);
   return traits(one) === traits(other);
 }
 

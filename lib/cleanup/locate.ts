@@ -44,11 +44,14 @@ export async function locate(handler: Handler, caller: HandlerCaller, warnings: 
   const inChild = isLoadable(handler) ? await caller.find(handler) : undefined;
   if (!inChild) throw outOfReach(handler);
 
+  // The handler of a `beforeAllOnce` has a twin only after an edit, and there the exact one comes first.
+  const isInChild = inChild.some(({ id }) => id === handler.id);
+  if (isInChild && 'title' in handler.match) return handler.id;
+
   // A twin can take its place, and one in this process comes first, since that one is due in any case. But if the child
   // has found more than one handler, it has declared them side by side, so they differ and only the exact one will do.
   const twinHere = [...localHandlers.values()].find((other) => areTwins(other, handler));
   const twin = inChild.length > 1 ? undefined : (twinHere ?? inChild.find(({ id }) => id !== handler.id));
-  const isInChild = inChild.some(({ id }) => id === handler.id);
 
   // With no such twin, the child calls the handler itself, or nobody can.
   if (!twin && isInChild) return handler.id;

@@ -32,21 +32,21 @@ export async function callWithContext(job: HandlerJob, source: SettingsSource): 
     if (ended) throw new OnceError('ERR_ONCE_CLEANUP', 'The handler has ended, and its context too. Add an `await`.');
   }
 
-  async function openRequest(): Promise<APIRequestContext> {
+  async function openRequest(options: object): Promise<APIRequestContext> {
     const timeout = settings.use().actionTimeout || undefined;
-    const opened = await loadPlaywright().request.newContext({ ...settings.contextOptions(), timeout });
+    const opened = await loadPlaywright().request.newContext({ ...options, timeout });
     onRelativeUrl(opened, REQUEST_METHODS, settings.warnIfUrlIsDoubtful);
     return opened;
   }
 
   function sharedRequest(): Promise<APIRequestContext> {
     refuseIfEnded();
-    request ??= openRequest();
+    request ??= settings.contextOptions().then(openRequest);
     return request;
   }
 
   async function newPage(overrides?: BrowserContextOptions): Promise<Page> {
-    const options = settings.contextOptions(overrides);
+    const options = await settings.contextOptions(overrides);
     const use = settings.use();
     refuseIfEnded();
     browser ??= openBrowser(use);

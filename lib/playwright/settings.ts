@@ -57,7 +57,7 @@ export interface Settings {
   baseURL(): string | undefined;
   /** Call it when the handler relies on the base URL. It warns if the value may have been made under another one. */
   warnIfUrlIsDoubtful(): void;
-  contextOptions(overrides?: BrowserContextOptions): BrowserContextOptions;
+  contextOptions(overrides?: BrowserContextOptions): Promise<BrowserContextOptions>;
 }
 
 export async function settingsFor(maker: Maker, label: string, source: SettingsSource): Promise<Settings> {
@@ -69,8 +69,14 @@ export async function settingsFor(maker: Maker, label: string, source: SettingsS
   // Our config is stale if the maker's worker evaluated it to other options. A value from outside a test has no
   // checksums to show that, so there we go by whether a global setup has changed a variable.
   const isStale = access && (id ? checksums(access).access !== id.access : variablesChangedSinceConfig());
-  // We cannot tell whether a handler will read `baseURL`, and that cannot wait, so every handler gets fresh options.
-  if (isStale && askAgain) access = await askAgain({ project: id, worker: maker.worker }).catch(() => undefined);
+  let fresh: Promise<Access | undefined> | undefined;
+  // Any handler may read `baseURL`, which cannot wait. All else is refreshed on use, since a config may have side effects.
+  if (access && checksums(access).url !== id?.url) await refresh();
+
+  async function refresh(): Promise<void> {
+    if (isStale) fresh ??= askAgain?.({ project: id, worker: maker.worker }).catch(() => undefined);
+    if (fresh) access = await fresh;
+  }
 
   /** Throws unless we know the maker's app, since deleting from the wrong app is worse than a leak that we report. */
   function checked(): { use: FullProject['use']; access: Access } {
@@ -100,7 +106,8 @@ export async function settingsFor(maker: Maker, label: string, source: SettingsS
     return access.baseURL;
   }
 
-  function contextOptions(overrides?: BrowserContextOptions): BrowserContextOptions {
+  async function contextOptions(overrides?: BrowserContextOptions): Promise<BrowserContextOptions> {
+    await refresh();
     const { use, access } = checked();
     // Other credentials get only a warning, since a header such as a random trace id may differ without harm.
     if (id && checksums(access).access !== id.access) {

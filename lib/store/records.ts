@@ -103,11 +103,13 @@ export interface Key {
   title?: string;
   /** The id of the `beforeAllOnce` that has made this key. Its handlers match that. */
   declarationId?: string;
-  /** How many declarations of its spec looked the same as that one, itself included. */
-  equals?: number;
-  /** Only the match of a `beforeAllOnce` has this. It names the declaration for as long as its spec is not edited. */
-  edition?: string;
+  equals?: Equals;
+  /** Only the match of a `beforeAllOnce` has this. It tells one handler from all others, even after an edit of its spec. */
+  look?: string;
 }
+
+/** How many declarations of a spec had the same id, and the same look, but for their order. */
+export type Equals = { id?: number; look?: number };
 
 /** Tells a Playwright project from the others in another process, without storing its options. */
 export interface ProjectId {

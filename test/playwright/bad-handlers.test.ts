@@ -18,7 +18,7 @@ const HANDLERS = {
   'rejects with a string, and does not wait': [`() => void Promise.reject('text')`, /await.*text/],
   'waits for a timer that throws': [
     `() => new Promise(() => setTimeout(() => { throw new Error('late'); }))`,
-    /: late/,
+    /await.*: late/,
   ],
   'fails an assertion': ['() => expect(1).toBe(2)', /expect\(received\)\.toBe/],
   'returns a request that fails': [`(_, { request }) => request.get('/none', { failOnStatusCode: true })`, /404/],
@@ -141,4 +141,17 @@ test("an error that comes late names its own handler, and does not end the next 
   });
   await assert.rejects(cleaned, { code: 'ERR_ONCE_CLEANUP', message: /:\n- the handler for "bad" .*await.*: late$/ });
   assert.deepEqual(peer.said, ['next', 'last']);
+});
+
+test('a handler that leaves an error uncaught may still finish its own work, and fail by itself', async (t) => {
+  const cleaned = new Lab(t).peer({ alone: true }).run(async ({ onCleanup, once, cleanup }) => {
+    onCleanup('k', async () => {
+      void Promise.reject(new Error('stray'));
+      await require('node:timers/promises').setTimeout(50);
+      throw new Error('its own');
+    });
+    await once('k');
+    await cleanup();
+  });
+  await assert.rejects(cleaned, { message: /await.*: stray\n.*: its own$/ });
 });

@@ -47,6 +47,11 @@ const EDITS = {
     edit: [`['products']`, `['users', 'products']`],
     cleaned: ['products'],
   },
+  'lines are added above two handlers': {
+    spec: `${DIRECT}\nmade.onCleanup(() => log(here + ': users got users'));`,
+    edit: ['const made', 'test.slow();\n\n$&'],
+    cleaned: ['products', 'users'],
+  },
   'lines are added': { spec: DIRECT, edit: ['const made', 'test.slow();\n\n$&'], cleaned: ['products'] },
   'the handler is edited': { spec: DIRECT, edit: ['=> log', '=> void log'], cleaned: ['products'] },
   'the line ends change': { spec: `${IMPORTED}\nadd(\n'products');`, edit: [/\n/g, '\r\n'], cleaned: ['products'] },
@@ -128,16 +133,28 @@ slowTest('an edit during a run under withOnce is reported without that advice', 
   assert.doesNotMatch(output, /Put withOnce/);
 });
 
-slowTest('a worker without source maps shares its setup and its handler with the others', async (t) => {
-  const spec = `if (process.env.TEST_WORKER_INDEX === '0') Error.prepareStackTrace = undefined;
-    ${IMPORTED}
+slowTest('each handler gets its own value, though a spec has switched off source maps in some processes', async (t) => {
+  const kinds = Array.from({ length: 30 }, (_, n) => `kind ${n}`);
+  const spec = `${IMPORTED}\n${kinds.map((kind) => `add('${kind}');`).join('\n')}
     beforeAllOnce(test, () => log('made'));
-    add('products');
     test('is flaky', ({}, { retry }) => expect(retry).toBe(1));`;
-  const files = { 'playwright.config.ts': onceConfig('retries: 1'), ...withHooks({ 'helper.ts': HELPER }) };
-  const project = new Project(new Lab(t), { ...files, ...specOf('a.spec.ts', spec) }, { type: 'commonjs' });
-  assert.deepEqual(warningsIn(await project.test()), []);
-  assert.deepEqual(project.events, ['made', 'a.spec.ts: products got products']);
+  const project = new Project(
+    new Lab(t),
+    {
+      'playwright.config.ts': onceConfig('retries: 1, workers: 1'),
+      'a.spec.ts': `if (!process.env.TEST_WORKER_INDEX || process.env.OFF) Error.prepareStackTrace = undefined;
+      test('comes first', () => {});`,
+      ...withHooks({ 'helper.ts': HELPER }),
+      ...specOf('b.spec.ts', spec),
+    },
+    { type: 'commonjs' },
+  );
+  for (const OFF of ['', 'in the first worker too']) {
+    const before = project.events.length;
+    assert.deepEqual(warningsIn(await project.test([], { env: { OFF } })), []);
+    const cleaned = kinds.toReversed().map((kind) => `b.spec.ts: ${kind} got ${kind}`);
+    assert.deepEqual(project.events.slice(before), ['made', ...cleaned]);
+  }
 });
 
 slowTest('two shards share a setup and its handlers, though one has other line ends', async (t) => {

@@ -46,6 +46,11 @@ const CASES = {
   },
   'a push onto an array': { around: 'const ids = [];', setup: `ids.push('secret');`, names: ['ids'] },
   'a function pushed onto an array': { around: 'const undos = [log];', setup: 'undos.push(log);', names: ['undos'] },
+  'a push onto a long array': {
+    around: 'const rows = Array.from({ length: 5000 }, (_, id) => ({ id }));',
+    setup: 'rows.push({});',
+    names: ['rows'],
+  },
   'a new field': { around: 'const state = {};', setup: `state.id = 'secret'; state.undo = log;`, names: ['state'] },
   'a changed field': { around: 'const state = { id: 0 };', setup: 'state.id = 1;', names: ['state'] },
   'a push deep inside data that has a cycle': {

@@ -32,6 +32,7 @@ export function declareOnce(test: Test, args: unknown[]): object {
   const setup = readCall('beforeAllOnce', args);
   const declaration = identify(setup.line, setup.title, setup.action);
   let isPair = false;
+  let handlerCount = 0;
   let copy: Copy = { state: 'not reached' };
 
   declareHook(test.beforeAll, setup, declaration, async (fixtures, testInfo) => {
@@ -65,9 +66,11 @@ export function declareOnce(test: Test, args: unknown[]): object {
 
   function onCleanup(...given: unknown[]): void {
     const { action, line } = readCall('onCleanup', given);
-    const match = { name: declaration.id, isPath: false, title: declaration.name(), edition: declaration.edition };
+    const look = `${declaration.look} ${handlerCount++}`;
+    const match = { name: declaration.id, isPath: false, title: declaration.name(), look };
     handlers().addHandler(match, action, (value, _keyName, context, key) => {
-      if (key?.equals && key.equals !== declaration.countEquals()) throw new Error(handlers().SPEC_WAS_EDITED);
+      const by = key?.declarationId === declaration.id ? 'id' : 'look';
+      if (key && key.equals?.[by] !== declaration.countEquals()[by]) throw new Error(handlers().SPEC_WAS_EDITED);
       return action(value, context);
     });
     const check = { line, title: 'Check that the shared value is unchanged', action: () => {} };

@@ -5,26 +5,26 @@ import type { TestInfo } from '@playwright/test';
 import { processWide } from '../../copies.js';
 import { identifyProject } from '../../run/playwright/project.js';
 import { nameOfPackage, projectRoot } from '../../run/root.js';
-import type { Key } from '../../store/records.js';
+import type { Equals, Key } from '../../store/records.js';
 import { hash } from '../../store/series.js';
 import type { UsersLine } from './users-line.js';
 
 /** One call of `beforeAllOnce`. */
 export interface Declaration {
   /**
-   * Its handlers get the values that have this id. It holds the text of the calls that led to the declaration, so that
-   * `add('users')` differs from `add('products')`. It holds no line number, so most edits of the spec leave it as it is.
+   * Names it until its spec is edited, in all processes alike. Its handlers get the values that have this id. So no value
+   * outlives an edit in watch mode, where a setup may build on another that was edited.
    */
   id: string;
-  /** How many declarations have the same text, as in a loop. If that changes, their ids may have moved. */
-  countEquals(): number;
+  /**
+   * Names it through most edits, so that an older value still finds its handler. It holds the text of the calls that led
+   * to it, so that `add('users')` differs from `add('products')`. That needs source maps, which the user may switch off.
+   */
+  look: string;
+  /** How many declarations differ from it only by their order, as in a loop. If that changes, they cannot be told apart. */
+  countEquals(): Equals;
   /** How steps and messages name it. */
   name(): string;
-  /**
-   * Names it until its spec is edited. With this in the key, no value outlives an edit in watch mode, where a setup may
-   * build on another that was edited. Unlike `id`, it needs no source map, so it is sure to be the same in all workers.
-   */
-  edition: string;
   setup: CallableFunction;
   /** The source of the file that has declared it. */
   specText: string;
@@ -41,10 +41,10 @@ export function identify(line: UsersLine, title: string | undefined, setup: Call
   // Two packages that share a run id may each have a file of the same name.
   const traits = JSON.stringify([nameOfPackage(projectRoot()), line.loadingFile, title, hash(setup)]);
   const look = hash(traits + line.loadingLines.map((first) => textOfCall(specText, first, line.loadingLines)));
-  const edition = hash(traits + hash(specText) + line.number);
+  const id = hash(traits + hash(specText) + line.number);
   const name = (): string => `beforeAllOnce ${title ? `${JSON.stringify(title)} ` : ''}at ${line.place()}`;
-  const countEquals = (): number => counts.get(look) ?? 0;
-  return { id: numbered(look), countEquals, name, setup, edition: numbered(edition), specText };
+  const countEquals = (): Equals => ({ id: counts.get(id), look: counts.get(look) });
+  return { id: numbered(id), look: numbered(look), countEquals, name, setup, specText };
 }
 
 function numbered(text: string): string {
@@ -65,10 +65,10 @@ function textOfCall(specText: string, first: number, calls: number[]): string {
   return text;
 }
 
-export function keyFor({ id, countEquals, name, edition }: Declaration, isPair: boolean, testInfo: TestInfo): Key {
+export function keyFor({ id, countEquals, name }: Declaration, isPair: boolean, testInfo: TestInfo): Key {
   const project = identifyProject(testInfo.project, testInfo.config.projects);
   const forWhom = [project.name, project.nth, project.url, testInfo.repeatEachIndex];
   // A setup may build on the pairs above it. When one of them has a new value, this one must be made again.
-  const parts = JSON.stringify([edition, isPair, forWhom, ...pairsInUse]);
+  const parts = JSON.stringify([id, isPair, forWhom, ...pairsInUse]);
   return { name: hash(parts), isPath: false, title: name(), declarationId: id, equals: countEquals() };
 }

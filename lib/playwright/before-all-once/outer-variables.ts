@@ -9,6 +9,9 @@ import type { Declaration } from './key.js';
 /** A variable's name, followed by its value and by all that the plain data in that value holds. */
 type Variable = [name: string, ...contents: unknown[]];
 
+/** A file may hold megabytes of test data, so we look at only this many objects, and entries in each. */
+const MOST = 1000;
+
 /** Runs `run`, and warns if a variable around the setup has changed by the time it returns or throws. */
 export async function watchOuterVariables(declaration: Declaration, run: () => unknown): Promise<unknown> {
   const before = readVariables(declaration);
@@ -43,8 +46,13 @@ function readVariables({ setup, specText }: Declaration): Variable[] {
 /** A set visits what is added during the loop, and only once, so a cycle does no harm. */
 function contentsOf(value: unknown): unknown[] {
   const reached = new Set([value]);
-  for (const part of reached) if (isPlainData(part)) for (const entry of entriesOf(part)) reached.add(entry);
-  return [value, ...[...reached].filter(isPlainData).flatMap(entriesOf)];
+  const contents = [value];
+  for (const part of reached) {
+    const entries = isPlainData(part) ? entriesOf(part) : [];
+    contents.push(...entries);
+    for (const entry of entries) if (typeof entry === 'object' && reached.size < MOST) reached.add(entry);
+  }
+  return contents;
 }
 
 function differ(old: Variable, now: Variable): boolean {
@@ -61,7 +69,8 @@ function isPlainData(value: unknown): value is object {
 
 /** Each key, followed by its value. No getter is called, since that would run the user's code. */
 function entriesOf(part: object): unknown[] {
-  return Object.keys(part).flatMap((key) => [key, Object.getOwnPropertyDescriptor(part, key)?.value]);
+  const lastKeys = Object.keys(part).slice(-MOST);
+  return lastKeys.flatMap((key) => [key, Object.getOwnPropertyDescriptor(part, key)?.value]);
 }
 
 /** The debugger reaches our objects only through a global, so the question and its answer pass through this one. */
