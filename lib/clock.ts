@@ -34,12 +34,10 @@ export function setTimer(ms: number, action: () => void): () => void {
   let cancelled = false;
   // Aborting a timer is slow enough to show in a lock's turn, so a short timer is left to run out and do nothing.
   const timer = ms > 200 ? new AbortController() : undefined;
-  wait.call(scheduler, Math.min(ms, LONGEST_TIMER), timer && { signal: timer.signal }).then(
-    () => {
-      if (!cancelled) action();
-    },
-    () => {},
-  );
+  function fire(): void {
+    if (!cancelled) action();
+  }
+  wait.call(scheduler, Math.min(ms, LONGEST_TIMER), timer && { signal: timer.signal }).then(fire, () => {});
   return () => {
     cancelled = true;
     timer?.abort(null);

@@ -2,6 +2,7 @@
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Location } from '@playwright/test';
+import { errorToText } from './errors.js';
 
 const NOT_THE_USERS = /\bnode:|\[native|node_modules/;
 
@@ -17,8 +18,8 @@ export function captureCallers(): () => Location[] {
 }
 
 /** The lines of an error's stack that point at the user's own code. */
-export function usersFrames(stack = ''): string[] {
-  const frames = stack.match(/^ +at .*:\d+\)?$/gm) ?? [];
+export function usersFrames(error: unknown): string[] {
+  const frames = errorToText(error).stack?.match(/^ +at .*:\d+\)?$/gm) ?? [];
   return frames.filter((frame) => !NOT_THE_USERS.test(frame) && !frame.includes(__dirname + path.sep));
 }
 

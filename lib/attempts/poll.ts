@@ -90,9 +90,5 @@ function newPoll(sleep: number, read: () => Promise<Attempt[]>): Poll {
     wake = resolve;
   });
   const cancelTimer = sleep > 0 ? setTimer(sleep, wake) : undefined;
-  const seen = woken.then(() => {
-    cancelTimer?.();
-    return read();
-  });
-  return { seen, wake };
+  return { seen: woken.then(cancelTimer).then(read), wake };
 }

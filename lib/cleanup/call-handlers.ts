@@ -4,7 +4,7 @@ import { FIRST_NOTICE } from '../attempts/notices.js';
 import { setTimer } from '../clock.js';
 import { debug, warn } from '../errors.js';
 import { namedSeries } from '../store/series.js';
-import type { Awaitable, Store } from '../store/store.js';
+import type { Awaitable, Run, Store } from '../store/store.js';
 import { cleanupError, describeProblem } from './cleanup-error.js';
 import { type DueHandler, findDue } from './due.js';
 import { type HandlerCaller, locate } from './locate.js';
@@ -14,16 +14,17 @@ import { catchUncaught } from './uncaught.js';
 /** A handler may make values whose handlers make more. After this many rounds, we take that for an endless loop. */
 const MAX_ROUNDS = 100;
 
-/**
- * Calls the handlers and then `finish`. It goes on after a handler has failed, and throws one error for all failures.
- * Keys whose ids are in `lasting` are left alone.
- */
-export async function callHandlers(
-  store: Store,
-  caller: HandlerCaller,
-  lasting: Set<string>,
-  finish: () => Awaitable<void>,
-): Promise<void> {
+/** What differs between the two ways to end a run in end.ts. */
+export interface Ending {
+  /** Names the other runners and shards that are still at work. If there are any, the cleanup is left to them. */
+  findOthers(run: Run): Promise<string[]>;
+  /** The ids of the keys whose handlers are not called yet. */
+  lasting: Set<string>;
+  removeRecords(store: Store): Awaitable<unknown>;
+}
+
+/** Calls the handlers, and removes the records. It goes on after a handler has failed, and throws one error for all. */
+export async function callHandlers(store: Store, caller: HandlerCaller, ending: Ending): Promise<void> {
   const findings: Findings = { warnings: new Set(), problems: new Map() };
   const tried = new Set<string>();
   const idOf = ({ handler, valueId }: DueHandler): string => handler.id + valueId;
@@ -31,7 +32,7 @@ export async function callHandlers(
   try {
     // Handlers may make values of their own, so we search again until nothing is new. The last round only reports.
     for (let round = 0; round <= MAX_ROUNDS; round++) {
-      const untried = (await findDue(store, lasting, findings)).filter((due) => !tried.has(idOf(due)));
+      const untried = (await findDue(store, ending.lasting, findings)).filter((due) => !tried.has(idOf(due)));
       if (untried.length === 0) break;
       for (const due of untried) {
         tried.add(idOf(due));
@@ -41,7 +42,7 @@ export async function callHandlers(
         else await callOnce(store, caller, due, findings).catch(fail);
       }
     }
-    await finish();
+    await ending.removeRecords(store);
   } catch (error) {
     // The store has failed. Its error must not hide those of the handlers.
     if (findings.problems.size === 0) throw error;

@@ -28,6 +28,6 @@ export function describeProblem({ label, error }: Problem): string {
 
 /** An error may have no line of the user's, as when a handler returns its request. The handler's own line then serves. */
 function framesOf({ error, frame }: Problem): string[] {
-  const frames = usersFrames(errorToText(error).stack);
+  const frames = usersFrames(error);
   return frames.length > 0 || !frame ? frames : [frame];
 }

@@ -8,8 +8,8 @@ import { isPlaywrightChild } from '../run/runner.js';
 import { warnForgotten } from '../store/errors.js';
 import type { Kind } from '../store/records.js';
 import { relatedSeries, type Series } from '../store/series.js';
-import type { Awaitable, Run, Store } from '../store/store.js';
-import { callHandlers } from './call-handlers.js';
+import type { Run, Store } from '../store/store.js';
+import { callHandlers, type Ending } from './call-handlers.js';
 import { withCleanupLock } from './cleanup-lock.js';
 import { noteRunEnded, whileCleaningUp } from './exit-warning.js';
 import { localHandlers, prepareForAnotherRun } from './handlers.js';
@@ -57,28 +57,19 @@ export async function endRun(caller: HandlerCaller, shard: Shard | null, globalS
 export function endOneOfManyRuns(caller: HandlerCaller, lasting: Set<string>): Promise<void> {
   // While lasting keys are left, handlers are still due, so the warning at exit stays armed.
   if (lasting.size === 0) noteRunEnded();
-  const removeRecords = async (store: Store): Promise<void> => store.removeSeries(await spentSeries(store, lasting));
+  const removeRecords = async (store: Store): Promise<unknown> => store.removeSeries(await spentSeries(store, lasting));
   return cleanUpIfLast(caller, { findOthers: handOverToOtherRunners, lasting, removeRecords });
 }
 
-/** What differs between the two ways to end a run. */
-interface Ending {
-  /** Names the other runners and shards that are still at work. If there are any, the cleanup is left to them. */
-  findOthers(run: Run): Promise<string[]>;
-  /** The ids of the keys whose handlers are not called yet. */
-  lasting: Set<string>;
-  removeRecords(store: Store): Awaitable<void>;
-}
-
-function cleanUpIfLast(caller: HandlerCaller, { findOthers, lasting, removeRecords }: Ending): Promise<void> {
+function cleanUpIfLast(caller: HandlerCaller, ending: Ending): Promise<void> {
   async function underLock(run: Run): Promise<void> {
     const { store, roster } = run;
-    const others = await findOthers(run);
+    const others = await ending.findOthers(run);
     if (others.length > 0) return warn(`leaves the cleanup to the last of: ${others.join(', ')}`);
     // This claim is removed with the run. If we are killed first, it tells the next runner that the run is half clean.
     if (roster) await claim(store, CLEANING, 0, {});
     debug('cleaning up');
-    await callHandlers(store, caller, lasting, () => removeRecords(store));
+    await callHandlers(store, caller, ending);
   }
   return whileCleaningUp(() => withCleanupLock(underLock)).finally(caller.close);
 }

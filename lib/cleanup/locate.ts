@@ -44,17 +44,15 @@ export async function locate(handler: Handler, caller: HandlerCaller, warnings: 
   const inChild = isLoadable(handler) ? await caller.find(handler) : undefined;
   if (!inChild) throw outOfReach(handler);
 
-  // The handler of a `beforeAllOnce` has a twin only after an edit, and there the exact one comes first.
-  const isInChild = inChild.some(({ id }) => id === handler.id);
-  if (isInChild && 'title' in handler.match) return handler.id;
-
   // A twin can take its place, and one in this process comes first, since that one is due in any case. But if the child
   // has found more than one handler, it has declared them side by side, so they differ and only the exact one will do.
   const twinHere = [...localHandlers.values()].find((other) => areTwins(other, handler));
   const twin = inChild.length > 1 ? undefined : (twinHere ?? inChild.find(({ id }) => id !== handler.id));
+  const isInChild = inChild.some(({ id }) => id === handler.id);
 
-  // With no such twin, the child calls the handler itself, or nobody can.
-  if (!twin && isInChild) return handler.id;
+  // With no such twin, the child calls the handler itself, or nobody can. The twin of a `beforeAllOnce`'s handler is
+  // from another edition of the spec, so there the exact one always comes first.
+  if (isInChild && (!twin || 'title' in handler.match)) return handler.id;
   if (!twin) throw 'title' in handler.match ? new Error(SPEC_WAS_EDITED) : outOfReach(handler);
 
   // The twin is called instead. That is a guess, but for one case: `find` imports the file of a worker's handler, and

@@ -1,6 +1,5 @@
 // Works out where a handler is being declared: in which file, under which config, and by what kind of process.
 import { currentTest } from '../attempts/call.js';
-import { errorToText } from '../errors.js';
 import { configPackage, configPath, fileFromRoot, nameOfPackage } from '../run/root.js';
 import { isPlaywrightChild, role } from '../run/runner.js';
 import { callSites, findLoadingFile, usersFrames } from '../stack.js';
@@ -16,7 +15,7 @@ export function findOrigin(action: CallableFunction): { file: string; origin: Or
     by: whoDeclares(loading.isTopLevel),
     ...thisConfig(),
     line: `${fileFromRoot(directCaller?.getFileName())}:${directCaller?.getLineNumber()}`,
-    frame: usersFrames(errorToText(new Error()).stack)[0],
+    frame: usersFrames(new Error())[0],
     code: hash(action),
     topLevel: loading.isTopLevel,
     esm: loading.name?.startsWith('file:') ?? false,

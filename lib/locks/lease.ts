@@ -19,6 +19,9 @@ interface Lease {
   index: number;
 }
 
+/** The series of each item, in the order of the list. */
+type Pool = Series<'pool'>[];
+
 export async function withLease<T, R>(
   key: string,
   items: readonly T[],
@@ -34,25 +37,21 @@ export async function withLease<T, R>(
   const lendable = [...items];
   refuseDeadlock(queue, lendable.length);
   const { store } = currentRun();
-  const itemSeries = lendable.map((_, index) => relatedSeries(queue, 'pool', index));
-  call.findHolders = async () => (await Promise.all(itemSeries.map((item) => allOpen(store, item)))).flat();
+  const pool = lendable.map((_, index) => relatedSeries(queue, 'pool', index));
+  call.findHolders = async () => (await Promise.all(pool.map((item) => allOpen(store, item)))).flat();
 
   // We pass the queue if an item is left for everybody in it, since its head may be a process that is blocked.
-  const waiting = await allOpen(store, queue, itemSeries.length);
-  const spare = await tryItems(store, itemSeries, { leaveFree: waiting.length });
-  const { claimed, index } = spare.lease ?? (await borrowInTurn(store, itemSeries, call));
+  const waiting = await allOpen(store, queue, pool.length);
+  const spare = await tryItems(store, pool, waiting.length);
+  const { claimed, index } = spare.lease ?? (await borrowInTurn(store, pool, call));
   return runAndSettle(claimed, call, () => action(lendable[index]));
 }
 
 /** Tries each free item once, after passing over the first `leaveFree` of them. `lent` are those that were not free. */
-async function tryItems(
-  store: Store,
-  itemSeries: Series<'pool'>[],
-  { leaveFree }: { leaveFree: number },
-): Promise<{ lease?: Lease; lent: Attempt[] }> {
+async function tryItems(store: Store, pool: Pool, leaveFree = 0): Promise<{ lease?: Lease; lent: Attempt[] }> {
   const lent: Attempt[] = [];
   let passedOver = 0;
-  for (const [index, item] of itemSeries.entries()) {
+  for (const [index, item] of pool.entries()) {
     const latest = await latestOf(store, item);
     if (latest?.state === 'open') lent.push(latest);
     else if (passedOver < leaveFree) passedOver++;
@@ -66,11 +65,11 @@ async function tryItems(
 }
 
 /** Only the head of the queue waits for an item, so nobody starves. */
-async function borrowInTurn(store: Store, itemSeries: Series<'pool'>[], call: Call<'pool'>): Promise<Lease> {
+async function borrowInTurn(store: Store, pool: Pool, call: Call<'pool'>): Promise<Lease> {
   const ticket = await takeTurn(store, call);
   let lease: Lease | undefined;
   try {
-    lease = await waitForItem(store, itemSeries, call);
+    lease = await waitForItem(store, pool, call);
     await ticket.settle();
     return lease;
   } catch (error) {
@@ -81,12 +80,12 @@ async function borrowInTurn(store: Store, itemSeries: Series<'pool'>[], call: Ca
   }
 }
 
-async function waitForItem(store: Store, itemSeries: Series<'pool'>[], call: Call): Promise<Lease> {
+async function waitForItem(store: Store, pool: Pool, call: Call): Promise<Lease> {
   for (;;) {
-    const { lease, lent } = await tryItems(store, itemSeries, { leaveFree: 0 });
+    const { lease, lent } = await tryItems(store, pool);
     if (lease) return lease;
     // An item whose claim we lost is not in `lent`, and may be free again already. Then we try again without waiting.
-    if (lent.length === itemSeries.length) await waitFor(store, lent, call);
+    if (lent.length === pool.length) await waitFor(store, lent, call);
     beforeRetry(call);
   }
 }

@@ -85,9 +85,8 @@ async function loadFileOf({ file, origin }: Handler): Promise<void> {
     if (origin.esm) await import(pathToFileURL(absolute).href);
     else require(absolute);
   } catch (error) {
-    throw new Error(
-      `it was not called, because its file failed to load outside a worker: ${errorToText(error).message}`,
-    );
+    const { message } = errorToText(error);
+    throw new Error(`it was not called, because its file failed to load outside a worker: ${message}`);
   }
 }
 

@@ -44,7 +44,7 @@ export interface Store {
   /** A number that grows with time, for all who share the store. */
   order(series: Series): Awaitable<number>;
   list(): Awaitable<Series[]>;
-  removeSeries(some: Series[]): Awaitable<void>;
+  removeSeries(some: Series[]): Awaitable<unknown>;
   removeAll(): Awaitable<void>;
 }
 

@@ -25,10 +25,10 @@ export async function retain<T>(key: string, create: () => unknown, options?: Wa
   return { value, release };
 }
 
-export async function retainOutcome<T>(
-  call: KeyCall,
-  setup: Omit<Setup, 'form' | 'accepts'>,
-): Promise<Retained<T> & { outcome: Outcome }> {
+/** `beforeAllOnce` also needs to know how the race has ended. */
+type Use<T> = Retained<T> & { outcome: Outcome };
+
+export async function retainOutcome<T>(call: KeyCall, setup: Omit<Setup, 'form' | 'accepts'>): Promise<Use<T>> {
   const { series } = call;
   const { store } = currentRun();
   const accepts = async ({ number }: Outcome): Promise<boolean> => !(await hasReceipt(store, series, number));

@@ -3,7 +3,7 @@
 // show what the functions that it calls will assign. Only a debugger knows, so we ask Node's, in our own thread.
 import { types } from 'node:util';
 import { processWide } from '../../copies.js';
-import { debug, errorToText, warnOnce } from '../../errors.js';
+import { warnOnce } from '../../errors.js';
 import type { Declaration } from './key.js';
 
 /** A variable's name, followed by its value and by all that the plain data in that value holds. */
@@ -94,8 +94,8 @@ function scopesAround(setup: CallableFunction): object[] {
       });
     });
     session.disconnect();
-  } catch (error) {
-    debug('cannot see the variables around a setup: %s', errorToText(error).message);
+  } catch {
+    // Node can be built without the inspector, or forbid it.
   }
   return (mailbox.scopes ?? []).map(({ object }) => object).slice(0, -1);
 }

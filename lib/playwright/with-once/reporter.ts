@@ -37,8 +37,7 @@ class OnceReporter implements Reporter {
       await this.#endRun(config, [...new Set(files)]);
       return undefined;
     } catch (error) {
-      const { message, stack } = errorToText(error);
-      warn([message, ...usersFrames(stack)].join('\n'));
+      warn([errorToText(error).message, ...usersFrames(error)].join('\n'));
       return { status: 'failed' };
     } finally {
       allowSigterm();

@@ -38,11 +38,10 @@ export function claimWithDraft(draft: string, folder: string): boolean {
 
 export type Contents<K extends Kind> = Pick<Attempt<K>, 'state' | 'record'>;
 
+type LifeCheck = (owner: ProcessIdentity & Owner) => boolean;
+
 /** Returns nothing if the attempt is missing or unreadable. */
-export function readAttempt<K extends Kind>(
-  folder: string,
-  lives: (owner: ProcessIdentity & Owner) => boolean,
-): Contents<K> | undefined {
+export function readAttempt<K extends Kind>(folder: string, lives: LifeCheck): Contents<K> | undefined {
   const ownerJson = fs.existsSync(folder + RESULT) ? undefined : readFile(folder + OWNER);
   if (ownerJson !== undefined) {
     const record = parseRecord<K>(ownerJson);

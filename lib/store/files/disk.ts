@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { elapsed, uniqueStamp } from '../../clock.js';
 import { codeOf } from '../../errors.js';
-import { hintOwnChange } from './hints.js';
+import { ownChanges } from './hints.js';
 
 const UTF8 = { encoding: 'utf8' } as const;
 const instance = uniqueStamp();
@@ -58,7 +58,7 @@ export function readFile(file: string): string | undefined {
 
 export function renameFile(from: string, to: string): void {
   retryWhileBusy(() => fs.renameSync(from, to));
-  hintOwnChange(path.dirname(to));
+  ownChanges.emit(path.dirname(to));
 }
 
 /** Returns false if the name is taken. An empty folder does not take a name: it is silently replaced. */

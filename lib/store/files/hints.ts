@@ -11,12 +11,8 @@ const PROMPT = 25;
 /**
  * Emits the folders that this process has changed. Callers that take turns within one process then need no `fs.watch`.
  */
-const ownChanges = new EventEmitter().setMaxListeners(0);
+export const ownChanges: EventEmitter = new EventEmitter().setMaxListeners(0);
 let lastHintWasPrompt = false;
-
-export function hintOwnChange(folder: string): void {
-  ownChanges.emit(folder);
-}
 
 /**
  * This is false until `fs.watch` has shown that it works here. On macOS its events are batched, so there it is never

@@ -1,8 +1,8 @@
 // The store on Redis. A run is one hash, so it expires and is removed as a whole. Each method is one atomic script.
 import { damaged, Removed, type Subject, storeError } from '../errors.js';
-import { type Kind, parseRecord, type Stored } from '../records.js';
+import { type Kind, parseRecord } from '../records.js';
 import { attemptId, hash, parseId, type Series, THE_RUN } from '../series.js';
-import type { Attempt, Claim, Run, Store, Wanted } from '../store.js';
+import type { Attempt, Run, Store } from '../store.js';
 import { Connection } from './connection.js';
 import { SCRIPTS } from './script.js';
 
@@ -31,11 +31,7 @@ function redisStore(connection: Connection, hashes: string[]): Store {
     return reply;
   }
 
-  async function claim<K extends Kind>(
-    series: Series<K>,
-    wanted: Wanted,
-    record: Stored<K>,
-  ): Promise<Claim<K> | undefined> {
+  const claim: Store['claim'] = async (series, wanted, record) => {
     // The token makes each claim's text unique, so that the server knows a claim that is sent again.
     const claimJson = JSON.stringify({ ...record, token: `${connection.channel} ${claims++}` });
     const number = await runScript<number | null>('claim', series, wanted, claimJson);
@@ -53,7 +49,7 @@ function redisStore(connection: Connection, hashes: string[]): Store {
         await runScript('finish', series, number, claimJson, ...note).catch((error) => connection.fail(error));
       },
     };
-  }
+  };
 
   async function read<K extends Kind>(series: Series<K>, number: number): Promise<Attempt<K>> {
     const reply = await runScript<[state: Attempt['state'], json: string] | null>('read', series, number);
@@ -79,9 +75,7 @@ function redisStore(connection: Connection, hashes: string[]): Store {
       return Number(seconds) * 1e6 + Number(microseconds);
     },
     list: async () => (await runScript<string[]>('list', THE_RUN)).map(parseId),
-    async removeSeries(some) {
-      await Promise.all(some.map((series) => runScript('removeSeries', series)));
-    },
+    removeSeries: (some) => Promise.all(some.map((series) => runScript('removeSeries', series))),
     removeAll: () => runScript('removeAll', THE_RUN),
   };
 }
