@@ -77,7 +77,7 @@ function warningsFor({ what, record }: Leftover, matches: DueHandler[]): string[
   if (what === 'cut short') {
     const cause = error ? 'an error' : 'a timeout, -x, Ctrl-C or a crash';
     const problem = `the function for ${nameKey(key)}${inProject(record)} was cut short by ${cause}`;
-    return [`${problem}. It may have created data, which no handler gets. Ignore this if it deleted that data itself.`];
+    return [`${problem}. It may have left data, which no cleanup gets. Ignore this if it deletes that in a \`catch\`.`];
   }
   if (matches.length > 0) return [];
   const problem = `a value of ${nameKey(key)}${inProject(record)} was not undone`;

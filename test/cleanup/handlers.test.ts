@@ -83,6 +83,7 @@ onBothStores('cleanup', (open, slowOnRedis) => {
     const calls = [peers[0].run(cleanUp)];
     peers[0].say('end b');
     await peers[0].heard('a');
+    peers[1].mustNotSay('b', 'a handler that has finished is never called again');
     calls.push(peers[1].run(cleanUp), peers[1].run(cleanUp));
     await peers[1].waiting(2);
     return { peers, calls };

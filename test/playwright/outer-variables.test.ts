@@ -44,6 +44,11 @@ const CASES = {
     cleanup: 'test.afterAll(() => orgId);',
     names: ['orgId'],
   },
+  'a client, which cannot be returned': {
+    around: 'let api, token;',
+    setup: `api = new URL('app:'); token = 'secret';`,
+    names: ['api', 'token'],
+  },
   'a push onto an array': { around: 'const ids = [];', setup: `ids.push('secret');`, names: ['ids'] },
   'a function pushed onto an array': { around: 'const undos = [log];', setup: 'undos.push(log);', names: ['undos'] },
   'a push onto a long array': {
@@ -126,7 +131,8 @@ for (const type of ['module', 'commonjs']) {
       });
     }
     await t.test('gives the fix, and never a value', () => {
-      assert.match(output, /move each `let` or `const` into the setup.*`return { id, guestId }`.*`\.value\.id`/);
+      assert.match(output, /move each `let` or `const` into the setup.*`return { id }`.*afterAll.*`\.value\.id`/);
+      assert.match(output, /changed `api` and `token`.*`return { token }`/);
       assert.doesNotMatch(output, /secret/);
     });
     await t.test("lets the program run as it did, and runs none of the user's code", () => {

@@ -19,19 +19,20 @@ export async function watchOuterVariables(declaration: Declaration, run: () => u
     return await run();
   } finally {
     const changed = readVariables(declaration).filter((now, index) => differ(before[index] ?? now, now));
-    const names = changed.map(([name]) => name);
-    if (names.length > 0) warnOnce(describeChange(declaration, names));
+    if (changed.length > 0) warnOnce(describeChange(declaration, changed));
   }
 }
 
-function describeChange(declaration: Declaration, names: string[]): string {
-  const list = new Intl.ListFormat('en').format(names.map((name) => `\`${name}\``));
+function describeChange(declaration: Declaration, changed: Variable[]): string {
+  const list = new Intl.ListFormat('en').format(changed.map(([name]) => `\`${name}\``));
+  const [example = 'id'] = changed.find(([, value]) => typeof value !== 'object' || isPlainData(value)) ?? [];
   return [
     `the setup of the ${declaration.name()} has changed ${list}, declared outside it.`,
     'Only one worker runs the setup, so other workers and the cleanup still see the old value, often undefined.',
     'A cleanup that uses it may delete nothing, or the wrong data, even every row.',
-    `To fix it, move each \`let\` or \`const\` into the setup, and end the setup with \`return { ${names.join(', ')} }\`.`,
-    `Then read \`.value.${names[0]}\` from what beforeAllOnce returns. In onCleanup, use the first argument.`,
+    'To fix it, move each `let` or `const` into the setup, along with any function that assigns it.',
+    `Return all that are plain data, as in \`return { ${example} }\`. Make a client or a page again where you need it.`,
+    `In tests and afterAll, read \`.value.${example}\` from what beforeAllOnce returns. In onCleanup, use the first argument.`,
   ].join(' ');
 }
 
@@ -48,7 +49,8 @@ function contentsOf(value: unknown): unknown[] {
   const reached = new Set([value]);
   const contents = [value];
   for (const part of reached) {
-    const entries = isPlainData(part) ? entriesOf(part) : [];
+    // An empty object that has got a method must not look as it did.
+    const entries = isPlainData(part) ? entriesOf(part) : ['opaque'];
     contents.push(...entries);
     for (const entry of entries) if (typeof entry === 'object' && reached.size < MOST) reached.add(entry);
   }
