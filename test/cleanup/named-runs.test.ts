@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { faulty, Lab } from '../support/lab.js';
 import { needs } from '../support/programs.js';
-import { expectExit, mergedConfig, onceConfig, Project, warningsIn } from '../support/project.js';
+import { expectExit, mergedConfig, onceConfig, openProject, Project, warningsIn } from '../support/project.js';
 import { slowTest } from '../support/slow.js';
 
 const files = (tests) => ({
@@ -27,10 +27,10 @@ async function hold(project, ME, maker, args = [], env = {}) {
 const undone = (project) => project.events.filter((event) => event.includes('undid'));
 
 describe('commands that share a run id, on files', () => {
-  const open = (t) => new Project(new Lab(t, { WORKER_ONCE_RUN_ID: 'run' }), files(1));
+  const inNamedRun = (t) => openProject(t, files(1), { lab: new Lab(t, { WORKER_ONCE_RUN_ID: 'run' }) });
 
   test('the first to end leaves the data alone, and the last cleans up', async (t) => {
-    const project = open(t);
+    const project = inNamedRun(t);
     const first = await hold(project, 'a', 'a');
     const second = await hold(project, 'b', 'a');
     assert.match(await first.finish(), new RegExp(`worker-once: leaves the cleanup to .* pid ${second.pid}\n`));
@@ -41,7 +41,7 @@ describe('commands that share a run id, on files', () => {
   });
 
   slowTest('runners that have seeded Math.random alike are still told apart', async (t) => {
-    const project = open(t);
+    const project = inNamedRun(t);
     const env = { FAULTS: 'seeded', NODE_OPTIONS: `-r ${JSON.stringify(faulty().preload[0])}` };
     const first = await hold(project, 'a', 'a', [], env);
     const second = await hold(project, 'b', 'a', [], env);
@@ -52,7 +52,7 @@ describe('commands that share a run id, on files', () => {
   });
 
   slowTest('a killed runner does not hold that up, nor do shards that never come', async (t) => {
-    const project = open(t);
+    const project = inNamedRun(t);
     const killed = await hold(project, 'a', 'a');
     const last = await hold(project, 'b', 'a', ['--shard=1/3']);
     await killed.kill();
@@ -62,7 +62,7 @@ describe('commands that share a run id, on files', () => {
   });
 
   slowTest('a last runner whose global setup fails leaves the cleanup to the next', async (t) => {
-    const project = open(t);
+    const project = inNamedRun(t);
     project.write({
       'playwright.config.ts': onceConfig(`globalSetup: './setup.ts', timeout: 0, outputDir: 'out' + process.env.ME`),
       'setup.ts': `export default async () => {
@@ -83,7 +83,7 @@ describe('commands that share a run id, on files', () => {
   });
 
   slowTest('nobody joins a run whose cleanup was cut short', async (t) => {
-    const project = open(t);
+    const project = inNamedRun(t);
     project.write({ 'b.spec.ts': `onCleanup('k', () => process.env.ME === 'a' && process.exit(9));` });
     assert.match(await project.test([], { env: { ME: 'a' }, code: 9 }), /worker-once: the cleanup was cut short/);
     assert.match(await project.test([], { env: { ME: 'b' } }), /cut short\. The run starts afresh/);
@@ -100,7 +100,7 @@ describe('commands that share a run id, on files', () => {
   const tracking = (name) => `import { track } from './helper'; track('k', '${name}'); test.skip('skipped', () => {});`;
 
   slowTest('a handler in a file that only another runner selected is called, through a helper too', async (t) => {
-    const project = open(t);
+    const project = inNamedRun(t);
     project.write({ 'helper.ts': `export const track = (key, name) => onCleanup(key, () => log(name + ' undid'));` });
     project.write({ 'aa.spec.ts': tracking('aa'), 'b.spec.ts': tracking('b') });
     assert.doesNotMatch(await outlast(project, ['b.spec']), /worker-once/);
@@ -110,7 +110,7 @@ describe('commands that share a run id, on files', () => {
   slowTest(
     'a helper that declares its handler on first use has it called once, whichever runner ends last',
     async (t) => {
-      const project = open(t);
+      const project = inNamedRun(t);
       project.write({
         'helper.ts': `let done; export const track = (key) => (done ||= !onCleanup(key, () => log('helper undid')));`,
         'za.spec.ts': tracking(),
@@ -122,7 +122,7 @@ describe('commands that share a run id, on files', () => {
   );
 
   slowTest('a handler that was declared under another config is reported, and not called', async (t) => {
-    const project = open(t);
+    const project = inNamedRun(t);
     project.write({
       'other.config.ts': onceConfig(),
       'b.spec.ts': `onCleanup('k', () => log('b undid')); test.skip('s', () => {});`,
@@ -144,10 +144,16 @@ describe('commands that share a run id, on files', () => {
       0,
       /a\.spec\.ts under .* "other" was taken for the one in a\.spec/,
     ],
-    ['of the same name gets a warning', 'b', 'a-project', 0, /a\.spec\.ts was taken for the one in a\.spec/],
+    [
+      "gets a warning if the packages' names are equal too",
+      'b',
+      'a-project',
+      0,
+      /a\.spec\.ts was taken for the one in a\.spec/,
+    ],
   ]) {
     slowTest(`a handler that another package has in a file of the same name ${title}`, async (t) => {
-      const project = open(t);
+      const project = inNamedRun(t);
       const spec = files(1)['a.spec.ts'];
       const others = { 'package.json': JSON.stringify({ name, type: 'module' }) };
       others['a.spec.ts'] = text === 'a' ? spec : spec.replace(' undid ', ' undid another way ');
@@ -161,14 +167,14 @@ describe('commands that share a run id, on files', () => {
   }
 
   slowTest('two configs that load one handler have it called once, without a word', async (t) => {
-    const project = open(t);
+    const project = inNamedRun(t);
     project.write({ 'other.config.ts': files(1)['playwright.config.ts'] });
     assert.doesNotMatch(await outlast(project, ['-c', 'other.config.ts']), /worker-once/);
     assert.deepEqual(undone(project), ['a undid a']);
   });
 
   slowTest('a runner whose global setup a merge has replaced does not clean up under another', async (t) => {
-    const project = open(t);
+    const project = inNamedRun(t);
     project.write({ 'merged.config.ts': mergedConfig(`globalSetup: [], outputDir: 'merged'`) });
     const other = await hold(project, 'a', 'a');
     const output = await project.test(['-c', 'merged.config.ts'], { env: { ME: 'b' } });

@@ -17,6 +17,13 @@ async function lineUp(peers, fn, ...args) {
 }
 
 onBothStores('withLock', (open, slowOnRedis) => {
+  test('nobody gets in while another holds the lock', async (t) => {
+    const [holder, other] = await (await open(t)).peers(2);
+    await lineUp([holder], holdLock);
+    const tried = other.run(({ withLock }) => withLock('k', () => 'got in', { timeout: 0 }).catch(({ code }) => code));
+    assert.equal(await tried, 'ERR_ONCE_TIMEOUT', 'a second caller got into the lock');
+  });
+
   slowOnRedis('12 processes with 2 callers each lose none of 600 increments', async (t) => {
     const lab = await open(t);
     fs.writeFileSync(lab.path('counter'), '0');
@@ -215,6 +222,24 @@ test('the head of the queue gets an item that it lost and that is free again, wh
     return withLease('k', ['a', 'b'], (lent) => [lent, losses], { timeout: 0 });
   });
   assert.deepEqual(await item, ['b', 3]);
+});
+
+test('a caller whose call fails after it has claimed an item gives that item back', async (t) => {
+  const [holder, failing] = await new Lab(t).peers(2, faulty('calls'));
+  await lineUp([holder], holdItem, [1]);
+  const [failed] = await lineUp([failing], ({ withLease }) => {
+    // The disk fails once, as the caller leaves the queue with its item.
+    globalThis.atCall = (name, _from, to) => {
+      if (name !== 'renameSync' || !to.endsWith('result.json')) return;
+      globalThis.atCall = undefined;
+      throw Object.assign(new Error('no space'), { code: 'ENOSPC' });
+    };
+    return withLease('k', [1], () => {});
+  });
+  holder.say('end in');
+  await assert.rejects(failed, { code: 'ERR_ONCE_STORE' });
+  const borrow = ({ withLease }) => withLease('k', [1], () => 'free', { timeout: 0 }).catch(({ message }) => message);
+  assert.equal(await holder.run(borrow), 'free', 'the item stays lent to a call that has failed');
 });
 
 test('no item reaches the disk or the log', async (t) => {

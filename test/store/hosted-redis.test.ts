@@ -76,6 +76,7 @@ describe('hosted Redis', { ...needs('redis-server'), concurrency: 3 }, () => {
     'a wait of a minute makes at most 110 looks for all callers of a process, and then still sees a death',
     async (t) => {
       const lab = await new Lab(t).useRedis();
+      lab.quietSeconds += 60;
       const [maker, waiter] = await lab.peers(2);
       maker.run(holdKey);
       await maker.heard('in');
@@ -97,6 +98,7 @@ describe('hosted Redis', { ...needs('redis-server'), concurrency: 3 }, () => {
     const { links, env } = await behindNat(t, lab);
     const peer = lab.peer({ env });
     await peer.run(askKey);
+    lab.quietSeconds += 30;
     await peer.run(() => require('node:timers/promises').setTimeout(30_000));
     assert.deepEqual(
       links.map(({ name, pings }) => ({ name, pinged: pings > 0 })),

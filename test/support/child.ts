@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { EventEmitter, once } from 'node:events';
 import { stripVTControlCharacters } from 'node:util';
@@ -10,6 +11,8 @@ export class Child {
   #output = '';
   #changes = new EventEmitter().setMaxListeners(0);
   #closed = false;
+  /** Why no wait for this process can succeed any more. */
+  #failure;
 
   constructor(command, args, options = {}) {
     this.process = spawn(command, args, options);
@@ -20,7 +23,10 @@ export class Child {
         this.changed();
       });
     }
-    const timer = setTimeout(() => this.process.kill('SIGKILL'), options.patience ?? PATIENCE).unref();
+    const timer = setTimeout(() => {
+      this.#output += '\n(The test has killed this process, since it did not end in time.)';
+      this.process.kill('SIGKILL');
+    }, options.patience ?? PATIENCE).unref();
     this.exited = once(this.process, 'close').then(([code, signal]) => {
       clearTimeout(timer);
       this.#closed = true;
@@ -33,13 +39,24 @@ export class Child {
     return stripVTControlCharacters(this.#output);
   }
 
+  get isRunning() {
+    return !this.#closed;
+  }
+
   changed() {
     this.#changes.emit('change');
   }
 
-  /** Resolves with what `check` returns, once that is truthy. */
+  /** Fails each wait for this process, now and later. */
+  giveUp(reason) {
+    this.#failure ??= reason;
+    this.changed();
+  }
+
+  /** Resolves with what `check` returns, once that is truthy. `what` says what the process should be doing by then. */
   async until(check, what) {
     for (;;) {
+      if (this.#failure) assert.fail(`The test waited for pid ${this.pid} ${what}. ${this.#failure}`);
       const found = check();
       if (found) return found;
       if (this.#closed) throw Object.assign(new Error(`Ended before ${what}:\n${this.output}`), { code: 'ENDED' });

@@ -11,19 +11,26 @@ import { Peer } from './peer.js';
 import { needs } from './programs.js';
 import { startRedis } from './redis-server.js';
 import { slowTest } from './slow.js';
+import { QUIET_SECONDS, watchForStall } from './watchdog.js';
 
 export class Lab {
   #children = [];
   execPath = process.execPath;
+  quietSeconds = QUIET_SECONDS;
+  isClosed = false;
 
   constructor(t, env = {}) {
     this.folder = fs.realpathSync.native(fs.mkdtempSync(path.join(os.tmpdir(), 'once-test-')));
     this.env = { WORKER_ONCE_DIR: this.path('tmp'), WORKER_ONCE_CACHE_DIR: this.path('cache'), ...env };
+    this.moduleType = t.moduleType ?? 'module';
     if (t.withoutProc) {
       const { preload, env: faults } = faulty('no-proc');
       Object.assign(this.env, faults, { NODE_OPTIONS: `-r ${JSON.stringify(preload[0])}` });
     }
+    // A script has no test to fail, and its peers must not be disturbed.
+    if (t.name) watchForStall(this, () => this.#peersIfAlone());
     t.after(async () => {
+      this.isClosed = true;
       await Promise.all(this.#children.map((child) => child.stop?.() ?? child.kill()));
       fs.rmSync(this.folder, { recursive: true, force: true, maxRetries: 5 });
     });
@@ -37,6 +44,11 @@ export class Lab {
     } finally {
       await endings[0]();
     }
+  }
+
+  #peersIfAlone() {
+    const running = this.#children.filter((child) => child.isRunning && child !== this.redis);
+    return running.every((child) => child instanceof Peer) ? running : [];
   }
 
   path(...parts) {

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Child } from './child.js';
 
 /** A process with the library loaded, which runs the functions that we send it: see peer-main.ts. */
@@ -6,6 +7,11 @@ export class Peer extends Child {
   said = [];
   #answers = new Map();
   #calls = 0;
+  /** The text of each call that has yet to end, by its id. */
+  #pending = new Map();
+  #told = 0;
+  /** The words that it must not say, each with the guarantee that it would break. */
+  #forbidden = new Map();
 
   constructor({ preload = [], main = require.resolve('./peer-main.js'), ...options }) {
     const flags = preload.flatMap((file) => ['--require', file]);
@@ -14,6 +20,8 @@ export class Peer extends Child {
     this.process.on('message', (message) => {
       if ('word' in message) this.said.push(message.word);
       else this.#answers.set(message.id, message);
+      this.#pending.delete(message.id);
+      if (this.#forbidden.has(message.word)) this.giveUp(this.#forbidden.get(message.word));
       this.changed();
     });
   }
@@ -21,8 +29,10 @@ export class Peer extends Child {
   /** The function travels as text, so it can use only its arguments and `require`. */
   run(fn, ...args) {
     const id = this.#calls++;
+    const text = String(fn).replace(/\s+/g, ' ').slice(0, 200);
+    this.#pending.set(id, text);
     this.process.send({ id, source: String(fn), args }, () => {});
-    const result = this.until(() => this.#answers.get(id), 'answering').then(({ value, error }) => {
+    const result = this.until(() => this.#answers.get(id), `finishing ${text}`).then(({ value, error }) => {
       this.#answers.delete(id);
       if (error) throw Object.assign(new Error(), error);
       return value;
@@ -33,6 +43,7 @@ export class Peer extends Child {
   }
 
   say(word) {
+    this.#told++;
     this.process.send({ word }, () => {});
   }
 
@@ -40,8 +51,39 @@ export class Peer extends Child {
     return this.until(() => this.said.includes(word), `saying ${word}`);
   }
 
-  waiting(times = 1) {
-    return this.printed(/waiting for/, times);
+  /** If it says this from now on, each wait for it fails with the `guarantee` that is broken. */
+  mustNotSay(word, guarantee) {
+    this.#forbidden.set(word, `It said "${word}", but ${guarantee}.`);
+  }
+
+  /** Resolves when it has begun to wait this many times in all. It fails if the peer gets on without that wait. */
+  async waiting(times = 1) {
+    const wordsBefore = this.said.length;
+    const hasWaited = () => this.output.split('waiting for').length > times;
+    const gotOn = () => this.said.length > wordsBefore || this.#pending.size === 0;
+    await this.until(() => hasWaited() || gotOn(), 'beginning to wait');
+    // Its log and its messages come through two pipes, so the log may be a little behind.
+    if (!hasWaited()) await this.ping().then(() => sleep(100));
+    if (!hasWaited() && gotOn()) this.giveUp(`It got on without waiting for the others. ${this.describe()}`);
+    await this.until(hasWaited, 'beginning to wait');
+  }
+
+  async ping() {
+    const id = `ping ${Math.random()}`;
+    this.process.send({ id, source: '() => {}', args: [] }, () => {});
+    await this.until(() => this.#answers.delete(id), 'answering');
+  }
+
+  /** Changes whenever it does something. The notice of a long wait does not count. */
+  progress() {
+    const log = this.output.replace(/^(worker-once: has waited| +To wait less).*\n/gm, '');
+    return [this.pid, log.length, this.said.length, this.#calls, this.#pending.size, this.#told];
+  }
+
+  describe() {
+    const lastLog = this.output.trim().split('\n').slice(-3).join('\n    ');
+    const calls = [...this.#pending.values()].join('\n    ') || 'nothing';
+    return `pid ${this.pid} has said ${JSON.stringify(this.said.slice(-9))}\n  runs ${calls}\n  last logged ${lastLog}`;
   }
 
   /** An orderly exit writes the coverage. A peer that is blocked gets killed. */

@@ -28,6 +28,14 @@ onBothStores('retain', (open, slowOnRedis) => {
     assert.equal(timesSaid(peers, 'cleaned a'), 0);
   });
 
+  test('a second release does nothing, even if the other users have died since the first', async (t) => {
+    const [user, killed] = await (await open(t)).peers(2);
+    await runAll([user, killed], take, 'a');
+    assert.equal(await user.run(release), false);
+    await killed.kill();
+    assert.equal(await user.run(release), false, 'a second release has undone the value');
+  });
+
   slowOnRedis('a retain during the undo waits for a new value, and one that gives up does not count', async (t) => {
     const [old, next] = await (await open(t)).peers(2);
     await old.run(take, 'old');
