@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
-import { describe } from 'node:test';
+import { test } from 'node:test';
 import { Lab } from '../support/lab.js';
 import { posixOnly } from '../support/programs.js';
-import { expectExit, onceConfig, Project, plainConfig, warningsIn } from '../support/project.js';
+import { expectExit, onceConfig, openProject, Project, plainConfig, warningsIn } from '../support/project.js';
 import { servedProject } from '../support/served-project.js';
 import { quickIf, slowTest } from '../support/slow.js';
 
@@ -21,87 +21,76 @@ const SPECS = {
 };
 const UNDONE = ['undone user 2', 'undone org 1'];
 
-for (const type of ['module', 'commonjs']) {
-  describe(`handlers (${type})`, () => {
-    for (const [title, args, END, code] of [
-      ['a pass', [], '', 0],
-      ['a failure', [], 'fail', 1],
-      ['--max-failures', ['--max-failures=1'], 'fail', 1],
-      ['--reporter=dot', ['--reporter=dot'], '', 0],
-      ['every worker killed', [], 'die', 1],
-      ['Ctrl-C', [], 'hang', 130],
-    ]) {
-      quickIf(type === 'module' && title === 'Ctrl-C')(
-        `run once, last made first, with the servers up, after ${title}`,
-        END === 'hang' ? posixOnly : {},
-        async (t) => {
-          const project = await servedProject(new Lab(t), SPECS, { type });
-          const runner = project.start(['test', '--fully-parallel', '--workers=2', ...args], {
-            env: { END },
-            detached: END === 'hang',
-          });
-          // A terminal signals the whole process group. Playwright would not stop a test that is just about to begin.
-          if (END === 'hang') await runner.printed(/hanging/, 2).then(() => process.kill(-runner.pid, 'SIGINT'));
-          assert.doesNotMatch(await expectExit(runner, code), /worker-once:/);
-          assert.deepEqual(project.events, [...UNDONE, 'setup stopped']);
-          assert.deepEqual(project.lab.leftovers(), []);
-        },
-      );
-    }
-
-    quickIf(type === 'commonjs')('run with the plain teardown too', async (t) => {
-      const project = await servedProject(new Lab(t), SPECS, { type, config: plainConfig });
-      await project.test();
-      assert.deepEqual(project.events, ['setup stopped', ...UNDONE]);
+for (const [title, args, END, code] of [
+  ['a pass', [], '', 0],
+  ['a failure', [], 'fail', 1],
+  ['--max-failures', ['--max-failures=1'], 'fail', 1],
+  ['--reporter=dot', ['--reporter=dot'], '', 0],
+  ['every worker killed', [], 'die', 1],
+  ['Ctrl-C', [], 'hang', 130],
+]) {
+  quickIf(title === 'Ctrl-C')(
+    `handlers run once, last made first, with the servers up, after ${title}`,
+    END === 'hang' ? posixOnly : {},
+    async (t) => {
+      const project = await servedProject(new Lab(t), SPECS);
+      const runner = project.start(['test', '--fully-parallel', '--workers=2', ...args], {
+        env: { END },
+        detached: END === 'hang',
+      });
+      // A terminal signals the whole process group. Playwright would not stop a test that is just about to begin.
+      if (END === 'hang') await runner.printed(/hanging/, 2).then(() => process.kill(-runner.pid, 'SIGINT'));
+      assert.doesNotMatch(await expectExit(runner, code), /worker-once:/);
+      assert.deepEqual(project.events, [...UNDONE, 'setup stopped']);
       assert.deepEqual(project.lab.leftovers(), []);
-    });
+    },
+  );
+}
 
-    const inProject = (t, config, spec) =>
-      new Project(new Lab(t), { 'playwright.config.ts': config, 'e2e/a.spec.ts': spec }, { type });
+test('handlers run with the plain teardown too, and as CommonJS', async (t) => {
+  const project = await servedProject(new Lab(t), SPECS, { type: 'commonjs', config: plainConfig });
+  await project.test();
+  assert.deepEqual(project.events, ['setup stopped', ...UNDONE]);
+  assert.deepEqual(project.lab.leftovers(), []);
+});
 
-    quickIf(type === 'module')('that throw fail the run, and the others still run', async (t) => {
-      const spec = `onCleanup('a', () => log('undone a'));
+test('handlers that throw fail the run, and the others still run', async (t) => {
+  const spec = `onCleanup('a', () => log('undone a'));
         onCleanup('b', () => { throw new Error('b is ' + 'stuck'); });
         test('passes', async () => { await once('a'); await once('b'); });`;
-      const project = inProject(t, onceConfig(), spec);
-      assert.match(
-        await project.test([], { code: 1 }),
-        /the handler for "b" in e2e\/a\.spec\.ts: b is stuck.*at .*a\.spec\.ts:\d+/s,
-      );
-      assert.deepEqual(project.events, ['undone a']);
-      assert.deepEqual(project.lab.leftovers(), []);
-    });
+  const project = openProject(t, { 'e2e/a.spec.ts': spec });
+  assert.match(
+    await project.test([], { code: 1 }),
+    /the handler for "b" in e2e\/a\.spec\.ts: b is stuck.*at .*a\.spec\.ts:\d+/s,
+  );
+  assert.deepEqual(project.events, ['undone a']);
+  assert.deepEqual(project.lab.leftovers(), []);
+});
 
-    quickIf(type === 'module')(
-      'declared inside a hook fail the run if they were due, and cleanup() in afterAll is refused',
-      async (t) => {
-        const spec = `onCleanup('a', () => log('top level'));
+test('handlers declared inside a hook fail the run if they were due, and cleanup() in afterAll is refused', async (t) => {
+  const spec = `onCleanup('a', () => log('top level'));
         test.beforeAll(async () => {
           await once('a');
           for (const key of ['a', 'not due']) onCleanup(key, () => log('hook'));
         });
         test.afterAll(() => cleanup().catch((error) => log(error.code + ' ' + error.message)));
         test('passes', () => {});`;
-        const project = inProject(t, plainConfig(), spec);
-        const output = await project.test([], { code: 1 });
-        assert.match(output, /the handler for "a" in e2e\/a\.spec\.ts: .* top level/);
-        assert.doesNotMatch(output, /"not due"/);
-        assert.match(project.events.join('\n'), /^ERR_ONCE_CLEANUP .*onCleanup.*\ntop level$/);
-      },
-    );
+  const project = openProject(t, { 'e2e/a.spec.ts': spec }, { config: plainConfig });
+  const output = await project.test([], { code: 1 });
+  assert.match(output, /the handler for "a" in e2e\/a\.spec\.ts: .* top level/);
+  assert.doesNotMatch(output, /"not due"/);
+  assert.match(project.events.join('\n'), /^ERR_ONCE_CLEANUP .*onCleanup.*\ntop level$/);
+});
 
-    slowTest('with no teardown get a warning, and with --list nothing', async (t) => {
-      const spec = `onCleanup('a', () => log('undone')); once('a'); test('passes', () => {});`;
-      const project = inProject(t, 'export default defineConfig({});', spec);
-      assert.match(await project.test(), /worker-once: .*e2e\/a\.spec\.ts.*\n.*withOnce.*globalTeardown/);
-      assert.doesNotMatch(await project.test(['--list']), /worker-once/);
-      project.write({ 'playwright.config.ts': onceConfig() });
-      assert.doesNotMatch(await project.test(['--list']), /worker-once/);
-      assert.deepEqual(project.events, []);
-    });
-  });
-}
-
+slowTest('handlers with no teardown get a warning, and with --list nothing', async (t) => {
+  const spec = `onCleanup('a', () => log('undone')); once('a'); test('passes', () => {});`;
+  const project = openProject(t, { 'e2e/a.spec.ts': spec, 'playwright.config.ts': 'export default defineConfig({});' });
+  assert.match(await project.test(), /worker-once: .*e2e\/a\.spec\.ts.*\n.*withOnce.*globalTeardown/);
+  assert.doesNotMatch(await project.test(['--list']), /worker-once/);
+  project.write({ 'playwright.config.ts': onceConfig() });
+  assert.doesNotMatch(await project.test(['--list']), /worker-once/);
+  assert.deepEqual(project.events, []);
+});
 slowTest('a handler declared after the cleanup gets a warning', async (t) => {
   const project = new Project(new Lab(t), {
     'playwright.config.ts': onceConfig(`globalTeardown: './late.ts'`),

@@ -1,20 +1,18 @@
 // Handlers that the runner has not loaded itself.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { Lab } from '../support/lab.js';
-import { onceConfig, Project, plainConfig, warningsIn } from '../support/project.js';
+import { onceConfig, openProject, plainConfig, warningsIn } from '../support/project.js';
 import { quickIf, slowTest } from '../support/slow.js';
 import { startTestServer } from '../support/test-server.js';
 
 const HANDLER = `onCleanup('user', (user: string) => log('undone ' + user));`;
 const TEST = `test('uses it', () => sharedValue('user', () => 'ann'));`;
 const LOG_CHILD = `if (process.argv.includes('--list')) log('child');`;
-const open = (t, files, options) =>
-  new Project(new Lab(t), { 'playwright.config.ts': onceConfig() + LOG_CHILD, ...files }, options);
+/** A config that logs when a child loads it. */
+const WATCHED = { 'playwright.config.ts': onceConfig() + LOG_CHILD };
 
 for (const [type, config] of [
   ['module', onceConfig],
-  ['commonjs', onceConfig],
   ['commonjs', plainConfig],
 ]) {
   const title = `handlers in step files that a fixture loads are called once, by one child (${type}, ${config.name})`;
@@ -28,7 +26,7 @@ for (const [type, config] of [
         steps: [async ({}, use) => use([${load}('./steps'), ${load}('./more-steps')]), { scope: 'worker', auto: true }],
       })('uses it', () => sharedValue('user', () => 'ann'));`,
     };
-    const project = open(t, files, { type });
+    const project = openProject(t, files, { type });
     assert.deepEqual(warningsIn(await project.test()), []);
     assert.deepEqual(project.events.sort(), ['child', 'undone ann', 'undone too']);
     assert.deepEqual(project.lab.leftovers(), []);
@@ -39,14 +37,15 @@ test('a handler declared through a second copy is called once, with no extra pro
   const spec = `import { onCleanup as second } from 'second-copy'; ${HANDLER.replace('onCleanup', 'second')} ${TEST}`;
   const config = `import { withOnce as second } from 'second-copy/playwright';
     import { withOnce } from 'worker-once/playwright'; export default withOnce(second({})); ${LOG_CHILD}`;
-  const project = open(t, { 'a.spec.ts': spec, 'playwright.config.ts': config }).addSecondCopy();
+  const project = openProject(t, { 'a.spec.ts': spec, 'playwright.config.ts': config }).addSecondCopy();
   const output = await project.test();
   assert.deepEqual(warningsIn(output), []);
   assert.deepEqual(project.events, ['undone ann']);
 });
 
 slowTest("a script's handler is reported, and the script is not run again", async (t) => {
-  const project = open(t, {
+  const project = openProject(t, {
+    ...WATCHED,
     'seed.cjs': `require('node:fs').appendFileSync(process.env.EVENTS, 'seeded\\n');
       require('worker-once').onCleanup('user', () => {});`,
     'a.spec.ts': `import { execFileSync } from 'node:child_process';
@@ -58,7 +57,7 @@ slowTest("a script's handler is reported, and the script is not run again", asyn
 
 slowTest('a helper that declares its handler on first use has it called once, in an editor too', async (t) => {
   const spec = `import { track } from './helper'; track(); ${TEST}`;
-  const project = open(t, {
+  const project = openProject(t, {
     'playwright.config.ts': onceConfig('workers: 2'),
     'helper.ts': `let done; export function track() { if (!done) ${HANDLER} done = true; }`,
     'a.spec.ts': spec,
@@ -76,7 +75,7 @@ slowTest('a helper that declares its handler on first use has it called once, in
 
 slowTest('a helper with a top-level hook keeps its handler in an editor', async (t) => {
   const helper = `test.beforeEach(() => {}); ${HANDLER}`;
-  const project = open(t, { 'helper.ts': helper, 'a.spec.ts': `import './helper'; ${TEST}` });
+  const project = openProject(t, { ...WATCHED, 'helper.ts': helper, 'a.spec.ts': `import './helper'; ${TEST}` });
   const server = await startTestServer(project);
   assert.equal(await server.call('runTests'), 'passed', server.output);
   assert.deepEqual(project.events, ['child', 'undone ann']);
@@ -84,7 +83,8 @@ slowTest('a helper with a top-level hook keeps its handler in an editor', async 
 });
 
 slowTest('a handler that is out of reach is reported, with the error of a file that does not load', async (t) => {
-  const project = open(t, {
+  const project = openProject(t, {
+    ...WATCHED,
     'only-workers.ts': `if (!process.env.TEST_WORKER_INDEX) throw new Error('no ' + 'worker'); onCleanup('a', () => {});`,
     'a.spec.ts': `if (process.env.TEST_WORKER_INDEX) onCleanup('b', () => {});
       test('uses both', async () => [await import('./only-workers'), await once('a'), await once('b')]);`,
@@ -95,13 +95,13 @@ slowTest('a handler that is out of reach is reported, with the error of a file t
 });
 
 slowTest('a handler declared in a hook starts no process', async (t) => {
-  const project = open(t, { 'a.spec.ts': `test.beforeAll(() => { ${HANDLER} }); ${TEST}` });
+  const project = openProject(t, { ...WATCHED, 'a.spec.ts': `test.beforeAll(() => { ${HANDLER} }); ${TEST}` });
   assert.match(await project.test([], { code: 1 }), /"user" in a\.spec\.ts: .* inside a hook or test/);
   assert.deepEqual(project.events, []);
 });
 
 slowTest('two handlers that one wrapper declares for one key are both called', async (t) => {
-  const project = open(t, {
+  const project = openProject(t, {
     'playwright.config.ts': onceConfig(`globalSetup: './setup.ts'`),
     'wrapper.ts': `export const cleans = (key, handler) => onCleanup(key, handler);`,
     'setup.ts': `import { cleans } from './wrapper'; export default () => cleans('user', () => log('of the setup'));`,
@@ -114,7 +114,8 @@ slowTest('two handlers that one wrapper declares for one key are both called', a
 });
 
 slowTest("what an unselected spec's top level makes in the child is cleaned too", async (t) => {
-  const project = open(t, {
+  const project = openProject(t, {
+    ...WATCHED,
     'steps.ts': HANDLER,
     'a.spec.ts': `test.beforeAll(() => import('./steps')); ${TEST}`,
     'b.spec.ts': `onCleanup('b', () => log('undone b')); onCleanup('user', () => log('not selected'));
@@ -136,7 +137,7 @@ const takenForOne = (one, other) =>
 
 slowTest('two handlers that differ only in a variable are not taken for one in silence', async (t) => {
   const steps = { 'steps.ts': emptying('two'), 'a.spec.ts': `test.beforeAll(() => import('./steps')); ${TEST}` };
-  const project = open(t, { ...IN_SETUP, ...steps });
+  const project = openProject(t, { ...IN_SETUP, ...steps });
   assert.match(warningsIn(await project.test()).join('\n'), takenForOne('steps.ts', 'setup.ts'));
   assert.deepEqual(project.events, ['emptied one']);
 });
@@ -154,7 +155,7 @@ for (const [title, files, warning] of [
   ],
 ]) {
   slowTest(`nor in an editor, where one is in ${title}`, async (t) => {
-    const server = await startTestServer(open(t, files));
+    const server = await startTestServer(openProject(t, files));
     await server.call('runGlobalSetup');
     assert.equal(await server.call('runTests', { grep: 'uses it' }), 'passed', server.output);
     assert.match(warningsIn((await server.close()).output).join('\n'), warning);
@@ -175,7 +176,7 @@ for (const [title, args, name] of [
       'steps.ts': `onCleanup('user', (user, _, { baseURL }) => log(user + ' at ' + baseURL));`,
       'a.spec.ts': `test.beforeAll(() => import('./steps')); ${TEST.replace('uses it', 'add-to-cart')}`,
     };
-    const project = open(t, files, { name }).unlinkLibrary();
+    const project = openProject(t, files, { name }).unlinkLibrary();
     const output = await project.test(args);
     assert.deepEqual(warningsIn(output), []);
     assert.deepEqual(project.events, ['ann at http://127.0.0.1:1']);

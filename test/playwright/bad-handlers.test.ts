@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import { test } from 'node:test';
 import { shopFor } from '../example/shop.js';
 import { Lab } from '../support/lab.js';
-import { onceConfig, Project, plainConfig, withHooks } from '../support/project.js';
+import { openProject, plainConfig } from '../support/project.js';
 import { quickIf, slowTest } from '../support/slow.js';
 import { startTestServer } from '../support/test-server.js';
 
@@ -34,11 +34,10 @@ const SPEC = `${Object.entries(HANDLERS)
   test('passes', () => {});`;
 
 /** The library is installed, since a link's source maps would make its frames look like the user's. */
-async function open(t, spec, { config = onceConfig, settings = '' } = {}) {
+async function inShopProject(t, spec, { config, settings = '' } = {}) {
   const { use } = await shopFor(t);
   const all = `projects: [{ name: 'shop', use: ${JSON.stringify(use)} }], ${settings}`;
-  const files = { 'playwright.config.ts': config(all), ...withHooks({ 'a.spec.ts': spec }) };
-  return new Project(new Lab(t), files).unlinkLibrary();
+  return openProject(t, { 'a.spec.ts': spec }, { config, settings: all }).unlinkLibrary();
 }
 
 async function onCommandLine(project) {
@@ -61,7 +60,7 @@ async function inEditor(project) {
 // On the command line the runner calls the handlers. In an editor a child does.
 for (const run of [onCommandLine, inEditor]) {
   quickIf(run === onCommandLine)(`bad handlers, ${run.name}`, async (t) => {
-    const project = await open(t, SPEC);
+    const project = await inShopProject(t, SPEC);
     const output = await run(project);
     for (const [title, [, reason]] of Object.entries(HANDLERS)) {
       await t.test(`one that ${title} is named with its project and its line`, () => {
@@ -86,7 +85,7 @@ slowTest("Playwright shows the code of a failed assertion first, and the cause h
     }
     beforeAllOnce(test, () => 1).onCleanup((id) => check(id));
     test('passes', () => {});`;
-  const project = await open(t, spec, { config: plainConfig, settings: `globalTeardown: './end.ts'` });
+  const project = await inShopProject(t, spec, { config: plainConfig, settings: `globalTeardown: './end.ts'` });
   project.write({
     'end.ts': `export default (config) => cleanup(config).catch((error) => {
       log(error.code + ' ' + error.cause.errors.map(({ matcherResult }) => matcherResult.name));

@@ -1,12 +1,12 @@
 // The `onCleanup` of a `beforeAllOnce` under real Playwright: one setup and one cleanup, whatever happens between them.
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
-import { describe } from 'node:test';
+import { test } from 'node:test';
 import { shopFor } from '../example/shop.js';
 import { Lab } from '../support/lab.js';
 import { chromiumOptions, needs } from '../support/programs.js';
-import { onceConfig, Project, plainConfig, warningsIn, withHooks } from '../support/project.js';
-import { quickIf, slowTest } from '../support/slow.js';
+import { onceConfig, openProject, Project, plainConfig, warningsIn, withHooks } from '../support/project.js';
+import { slowTest } from '../support/slow.js';
 import { startTestServer } from '../support/test-server.js';
 
 /** Declares a setup whose value is its name, and a handler that logs the value. */
@@ -19,6 +19,8 @@ const HELPER = `export function declare(name) {
     made.onCleanup((value) => log('cleaned ' + value));
     return made;
   }`;
+const helper = { 'helper.ts': HELPER };
+const CONFIGS = { withOnce: onceConfig, 'the teardown': plainConfig };
 const family = (file, tests) => `import { declare } from './helper';
   const parent = declare('${file}');
   test.describe('inner', () => {
@@ -29,79 +31,67 @@ const family = (file, tests) => `import { declare } from './helper';
 const lifeOf = (parent) => [`made ${parent}`, `made ${parent} child`, `cleaned ${parent} child`, `cleaned ${parent}`];
 const eventsOf = ({ events }, parent) => events.filter((event) => lifeOf(parent).includes(event));
 
-for (const [type, config] of [
-  ['module', onceConfig],
-  ['commonjs', plainConfig],
-]) {
-  const open = (t, files, { settings, lab = new Lab(t), name } = {}) =>
-    new Project(
-      lab,
-      { 'playwright.config.ts': config(settings), ...withHooks({ 'helper.ts': HELPER, ...files }) },
-      { type, name },
-    );
-  const isMain = type === 'module';
-
-  describe(`onCleanup of a beforeAllOnce (${type}, ${config === onceConfig ? 'withOnce' : 'the teardown'})`, () => {
-    for (const [ending, either] of Object.entries({ withOnce: onceConfig, 'the teardown': plainConfig }))
-      slowTest(
-        `is once for each project, through failures, retries, a killed worker and --shuffle, under ${ending}`,
-        async (t) => {
-          const files = {
-            'a.spec.ts': family('a', `test('fails', () => expect(1).toBe(2)); test('passes', () => {});`),
-            'b.spec.ts': family('b', `test('dies', ({}, { retry }) => void (retry || process.kill(process.pid, 9)));`),
-          };
-          const project = open(t, files);
-          project.write({ 'playwright.config.ts': either(`projects: [{ name: 'one' }, { name: 'two' }]`) });
-          const output = await project.test(['--fully-parallel', '--workers=2', '--retries=1', '--shuffle'], {
-            code: 1,
-          });
-          assert.match(output, /2 failed.*2 flaky.*2 passed/s);
-          assert.deepEqual(warningsIn(output), []);
-          for (const parent of ['one a', 'one b', 'two a', 'two b']) {
-            assert.deepEqual(eventsOf(project, parent), lifeOf(parent));
-          }
-          assert.equal(project.events.length, 16);
-          assert.deepEqual(project.lab.leftovers(), []);
-        },
-      );
-
-    slowTest('cleans up after -x, and makes nothing for the tests that did not run', async (t) => {
-      const project = open(t, {
-        'a.spec.ts': family(
-          'a',
-          `test('hangs', () => new Promise(() => log('hanging')));
-          test('fails', () => logged('hanging').then(() => expect(1).toBe(2)));`,
-        ),
-        'b.spec.ts': family('b', `test('never runs', () => {});`),
+for (const [ending, config] of Object.entries(CONFIGS)) {
+  slowTest(
+    `is once for each project, through failures, retries, a killed worker and --shuffle, under ${ending}`,
+    async (t) => {
+      const files = {
+        'a.spec.ts': family('a', `test('fails', () => expect(1).toBe(2)); test('passes', () => {});`),
+        'b.spec.ts': family('b', `test('dies', ({}, { retry }) => void (retry || process.kill(process.pid, 9)));`),
+      };
+      const settings = `projects: [{ name: 'one' }, { name: 'two' }]`;
+      const project = openProject(t, { ...helper, ...files }, { config, settings });
+      const output = await project.test(['--fully-parallel', '--workers=2', '--retries=1', '--shuffle'], {
+        code: 1,
       });
-      const output = await project.test(['-x', '--fully-parallel', '--workers=2', '--timeout=0'], { code: 1 });
+      assert.match(output, /2 failed.*2 flaky.*2 passed/s);
       assert.deepEqual(warningsIn(output), []);
-      assert.deepEqual(project.events, lifeOf('a').toSpliced(2, 0, 'hanging'));
-    });
+      for (const parent of ['one a', 'one b', 'two a', 'two b']) {
+        assert.deepEqual(eventsOf(project, parent), lifeOf(parent));
+      }
+      assert.equal(project.events.length, 16);
+      assert.deepEqual(project.lab.leftovers(), []);
+    },
+  );
 
-    slowTest('cleans up after each of two runs in an editor', async (t) => {
-      const project = open(t, { 'a.spec.ts': family('a', `test('passes', () => {});`) });
-      const server = await startTestServer(project);
-      const run = ['runGlobalSetup', 'runTests', 'runGlobalTeardown'];
-      const methods = config === onceConfig ? run.toSpliced(1, 0, 'runTests') : [...run, ...run];
-      for (const method of methods) assert.equal(await server.call(method), 'passed', server.output);
-      assert.deepEqual(project.events, [...lifeOf('a'), ...lifeOf('a')]);
-      assert.deepEqual(warningsIn((await server.close()).output), []);
-    });
+  slowTest(`cleans up after each of two runs in an editor, under ${ending}`, async (t) => {
+    const project = openProject(t, { ...helper, 'a.spec.ts': family('a', `test('passes', () => {});`) }, { config });
+    const server = await startTestServer(project);
+    const run = ['runGlobalSetup', 'runTests', 'runGlobalTeardown'];
+    await server.passes(...(config === onceConfig ? run.toSpliced(1, 0, 'runTests') : [...run, ...run]));
+    assert.deepEqual(project.events, [...lifeOf('a'), ...lifeOf('a')]);
+    assert.deepEqual(warningsIn((await server.close()).output), []);
+  });
+}
 
-    slowTest('is once for two shards on Redis, one after the other', needs('redis-server'), async (t) => {
-      const lab = await new Lab(t).useRedis();
-      const files = { 'a.spec.ts': family('a', `for (const n of [1, 2]) test('passes ' + n, () => {});`) };
-      const [first, second] = ['one', 'other/copy'].map((name) => open(t, files, { lab, name }));
-      await first.test(['--fully-parallel', '--shard=1/2']);
-      assert.deepEqual(first.events, lifeOf('a').slice(0, 2));
-      assert.deepEqual(warningsIn(await second.test(['--fully-parallel', '--shard=2/2'])), []);
-      assert.deepEqual(first.events, lifeOf('a'));
-    });
+slowTest('cleans up after -x, and makes nothing for the tests that did not run', async (t) => {
+  const project = openProject(t, {
+    ...helper,
+    'a.spec.ts': family(
+      'a',
+      `test('hangs', () => new Promise(() => log('hanging')));
+          test('fails', () => logged('hanging').then(() => expect(1).toBe(2)));`,
+    ),
+    'b.spec.ts': family('b', `test('never runs', () => {});`),
+  });
+  const output = await project.test(['-x', '--fully-parallel', '--workers=2', '--timeout=0'], { code: 1 });
+  assert.deepEqual(warningsIn(output), []);
+  assert.deepEqual(project.events, lifeOf('a').toSpliced(2, 0, 'hanging'));
+});
 
-    quickIf(isMain)('gets what no afterAll finished, and one that throws stops no other', async (t) => {
-      const project = open(t, {
-        'a.spec.ts': `onCleanup(/./, () => log('a global handler'));
+slowTest('is once for two shards on Redis, one after the other', needs('redis-server'), async (t) => {
+  const lab = await new Lab(t).useRedis();
+  const files = { 'a.spec.ts': family('a', `for (const n of [1, 2]) test('passes ' + n, () => {});`) };
+  const [first, second] = ['one', 'other/copy'].map((name) => openProject(t, { ...helper, ...files }, { lab, name }));
+  await first.test(['--fully-parallel', '--shard=1/2']);
+  assert.deepEqual(first.events, lifeOf('a').slice(0, 2));
+  assert.deepEqual(warningsIn(await second.test(['--fully-parallel', '--shard=2/2'])), []);
+  assert.deepEqual(first.events, lifeOf('a'));
+});
+
+test('gets what no afterAll finished, and one that throws stops no other', async (t) => {
+  const project = openProject(t, {
+    'a.spec.ts': `onCleanup(/./, () => log('a global handler'));
           for (const name of ['finished', 'throws', 'killed']) test.describe(name, () => {
             const made = beforeAllOnce(test, name, () => name); // declared
             made.onCleanup((value) => { throw new Error('no ' + 'way'); });
@@ -109,40 +99,34 @@ for (const [type, config] of [
             made.afterAll(() => { expect(made.value).not.toBe('throws'); log('undone ' + made.value); });
             test('runs', () => void (name === 'killed' && process.kill(process.pid, 'SIGKILL')));
           });`,
-      });
-      const output = await project.test([], { code: 1 });
-      assert.deepEqual(project.events, ['undone finished', 'cleaned killed', 'cleaned throws']);
-      const failure = (name) =>
-        `- the handler for the beforeAllOnce "${name}" at ${project.placeOf('declared')}: no way`;
-      assert.match(output, new RegExp(`could not undo everything:\\s+${failure('killed')}\\s+${failure('throws')}`));
-      assert.deepEqual(warningsIn(output), []);
-    });
+  });
+  const output = await project.test([], { code: 1 });
+  assert.deepEqual(project.events, ['undone finished', 'cleaned killed', 'cleaned throws']);
+  const failure = (name) => `- the handler for the beforeAllOnce "${name}" at ${project.placeOf('declared')}: no way`;
+  assert.match(output, new RegExp(`could not undo everything:\\s+${failure('killed')}\\s+${failure('throws')}`));
+  assert.deepEqual(warningsIn(output), []);
+});
 
-    slowTest('gets a request, a page and the base URL of its own project', needs('chromium'), async (t) => {
-      const shops = [await shopFor(t), await shopFor(t)];
-      const spec = `const product = beforeAllOnce(test, async ({ request }) => (await (await request.post('/products')).json()).id);
+slowTest('gets a request, a page and the base URL of its own project', needs('chromium'), async (t) => {
+  const shops = [await shopFor(t), await shopFor(t)];
+  const spec = `const product = beforeAllOnce(test, async ({ request }) => (await (await request.post('/products')).json()).id);
         product.onCleanup(async (id, { request, newPage, baseURL }) => {
           log(baseURL + ' ' + (await (await newPage()).goto('/products/' + id)).status());
           await request.delete('/products/' + id, { failOnStatusCode: true });
         });
         test('passes', () => {});`;
-      const projects = shops.map(({ use }) => ({ use: { ...use, launchOptions: chromiumOptions() } }));
-      const project = open(t, { 'a.spec.ts': spec }, { settings: `projects: ${JSON.stringify(projects)}` });
-      assert.deepEqual(warningsIn(await project.test()), []);
-      assert.deepEqual(project.events.sort(), shops.map(({ url }) => `${url} 200`).sort());
-      for (const shop of shops) assert.deepEqual([shop.created, shop.products.size], [1, 0]);
-    });
-  });
-}
-
-for (const type of ['module', 'commonjs']) {
-  slowTest(`with no teardown at all, the runner names the spec and the fix (${type})`, async (t) => {
-    const files = withHooks({ 'helper.ts': HELPER, 'a.spec.ts': family('a', `test('passes', () => {});`) });
-    const project = new Project(new Lab(t), files, { type });
-    assert.match(await project.test(), /the handlers in a\.spec\.ts were not called.*The config lacks withOnce/s);
-    assert.deepEqual(project.events, lifeOf('a').slice(0, 2));
-  });
-}
+  const projects = shops.map(({ use }) => ({ use: { ...use, launchOptions: chromiumOptions() } }));
+  const project = openProject(t, { 'a.spec.ts': spec }, { settings: `projects: ${JSON.stringify(projects)}` });
+  assert.deepEqual(warningsIn(await project.test()), []);
+  assert.deepEqual(project.events.sort(), shops.map(({ url }) => `${url} 200`).sort());
+  for (const shop of shops) assert.deepEqual([shop.created, shop.products.size], [1, 0]);
+});
+slowTest('with no teardown at all, the runner names the spec and the fix', async (t) => {
+  const files = withHooks({ 'helper.ts': HELPER, 'a.spec.ts': family('a', `test('passes', () => {});`) });
+  const project = new Project(new Lab(t), files);
+  assert.match(await project.test(), /the handlers in a\.spec\.ts were not called.*The config lacks withOnce/s);
+  assert.deepEqual(project.events, lifeOf('a').slice(0, 2));
+});
 
 slowTest('its base URL follows a variable that the global setup has set, also through a wrapper', async (t) => {
   const project = new Project(new Lab(t), {

@@ -1,9 +1,8 @@
 // `beforeAllOnce` when its setup is slow, fails or is misused, and what the user is then told.
 import assert from 'node:assert/strict';
-import { describe, test } from 'node:test';
-import { Lab } from '../support/lab.js';
-import { onceConfig, Project, warningsIn, withHooks } from '../support/project.js';
-import { quickIf, slowTest } from '../support/slow.js';
+import { test } from 'node:test';
+import { openProject, warningsIn } from '../support/project.js';
+import { alsoAsCommonJs, slowTest } from '../support/slow.js';
 
 const TWO_WORKERS = ['--fully-parallel', '--workers=2'];
 /**
@@ -25,103 +24,93 @@ const bothWait = (setup) => `const sleep = (ms) => new Promise((resolve) => setT
   for (const n of [1, 2]) test('uses it ' + n, () => log('got ' + product.value));`;
 const withoutArrivals = ({ events }) => events.filter((event) => !event.startsWith('arrived'));
 
-for (const type of ['module', 'commonjs']) {
-  const open = (t, spec, files = {}) =>
-    new Project(
-      new Lab(t),
-      { 'playwright.config.ts': onceConfig(), ...withHooks({ 'a.spec.ts': spec }), ...files },
-      { type },
+slowTest('lets the others wait past their timeout for a setup that asks for more time', async (t) => {
+  const project = openProject(t, { 'a.spec.ts': bothWait(`test.setTimeout(60_000); await sleep(4000); return 'it';`) });
+  const output = await project.test([...TWO_WORKERS, '--timeout=3000']);
+  assert.deepEqual(warningsIn(output), []);
+  assert.deepEqual(withoutArrivals(project), ['setup', 'got it', 'got it', 'afterAll']);
+});
+
+for (const [title, timeout, ownTimeout] of [
+  ["the config's time", 4000, ''],
+  ['the time that it asks for', 60_000, 'test.setTimeout(4000);'],
+]) {
+  slowTest(`times out a setup that hangs, and gives its heir ${title} in full`, async (t) => {
+    const project = openProject(t, {
+      'a.spec.ts': bothWait(`${ownTimeout} await sleep(isFirst ? 1e6 : 1500); return 'of the heir';`),
+    });
+    const output = await project.test([...TWO_WORKERS, `--timeout=${timeout}`], { code: 1 });
+    assert.match(
+      output,
+      /"beforeAll" hook timeout of \d+ms exceeded.*> *\d+ \|[^\n]*\/\/ declared.*1 failed.*1 passed/s,
     );
-  const quick = quickIf(type === 'module');
+    assert.deepEqual(withoutArrivals(project), ['setup', 'setup', 'got of the heir', 'afterAll']);
+  });
+}
 
-  describe(`beforeAllOnce (${type})`, () => {
-    slowTest('lets the others wait past their timeout for a setup that asks for more time', async (t) => {
-      const project = open(t, bothWait(`test.setTimeout(60_000); await sleep(4000); return 'it';`));
-      const output = await project.test([...TWO_WORKERS, '--timeout=3000']);
-      assert.deepEqual(warningsIn(output), []);
-      assert.deepEqual(withoutArrivals(project), ['setup', 'got it', 'got it', 'afterAll']);
-    });
+slowTest('skips the tests of every worker if the setup calls test.skip', async (t) => {
+  const project = openProject(t, { 'a.spec.ts': bothWait('await sleep(500); test.skip();') });
+  const output = await project.test(TWO_WORKERS);
+  assert.match(output, /2 skipped/);
+  assert.deepEqual(warningsIn(output), []);
+  assert.deepEqual(withoutArrivals(project), ['setup', 'setup']);
+});
 
-    for (const [title, timeout, ownTimeout] of [
-      ["the config's time", 4000, ''],
-      ['the time that it asks for', 60_000, 'test.setTimeout(4000);'],
-    ]) {
-      slowTest(`times out a setup that hangs, and gives its heir ${title} in full`, async (t) => {
-        const project = open(t, bothWait(`${ownTimeout} await sleep(isFirst ? 1e6 : 1500); return 'of the heir';`));
-        const output = await project.test([...TWO_WORKERS, `--timeout=${timeout}`], { code: 1 });
-        assert.match(
-          output,
-          /"beforeAll" hook timeout of \d+ms exceeded.*> *\d+ \|[^\n]*\/\/ declared.*1 failed.*1 passed/s,
-        );
-        assert.deepEqual(withoutArrivals(project), ['setup', 'setup', 'got of the heir', 'afterAll']);
-      });
-    }
+test('fails every worker if the setup throws, runs no afterAll, and names the line', async (t) => {
+  const project = openProject(t, {
+    'a.spec.ts': bothWait(`await sleep(2000); throw new Error('the shop is ' + 'closed');`),
+  }).unlinkLibrary();
+  const output = await project.test(TWO_WORKERS, { code: 1 });
+  const subject = `the beforeAllOnce at ${project.placeOf('declared')}`;
+  assert.match(
+    output,
+    new RegExp(`${subject} failed in pid .*: the shop is closed.*> *\\d+ \\|[^\\n]*// declared`, 's'),
+  );
+  assert.match(warningsIn(output).join('\n'), new RegExp(`^the function for ${subject} was cut short.*$`));
+  assert.deepEqual(withoutArrivals(project), ['setup']);
+});
 
-    slowTest('skips the tests of every worker if the setup calls test.skip', async (t) => {
-      const project = open(t, bothWait('await sleep(500); test.skip();'));
-      const output = await project.test(TWO_WORKERS);
-      assert.match(output, /2 skipped/);
-      assert.deepEqual(warningsIn(output), []);
-      assert.deepEqual(withoutArrivals(project), ['setup', 'setup']);
-    });
+slowTest('lets a waiter take over from a killed maker', async (t) => {
+  const project = openProject(t, {
+    'a.spec.ts': bothWait(
+      `if (isFirst) await sleep(500).then(() => process.kill(process.pid, 'SIGKILL')); return 'of the heir';`,
+    ),
+  });
+  assert.match(await project.test(TWO_WORKERS, { code: 1 }), /1 failed.*1 passed/s);
+  assert.deepEqual(withoutArrivals(project), ['setup', 'setup', 'got of the heir', 'afterAll']);
+});
 
-    quick('fails every worker if the setup throws, runs no afterAll, and names the line', async (t) => {
-      const project = open(
-        t,
-        bothWait(`await sleep(2000); throw new Error('the shop is ' + 'closed');`),
-      ).unlinkLibrary();
-      const output = await project.test(TWO_WORKERS, { code: 1 });
-      const subject = `the beforeAllOnce at ${project.placeOf('declared')}`;
-      assert.match(
-        output,
-        new RegExp(`${subject} failed in pid .*: the shop is closed.*> *\\d+ \\|[^\\n]*// declared`, 's'),
-      );
-      assert.match(warningsIn(output).join('\n'), new RegExp(`^the function for ${subject} was cut short.*$`));
-      assert.deepEqual(withoutArrivals(project), ['setup']);
-    });
-
-    slowTest('lets a waiter take over from a killed maker', async (t) => {
-      const project = open(
-        t,
-        bothWait(
-          `if (isFirst) await sleep(500).then(() => process.kill(process.pid, 'SIGKILL')); return 'of the heir';`,
-        ),
-      );
-      assert.match(await project.test(TWO_WORKERS, { code: 1 }), /1 failed.*1 passed/s);
-      assert.deepEqual(withoutArrivals(project), ['setup', 'setup', 'got of the heir', 'afterAll']);
-    });
-
-    slowTest("shows its hooks, its setup, its wait and its undo at the user's lines", async (t) => {
-      const project = open(t, bothWait('await sleep(2000);'), {
-        'reporter.ts': `import path from 'node:path';
+alsoAsCommonJs(slowTest)("shows its hooks, its setup, its wait and its undo at the user's lines", async (t) => {
+  const project = openProject(t, {
+    'a.spec.ts': bothWait('await sleep(2000);'),
+    'reporter.ts': `import path from 'node:path';
           export default class {
             onStepBegin(_, __, { title, location }) {
               if (location) log('step ' + title + ' @ ' + path.basename(location.file) + ':' + location.line);
             }
           }`,
-      });
-      await project.test([...TWO_WORKERS, '--reporter=./reporter.ts']);
-      const [declared, paired] = [project.placeOf('declared'), project.placeOf('paired')];
-      const steps = project.events.filter((event) => event.startsWith('step'));
-      for (const step of [
-        `beforeAll hook @ ${declared}`,
-        `Set up beforeAllOnce at ${declared} @ ${declared}`,
-        `Wait for beforeAllOnce at ${declared} @ ${declared}`,
-        `afterAll hook @ ${paired}`,
-        `Undo beforeAllOnce at ${declared} @ ${paired}`,
-      ]) {
-        assert.ok(steps.includes(`step ${step}`), `${step} is not among:\n${steps.join('\n')}`);
-      }
-      assert.deepEqual(
-        steps.filter((step) => !step.includes('@ a.spec.ts:')),
-        [],
-      );
-    });
+  });
+  await project.test([...TWO_WORKERS, '--reporter=./reporter.ts']);
+  const [declared, paired] = [project.placeOf('declared'), project.placeOf('paired')];
+  const steps = project.events.filter((event) => event.startsWith('step'));
+  for (const step of [
+    `beforeAll hook @ ${declared}`,
+    `Set up beforeAllOnce at ${declared} @ ${declared}`,
+    `Wait for beforeAllOnce at ${declared} @ ${declared}`,
+    `afterAll hook @ ${paired}`,
+    `Undo beforeAllOnce at ${declared} @ ${paired}`,
+  ]) {
+    assert.ok(steps.includes(`step ${step}`), `${step} is not among:\n${steps.join('\n')}`);
+  }
+  assert.deepEqual(
+    steps.filter((step) => !step.includes('@ a.spec.ts:')),
+    [],
+  );
+});
 
-    quick('names the line and the fix of each mistake', async (t) => {
-      const project = open(
-        t,
-        `const attempt = (action) => { try { action(); } catch (error) { if (process.env.TEST_WORKER_INDEX) log(error.code + ' ' + error.message); } };
+alsoAsCommonJs(test)('names the line and the fix of each mistake', async (t) => {
+  const project = openProject(t, {
+    'a.spec.ts': `const attempt = (action) => { try { action(); } catch (error) { if (process.env.TEST_WORKER_INDEX) log(error.code + ' ' + error.message); } };
         attempt(() => beforeAllOnce(() => {})); // no test
         attempt(() => beforeAllOnce(test, 7, () => {})); // a bad title
         attempt(() => beforeAllOnce(test, () => {}, 'hunter2')); // a late title
@@ -141,47 +130,40 @@ for (const type of ['module', 'commonjs']) {
           const made = beforeAllOnce(test, () => ({ response: new (class APIResponse {})() })); // unshareable
           test('reads it', () => made.value); // read
         });`,
-      ).unlinkLibrary();
-      const output = await project.test([], { code: 1 });
-      const at = (remark) => project.placeOf(remark);
-      const expected = [
-        `${at('no test')} needs your \`test\` first.*Write beforeAllOnce\\(test, `,
-        `${at('a bad title')} got a value of type number and .*Write beforeAllOnce\\(test, 'An optional title'`,
-        `${at('a late title')} got a value of type function and a value of type string\\. Write beforeAllOnce`,
-        `${at('no setup')} got a value of type string\\. Write beforeAllOnce`,
-        `${at('declared')} was read before its setup had run.*inside a test`,
-        `${at('declared')} was used as text\\. Add \`\\.value\``,
-        `afterAll at ${at('no hook')} got nothing\\. Write afterAll`,
-        `afterAll at ${at('a bad title of afterAll')} got null and .*Write afterAll\\('An optional title'`,
-        `onCleanup at ${at('a key')} got a value of type string and .*Write onCleanup.*no title or key`,
-        `onCleanup at ${at('no handler')} got a promise\\. Write onCleanup`,
-        `${at('declared')} gets a second afterAll at ${at('twice')}\\. Do all`,
-        `${at('late')} was called from a test.*top level of a file`,
-        `onCleanup at ${at('late handler')} was called from a test.*top level of a file`,
-      ];
-      assert.equal(project.events.length, expected.length, project.events.join('\n'));
-      for (const [index, text] of expected.entries()) {
-        assert.match(project.events[index], new RegExp(`^ERR_ONCE_INVALID_ARGUMENT .*${text}`));
-      }
-      assert.doesNotMatch(project.events.join(), /hunter2/);
-      const unshareable = `at ${at('unshareable')}: value\\.response is an instance of APIResponse\\. Return plain data`;
-      assert.match(output, new RegExp(`${unshareable}.*> *\\d+ \\|[^\\n]*// read`, 's'));
-    });
-  });
-}
-
-const open = (t, spec, config = onceConfig()) =>
-  new Project(new Lab(t), { 'playwright.config.ts': config, ...withHooks({ 'a.spec.ts': spec }) });
-
+  }).unlinkLibrary();
+  const output = await project.test([], { code: 1 });
+  const at = (remark) => project.placeOf(remark);
+  const expected = [
+    `${at('no test')} needs your \`test\` first.*Write beforeAllOnce\\(test, `,
+    `${at('a bad title')} got a value of type number and .*Write beforeAllOnce\\(test, 'An optional title'`,
+    `${at('a late title')} got a value of type function and a value of type string\\. Write beforeAllOnce`,
+    `${at('no setup')} got a value of type string\\. Write beforeAllOnce`,
+    `${at('declared')} was read before its setup had run.*inside a test`,
+    `${at('declared')} was used as text\\. Add \`\\.value\``,
+    `afterAll at ${at('no hook')} got nothing\\. Write afterAll`,
+    `afterAll at ${at('a bad title of afterAll')} got null and .*Write afterAll\\('An optional title'`,
+    `onCleanup at ${at('a key')} got a value of type string and .*Write onCleanup.*no title or key`,
+    `onCleanup at ${at('no handler')} got a promise\\. Write onCleanup`,
+    `${at('declared')} gets a second afterAll at ${at('twice')}\\. Do all`,
+    `${at('late')} was called from a test.*top level of a file`,
+    `onCleanup at ${at('late handler')} was called from a test.*top level of a file`,
+  ];
+  assert.equal(project.events.length, expected.length, project.events.join('\n'));
+  for (const [index, text] of expected.entries()) {
+    assert.match(project.events[index], new RegExp(`^ERR_ONCE_INVALID_ARGUMENT .*${text}`));
+  }
+  assert.doesNotMatch(project.events.join(), /hunter2/);
+  const unshareable = `at ${at('unshareable')}: value\\.response is an instance of APIResponse\\. Return plain data`;
+  assert.match(output, new RegExp(`${unshareable}.*> *\\d+ \\|[^\\n]*// read`, 's'));
+});
 for (const [title, change, error] of [
   ['reads the real text of a function', 'delete hook.toString; test.beforeAll(hook)', /object destructuring pattern/],
   ['reads no text', 'test.beforeAll(({}, info) => hook({}, info))', /did not ask which fixtures the beforeAllOnce at/],
 ]) {
   slowTest(`under a Playwright that ${title}, the setup fails loudly and never runs`, async (t) => {
-    const project = open(
-      t,
-      `beforeAllOnce({ beforeAll(hook) { ${change}; } }, ({ request }) => log('ran')); test('never runs', () => {});`,
-    );
+    const project = openProject(t, {
+      'a.spec.ts': `beforeAllOnce({ beforeAll(hook) { ${change}; } }, ({ request }) => log('ran')); test('never runs', () => {});`,
+    });
     assert.match(await project.test([], { code: 1 }), error);
     assert.deepEqual(project.events, []);
   });
@@ -192,25 +174,23 @@ for (const [title, first] of [
   ['another beforeAllOnce', 'beforeAllOnce(test, seed)'],
 ]) {
   slowTest(`makes no value from the work of ${title} above it that has failed`, async (t) => {
-    const project = open(
-      t,
-      `const seed = ({}, { retry }) => { expect(retry).toBe(1); log('seeded'); };
+    const project = openProject(t, {
+      'a.spec.ts': `const seed = ({}, { retry }) => { expect(retry).toBe(1); log('seeded'); };
       ${first};
       const seen = beforeAllOnce(test, () => fs.readFileSync(process.env.EVENTS, 'utf8'));
       test('sees the seeded data', () => expect(seen.value).toContain('seeded'));`,
-    );
+    });
     assert.match(await project.test(['--retries=1']), /1 flaky/);
   });
 }
 
 slowTest('keeps a timeout that one of its fixtures has raised', async (t) => {
-  const project = open(
-    t,
-    `const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+  const project = openProject(t, {
+    'a.spec.ts': `const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
     const it = test.extend({ slow: ({}, use) => (test.setTimeout(60_000), sleep(3500).then(use)) });
     beforeAllOnce(it, ({ slow }) => sleep(100));
     it('passes', () => {});`,
-  );
+  });
   assert.match(await project.test(['--timeout=3000']), /1 passed/);
 });
 
@@ -219,7 +199,7 @@ slowTest('data whose afterAll never finished is reported: by the cleanup, or els
     product.afterAll(() => {});
     test('dies', () => void (process.env.DIE && process.kill(process.pid, 'SIGKILL')));`;
   const dying = { env: { DIE: '1' }, code: 1 };
-  const project = open(t, spec);
+  const project = openProject(t, { 'a.spec.ts': spec });
   const subject = `beforeAllOnce at ${project.placeOf('declared')}`;
   const [warning] = warningsIn(await project.test([], dying));
   assert.match(warning, new RegExp(`^a value of the ${subject} was not undone.*by hand`));
@@ -231,28 +211,26 @@ slowTest('data whose afterAll never finished is reported: by the cleanup, or els
 });
 
 slowTest('an afterAll that -x interrupts is reported, with that cause and with onCleanup as the fix', async (t) => {
-  const project = open(
-    t,
-    `test.describe('pair', () => {
+  const project = openProject(t, {
+    'a.spec.ts': `test.describe('pair', () => {
       beforeAllOnce(test, () => 1).afterAll(() => new Promise(() => log('undoing')));
       test('passes', () => {});
     });
     test('fails', () => logged('undoing').then(() => expect(1).toBe(2)));`,
-  );
+  });
   const output = await project.test([...TWO_WORKERS, '-x', '--timeout=0'], { code: 1 });
   assert.match(warningsIn(output).join('\n'), /^a value of .* was not undone.* interrupted, as by -x .*\.onCleanup.*$/);
 });
 
 slowTest('an afterAll that -x never lets begin is reported with no config, and in the words of a hook', async (t) => {
-  const project = open(
-    t,
-    `test.describe('pair', () => {
+  const project = openProject(t, {
+    'a.spec.ts': `test.describe('pair', () => {
       const it = test.extend({ slow: ({}, use) => new Promise(() => log('leaving')) });
       beforeAllOnce(it, () => 1).afterAll(({ slow }) => log('undone'));
       it('passes', () => {});
     });
     test('fails', () => logged('leaving').then(() => expect(1).toBe(2)));`,
-  );
+  });
   project.write({ 'playwright.config.ts': 'export default { fullyParallel: true };' });
   const output = await project.test([...TWO_WORKERS, '-x', '--timeout=0'], { code: 1 });
   assert.deepEqual(project.events, ['leaving']);
@@ -263,38 +241,35 @@ slowTest('an afterAll that -x never lets begin is reported with no config, and i
 });
 
 slowTest('a worker that only waited still has a timeout for the fixtures of the hook', async (t) => {
-  const project = open(
-    t,
-    `const it = test.extend({ stuck: ({}, use, { retry }) => use(1).then(() => retry && new Promise(() => {})) });
+  const project = openProject(t, {
+    'a.spec.ts': `const it = test.extend({ stuck: ({}, use, { retry }) => use(1).then(() => retry && new Promise(() => {})) });
     beforeAllOnce(it, ({ stuck }) => 1);
     it('fails', () => expect(1).toBe(2));`,
-  );
+  });
   const output = await project.test(['--retries=1', '--timeout=2000', '--global-timeout=30000'], { code: 1 });
   assert.match(output, /Retry #1.*"beforeAll" hook timeout of \d+ms exceeded/s);
 });
 
 slowTest('a worker that comes back to a setup that then fails has no value from last time', async (t) => {
   // Playwright leaves a group with hooks between its parallel and its serial tests, and then enters it again.
-  const project = open(
-    t,
-    `const made = beforeAllOnce(test, async () => (expect(await once('first')).toBe(true), 'old'));
+  const project = openProject(t, {
+    'a.spec.ts': `const made = beforeAllOnce(test, async () => (expect(await once('first')).toBe(true), 'old'));
     made.afterAll(() => {});
     test.afterAll(() => { try { log(made.value); } catch (error) { log(error.message); } });
     test('comes first', () => {});
     test.describe.serial('later', () => test('never runs', () => {}));`,
-  );
+  });
   await project.test(['--fully-parallel', '--workers=1'], { code: 1 });
   assert.match(project.events.join('\n'), /^old\nThe value of .* its setup failed.*$/);
 });
 
 test("a worker that uses it under withOnce loads none of the cleanup's code", async (t) => {
-  const project = open(
-    t,
-    `import { createRequire } from 'node:module';
+  const project = openProject(t, {
+    'a.spec.ts': `import { createRequire } from 'node:module';
     beforeAllOnce(test, () => 1).afterAll(() => {});
     test.afterAll(() => log(Object.keys(createRequire(import.meta.url).cache).filter((file) => /worker-once.dist/.test(file)).join()));
     test('passes', () => {});`,
-  );
+  });
   await project.test();
   assert.match(project.events[0], /before-all-once/);
   assert.doesNotMatch(project.events[0], /dist.cleanup|session|handler/);

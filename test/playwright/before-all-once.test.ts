@@ -1,11 +1,11 @@
 // `beforeAllOnce` under real Playwright: how often its hooks run, and for whom.
 import assert from 'node:assert/strict';
-import { describe } from 'node:test';
+import { test } from 'node:test';
 import { shopFor } from '../example/shop.js';
 import { Lab } from '../support/lab.js';
 import { needs, posixOnly } from '../support/programs.js';
-import { expectExit, onceConfig, Project, warningsIn, withHooks } from '../support/project.js';
-import { alsoWithoutProc, quickIf, slowTest } from '../support/slow.js';
+import { expectExit, onceConfig, openProject, Project, warningsIn, withHooks } from '../support/project.js';
+import { alsoAsCommonJs, slowTest } from '../support/slow.js';
 import { startTestServer } from '../support/test-server.js';
 
 const PARALLEL = ['--fully-parallel', '--timeout=0'];
@@ -23,17 +23,11 @@ function lettered({ events }) {
   return events.map((event) => event.replace(/\d\.\d[\de-]*/g, (id) => 'ABCDEFGH'[ids.indexOf(id)]));
 }
 
-for (const type of ['module', 'commonjs']) {
-  const open = (t, files, lab = new Lab(t), name = undefined) =>
-    new Project(lab, { 'playwright.config.ts': onceConfig(), ...withHooks(files) }, { type, name });
-  const quick = quickIf(type === 'module');
-
-  describe(`beforeAllOnce (${type})`, () => {
-    quick('makes three products once for three workers, and deletes them after the last test', async (t) => {
-      const shop = await shopFor(t);
-      const project = open(t, {
-        'playwright.config.ts': `export default defineConfig({ use: ${JSON.stringify(shop.use)} });`,
-        'a.spec.ts': `const it = test.extend({
+test('makes three products once for three workers, and deletes them after the last test', async (t) => {
+  const shop = await shopFor(t);
+  const project = openProject(t, {
+    'playwright.config.ts': `export default defineConfig({ use: ${JSON.stringify(shop.use)} });`,
+    'a.spec.ts': `const it = test.extend({
             api: ({ request }, use) => use((method, url) => request.fetch(url, { method, failOnStatusCode: true })),
             db: [({}, use) => use('the db'), { scope: 'worker' }],
           });
@@ -54,25 +48,19 @@ for (const type of ['module', 'commonjs']) {
             for (const id of products.value) await api('GET', '/products/' + id);
             log('ended ' + n);
           });`,
-      });
-      const output = await project.test([...PARALLEL, '--workers=3']);
-      assert.deepEqual(warningsIn(output), []);
-      const events = project.events.filter((event) => !event.startsWith('began'));
-      assert.deepEqual(events, [
-        'setup in the db number',
-        'ended 0',
-        'ended 1',
-        'ended 2',
-        'afterAll in the db number',
-      ]);
-      assert.equal(shop.created, 3);
-      assert.equal(shop.products.size, 0);
-    });
+  });
+  const output = await project.test([...PARALLEL, '--workers=3']);
+  assert.deepEqual(warningsIn(output), []);
+  const events = project.events.filter((event) => !event.startsWith('began'));
+  assert.deepEqual(events, ['setup in the db number', 'ended 0', 'ended 1', 'ended 2', 'afterAll in the db number']);
+  assert.equal(shop.created, 3);
+  assert.equal(shop.products.size, 0);
+});
 
-    slowTest(
-      'gives each declaration, project and repeat a value of its own, whichever files a worker has loaded',
-      async (t) => {
-        const spec = (file) => `import { declare } from './helper';
+slowTest(
+  'gives each declaration, project and repeat a value of its own, whichever files a worker has loaded',
+  async (t) => {
+    const spec = (file) => `import { declare } from './helper';
         const top = declare('${file}');
         for (const role of ['admin', 'guest']) test.describe(role, () => {
           const outer = declare('${file} ' + role);
@@ -84,55 +72,56 @@ for (const type of ['module', 'commonjs']) {
             });
           });
         });`;
-        const project = open(t, {
-          'playwright.config.ts': onceConfig(`projects: [{ name: 'one' }, { name: 'two' }]`),
-          'helper.ts': `export const declare = (name) => beforeAllOnce(test, ({}, { project, repeatEachIndex }) => {
+    const project = openProject(t, {
+      'playwright.config.ts': onceConfig(`projects: [{ name: 'one' }, { name: 'two' }]`),
+      'helper.ts': `export const declare = (name) => beforeAllOnce(test, ({}, { project, repeatEachIndex }) => {
           const value = [name, project.name, repeatEachIndex].join();
           log(value);
           return value;
         });`,
-          'a.spec.ts': spec('a'),
-          'b.spec.ts': spec('b'),
-          'unselected.spec.ts': `${PAIR} test('is filtered out', () => {}); onCleanup(/./, () => log('a handler'));`,
-        });
-        const output = await project.test([...PARALLEL, '--workers=3', '--repeat-each=2', '-g', 'uses all']);
-        assert.deepEqual(warningsIn(output), []);
-        assert.equal(project.events.length, 2 * 5 * 2 * 2);
-        assert.equal(new Set(project.events).size, project.events.length);
-      },
-    );
-
-    slowTest('numbers the calls of a helper alike in a worker that never loads the first file', async (t) => {
-      const project = open(t, {
-        'helper.ts': `export const declare = (name) => beforeAllOnce(test, () => (log('made ' + name), name));`,
-        'a.spec.ts': `import { declare } from './helper'; declare('a'); test('of a', () => {});`,
-        'b.spec.ts': `import { declare } from './helper'; const b = declare('b');
-          test('costs its worker', ({}, { retry }) => expect([b.value, retry]).toEqual(['b', 1]));`,
-      });
-      assert.match(await project.test(['--workers=1', '--retries=1']), /1 flaky/);
-      assert.deepEqual(project.events, ['made a', 'made b']);
+      'a.spec.ts': spec('a'),
+      'b.spec.ts': spec('b'),
+      'unselected.spec.ts': `${PAIR} test('is filtered out', () => {}); onCleanup(/./, () => log('a handler'));`,
     });
+    const output = await project.test([...PARALLEL, '--workers=3', '--repeat-each=2', '-g', 'uses all']);
+    assert.deepEqual(warningsIn(output), []);
+    assert.equal(project.events.length, 2 * 5 * 2 * 2);
+    assert.equal(new Set(project.events).size, project.events.length);
+  },
+);
 
-    slowTest('keeps the value for a retry while another worker uses it', async (t) => {
-      const project = open(t, {
-        'a.spec.ts': `${PAIR}
+alsoAsCommonJs(slowTest)(
+  'numbers the calls of a helper alike in a worker that never loads the first file',
+  async (t) => {
+    const project = openProject(t, {
+      'helper.ts': `export const declare = (name) => beforeAllOnce(test, () => (log('made ' + name), name));`,
+      'a.spec.ts': `import { declare } from './helper'; declare('a'); test('of a', () => {});`,
+      'b.spec.ts': `import { declare } from './helper'; const b = declare('b');
+          test('costs its worker', ({}, { retry }) => expect([b.value, retry]).toEqual(['b', 1]));`,
+    });
+    assert.match(await project.test(['--workers=1', '--retries=1']), /1 flaky/);
+    assert.deepEqual(project.events, ['made a', 'made b']);
+  },
+);
+
+slowTest('keeps the value for a retry while another worker uses it', async (t) => {
+  const project = openProject(t, {
+    'a.spec.ts': `${PAIR}
           test('stays', () => (log('staying'), logged('retried')));
           test('is flaky', async ({}, { retry }) => {
             await logged('staying');
             expect(retry).toBe(1);
             log('retried');
           });`,
-      });
-      const output = await project.test([...PARALLEL, '--workers=2', '--retries=1']);
-      assert.deepEqual(warningsIn(output), []);
-      assert.deepEqual(lettered(project), ['made A', 'staying', 'retried', 'undone A']);
-    });
+  });
+  const output = await project.test([...PARALLEL, '--workers=2', '--retries=1']);
+  assert.deepEqual(warningsIn(output), []);
+  assert.deepEqual(lettered(project), ['made A', 'staying', 'retried', 'undone A']);
+});
 
-    slowTest(
-      'makes a pair and all that is nested in it again for a serial retry, but not what is above it',
-      async (t) => {
-        const project = open(t, {
-          'a.spec.ts': `beforeAllOnce(test, () => log('catalog'));
+slowTest('makes a pair and all that is nested in it again for a serial retry, but not what is above it', async (t) => {
+  const project = openProject(t, {
+    'a.spec.ts': `beforeAllOnce(test, () => log('catalog'));
           test.describe.serial('sale', () => {
             ${PAIR}
             test.describe('reviews', () => {
@@ -141,58 +130,50 @@ for (const type of ['module', 'commonjs']) {
               test('is flaky', ({}, { retry }) => expect(retry).toBe(1));
             });
           });`,
-        });
-        const output = await project.test(['--retries=1']);
-        assert.deepEqual(warningsIn(output), []);
-        const round = (id) => [`made ${id}`, `reviews of ${id}`, `undone ${id}`];
-        assert.deepEqual(lettered(project), ['catalog', ...round('A'), ...round('B')]);
-      },
-    );
+  });
+  const output = await project.test(['--retries=1']);
+  assert.deepEqual(warningsIn(output), []);
+  const round = (id) => [`made ${id}`, `reviews of ${id}`, `undone ${id}`];
+  assert.deepEqual(lettered(project), ['catalog', ...round('A'), ...round('B')]);
+});
 
-    slowTest('runs its afterAll after Ctrl-C', posixOnly, async (t) => {
-      const project = open(t, {
-        'a.spec.ts': `${PAIR} for (const n of [1, 2]) test('hangs ' + n, () => new Promise(() => console.log('hanging')));`,
-      });
-      const runner = project.start(['test', ...PARALLEL, '--workers=2'], { detached: true });
-      await runner.printed(/hanging/, 2);
-      process.kill(-runner.pid, 'SIGINT');
-      assert.deepEqual(warningsIn(await expectExit(runner, 130)), []);
-      assert.deepEqual(lettered(project), ['made A', 'undone A']);
-    });
+slowTest('runs its afterAll after Ctrl-C', posixOnly, async (t) => {
+  const project = openProject(t, {
+    'a.spec.ts': `${PAIR} for (const n of [1, 2]) test('hangs ' + n, () => new Promise(() => console.log('hanging')));`,
+  });
+  const runner = project.start(['test', ...PARALLEL, '--workers=2'], { detached: true });
+  await runner.printed(/hanging/, 2);
+  process.kill(-runner.pid, 'SIGINT');
+  assert.deepEqual(warningsIn(await expectExit(runner, 130)), []);
+  assert.deepEqual(lettered(project), ['made A', 'undone A']);
+});
 
-    alsoWithoutProc(slowTest)('starts afresh in each run of UI mode', async (t) => {
-      const project = open(t, {
-        'a.spec.ts': `beforeAllOnce(test, () => log('catalog')); ${PAIR} test('passes', () => {});`,
-      });
-      const server = await startTestServer(project, { ui: [] });
-      for (const method of ['listTests', 'runGlobalSetup', 'runTests', 'runTests', 'runGlobalTeardown']) {
-        assert.equal(await server.call(method), 'passed', server.output);
-      }
-      assert.deepEqual(lettered(project), ['catalog', 'made A', 'undone A', 'catalog', 'made B', 'undone B']);
-      assert.deepEqual(warningsIn((await server.close()).output), []);
-    });
+slowTest('starts afresh in each run of UI mode', async (t) => {
+  const project = openProject(t, {
+    'a.spec.ts': `beforeAllOnce(test, () => log('catalog')); ${PAIR} test('passes', () => {});`,
+  });
+  const server = await startTestServer(project, { ui: [] });
+  for (const method of ['listTests', 'runGlobalSetup', 'runTests', 'runTests', 'runGlobalTeardown']) {
+    assert.equal(await server.call(method), 'passed', server.output);
+  }
+  assert.deepEqual(lettered(project), ['catalog', 'made A', 'undone A', 'catalog', 'made B', 'undone B']);
+  assert.deepEqual(warningsIn((await server.close()).output), []);
+});
 
-    slowTest(
-      'is shared by two shards on Redis, from checkouts in different folders',
-      needs('redis-server'),
-      async (t) => {
-        const lab = await new Lab(t).useRedis();
-        const spec = `beforeAllOnce(test, () => log('catalog')); ${PAIR}
+slowTest('is shared by two shards on Redis, from checkouts in different folders', needs('redis-server'), async (t) => {
+  const lab = await new Lab(t).useRedis();
+  const spec = `beforeAllOnce(test, () => log('catalog')); ${PAIR}
         for (const n of [1, 2]) test('meets ' + n, async () => {
           log('here ' + n);
           await logged('here ' + (3 - n));
         });`;
-        const shards = ['one/checkout', 'other/deeper/copy'].map((name) =>
-          open(t, { 'e2e/a.spec.ts': spec }, lab, name),
-        );
-        await Promise.all(shards.map((shard, index) => shard.test([...PARALLEL, `--shard=${index + 1}/2`])));
-        const events = lettered(shards[0]).filter((event) => !event.startsWith('here'));
-        assert.deepEqual(events, ['catalog', 'made A', 'undone A']);
-      },
-    );
-  });
-}
-
+  const shards = ['one/checkout', 'other/deeper/copy'].map((name) =>
+    openProject(t, { 'e2e/a.spec.ts': spec }, { lab, name }),
+  );
+  await Promise.all(shards.map((shard, index) => shard.test([...PARALLEL, `--shard=${index + 1}/2`])));
+  const events = lettered(shards[0]).filter((event) => !event.startsWith('here'));
+  assert.deepEqual(events, ['catalog', 'made A', 'undone A']);
+});
 slowTest('projects of one name each get a value, and a pair in one file renews none in the next', async (t) => {
   const project = new Project(new Lab(t), {
     'playwright.config.ts': `export default { projects: [{ testMatch: /[ab].spec/ }, { testMatch: /b.spec/ }] };`,

@@ -7,6 +7,7 @@ import net from 'node:net';
 import { test } from 'node:test';
 import { shopFor } from '../example/shop.js';
 import { Lab, textIn } from '../support/lab.js';
+import { checkout } from '../support/paths.js';
 import { chromiumOptions, needs, selfSigned } from '../support/programs.js';
 import { onceConfig, Project, plainConfig, warningsIn } from '../support/project.js';
 import { servedProject } from '../support/served-project.js';
@@ -282,4 +283,29 @@ slowTest('a handler behind a wrapper can read the base URL while its request get
   const output = await project.test();
   assert.deepEqual(warningsIn(output), []);
   assert.deepEqual(shop.deletedBy, ['token']);
+});
+
+test("a handler's request is disposed of when its call ends", async (t) => {
+  const shop = await shopFor(t);
+  const seen = await new Lab(t)
+    .peer({ alone: true, cwd: checkout })
+    .run(async ({ onCleanup, once, cleanup }, baseURL) => {
+      let response;
+      onCleanup('k', async (_, __, { request }) => (response = await request.get('/login')));
+      await once('k');
+      await cleanup({ projects: [{ name: '', use: { baseURL } }] });
+      return response.text().catch(({ message }) => message);
+    }, shop.url);
+  assert.match(seen, /disposed|closed/, "the handler's request is still open");
+});
+
+slowTest('the config is not evaluated again for a handler that needs no fresh credentials', async (t) => {
+  const settings = `globalSetup: './setup.ts', use: { extraHTTPHeaders: { authorization: String(process.env.TOKEN) } }`;
+  const project = new Project(new Lab(t), {
+    'playwright.config.ts': `${onceConfig(settings)} if (!process.env.TEST_WORKER_INDEX) log('evaluated');`,
+    'setup.ts': `export default () => { process.env.TOKEN = 'new'; };`,
+    'a.spec.ts': `onCleanup('k', () => log('undone')); test('asks', () => once('k'));`,
+  });
+  await project.test();
+  assert.deepEqual(project.events, ['evaluated', 'undone']);
 });

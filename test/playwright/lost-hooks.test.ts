@@ -1,9 +1,8 @@
 // What is left of withOnce when a flag, a merged config or a timeout takes away some of its hooks.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { Lab } from '../support/lab.js';
 import { needs, posixOnly } from '../support/programs.js';
-import { expectExit, mergedConfig, onceConfig, Project, plainConfig, warningsIn } from '../support/project.js';
+import { expectExit, mergedConfig, onceConfig, openProject, plainConfig, warningsIn } from '../support/project.js';
 import { alsoWithoutProc, slowTest } from '../support/slow.js';
 import { startTestServer } from '../support/test-server.js';
 
@@ -13,8 +12,7 @@ const SPEC = `onCleanup('user', (user) => log('undone ' + user));
     await sharedValue('user', () => (log('made'), 'ann'));
     if (process.env.HANG) await new Promise(() => log('hanging'));
   });`;
-const open = (t, config, files) =>
-  new Project(new Lab(t), { 'playwright.config.ts': config, 'a.spec.ts': SPEC, ...files });
+const withConfig = (config) => ({ 'playwright.config.ts': config, 'a.spec.ts': SPEC });
 /** The one warning is that of a missed cleanup, and the true cause is among those that it lists. */
 function missedFor(output, cause) {
   assert.match(warningsIn(output).join('\n'), /^.*handlers .*were not called.*$/);
@@ -23,7 +21,10 @@ function missedFor(output, cause) {
 const ONCE = ['made', 'undone ann'];
 
 test('a merged globalSetup: the global teardown cleans up', async (t) => {
-  const project = open(t, mergedConfig(`globalSetup: './setup.ts'`), { 'setup.ts': 'export default () => {};' });
+  const project = openProject(t, {
+    ...withConfig(mergedConfig(`globalSetup: './setup.ts'`)),
+    'setup.ts': 'export default () => {};',
+  });
   const output = await project.test();
   assert.deepEqual(warningsIn(output), []);
   assert.deepEqual(project.events, ONCE);
@@ -31,7 +32,7 @@ test('a merged globalSetup: the global teardown cleans up', async (t) => {
 });
 
 slowTest('a merge that takes the teardown too is named among the causes', async (t) => {
-  const project = open(t, mergedConfig('globalSetup: [], globalTeardown: []'));
+  const project = openProject(t, withConfig(mergedConfig('globalSetup: [], globalTeardown: []')));
   missedFor(await project.test(), /outermost call/);
 });
 
@@ -41,8 +42,10 @@ for (const [title, config, options, params] of [
   ['--ui --reporter', onceConfig(), { ui: ['--reporter=list'] }, { reporters: ['list'] }],
   ['the plain teardown', plainConfig()],
 ]) {
-  alsoWithoutProc(slowTest)(`${title}: a session is one run, cleaned at the global teardown`, async (t) => {
-    const project = open(t, config);
+  // Without withOnce, the runner leaves its workers no note.
+  const declare = config === plainConfig() ? alsoWithoutProc(slowTest) : slowTest;
+  declare(`${title}: a session is one run, cleaned at the global teardown`, async (t) => {
+    const project = openProject(t, withConfig(config));
     const server = await startTestServer(project, options);
     await server.call('runGlobalSetup');
     for (const _ of [1, 2]) assert.equal(await server.call('runTests', params), 'passed', server.output);
@@ -55,15 +58,18 @@ for (const [title, config, options, params] of [
 }
 
 slowTest('closing an editor that has not cleaned up is named among the causes', async (t) => {
-  const server = await startTestServer(open(t, mergedConfig(`reporter: 'dot'`)));
+  const server = await startTestServer(openProject(t, withConfig(mergedConfig(`reporter: 'dot'`))));
   for (const method of ['runGlobalSetup', 'runTests']) await server.call(method);
   missedFor((await server.close()).output, /editor .* was closed/);
 });
 
-alsoWithoutProc(slowTest)('what a setup makes lasts, though a merge has put it after ours', async (t) => {
+slowTest('what a setup makes lasts, though a merge has put it after ours', async (t) => {
   const config = `import { withOnce } from 'worker-once/playwright'; const base = withOnce({});
     export default defineConfig(base, { globalSetup: [...base.globalSetup, './setup.ts'] });`;
-  const project = open(t, config, { 'setup.ts': `export default () => sharedValue('user', () => 'early');` });
+  const project = openProject(t, {
+    ...withConfig(config),
+    'setup.ts': `export default () => sharedValue('user', () => 'early');`,
+  });
   const server = await startTestServer(project);
   for (const method of ['runGlobalSetup', 'runTests', 'runGlobalTeardown'])
     await server.call(method).then(() => project.log(method));
@@ -74,7 +80,7 @@ alsoWithoutProc(slowTest)('what a setup makes lasts, though a merge has put it a
 for (const reporters of [undefined, ['list']]) {
   const title = `Ctrl-C in the first run of UI mode cleans up after the workers ${reporters ? 'with --reporter' : ''}`;
   slowTest(title, posixOnly, async (t) => {
-    const project = open(t, onceConfig());
+    const project = openProject(t, withConfig(onceConfig()));
     const server = await startTestServer(project, { ui: [], env: { HANG: '1' }, detached: true });
     await server.call('runGlobalSetup');
     server.call('runTests', { reporters }).catch(() => {});
@@ -85,8 +91,8 @@ for (const reporters of [undefined, ['list']]) {
   });
 }
 
-alsoWithoutProc(slowTest)("Playwright's agents clean up", async (t) => {
-  const project = open(t, onceConfig());
+slowTest("Playwright's agents clean up", async (t) => {
+  const project = openProject(t, withConfig(onceConfig()));
   const server = project.start(['run-test-mcp-server']);
   const send = (message) => server.process.stdin.write(`${JSON.stringify({ jsonrpc: '2.0', ...message })}\n`);
   const clientInfo = { name: 'test', version: '1' };
@@ -102,32 +108,31 @@ alsoWithoutProc(slowTest)("Playwright's agents clean up", async (t) => {
 });
 
 for (const config of [onceConfig, plainConfig]) {
-  alsoWithoutProc(slowTest)(
-    `a handler that the global setup declares is called once for each value (${config.name})`,
-    async (t) => {
-      const project = open(t, config(`globalSetup: './setup.ts'`), {
-        'setup.ts': `let count = 0;
+  const declare = config === plainConfig ? alsoWithoutProc(slowTest) : slowTest;
+  declare(`a handler that the global setup declares is called once for each value (${config.name})`, async (t) => {
+    const project = openProject(t, {
+      ...withConfig(config(`globalSetup: './setup.ts'`)),
+      'setup.ts': `let count = 0;
         onCleanup('org', () => log('top level'));
         export default async () => {
           const round = ++count;
           for (const part of 'ab') onCleanup('org', (org) => log(part + round + ' undid ' + org));
           await sharedValue('org', () => round);
         };`,
-      });
-      const server = await startTestServer(project);
-      for (const _ of [1, 2, 3]) await server.call('runGlobalSetup');
-      await server.call('runGlobalTeardown');
-      assert.deepEqual(
-        project.events,
-        [1, 2, 3].flatMap((n) => ['top level', `a${n} undid ${n}`, `b${n} undid ${n}`]),
-      );
-      assert.deepEqual(warningsIn((await server.close()).output), []);
-    },
-  );
+    });
+    const server = await startTestServer(project);
+    for (const _ of [1, 2, 3]) await server.call('runGlobalSetup');
+    await server.call('runGlobalTeardown');
+    assert.deepEqual(
+      project.events,
+      [1, 2, 3].flatMap((n) => ['top level', `a${n} undid ${n}`, `b${n} undid ${n}`]),
+    );
+    assert.deepEqual(warningsIn((await server.close()).output), []);
+  });
 }
 
 slowTest('globalTimeout with --reporter is named among the causes', async (t) => {
-  const project = open(t, onceConfig('globalTimeout: 10_000'));
+  const project = openProject(t, withConfig(onceConfig('globalTimeout: 10_000')));
   const output = await project.test(['--reporter=dot'], { env: { HANG: '1' }, code: 1 });
   missedFor(output, /globalTimeout together with --reporter/);
 });
@@ -137,7 +142,10 @@ slowTest(
   needs('redis-server'),
   async (t) => {
     const config = `${mergedConfig(`reporter: 'dot'`)} onCleanup('user', () => {});`;
-    const project = open(t, config, { 'tool.cjs': `require('worker-once').onCleanup('user', () => {});` });
+    const project = openProject(t, {
+      ...withConfig(config),
+      'tool.cjs': `require('worker-once').onCleanup('user', () => {});`,
+    });
     await project.lab.useRedis();
     for (const child of [
       project.node(['tool.cjs']),

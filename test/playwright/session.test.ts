@@ -1,16 +1,20 @@
 import assert from 'node:assert/strict';
+import { test } from 'node:test';
 import { Lab } from '../support/lab.js';
 import { needs } from '../support/programs.js';
 import { onceConfig, Project } from '../support/project.js';
 import { servedProject } from '../support/served-project.js';
-import { alsoWithoutProc, quickIf, slowTest } from '../support/slow.js';
+import { alsoWithoutProc, slowTest } from '../support/slow.js';
 import { startTestServer } from '../support/test-server.js';
 
-for (const [type, store] of [['module'], ['commonjs'], ['module', 'Redis']]) {
-  const title = `each run of a long-lived runner starts afresh and is undone (${type}, ${store ?? 'files'})`;
-  alsoWithoutProc(quickIf(type === 'module' && !store))(title, store ? needs('redis-server') : {}, async (t) => {
+for (const [type, store, declare] of [
+  ['module', 'files', alsoWithoutProc(test)],
+  ['commonjs', 'Redis', slowTest],
+]) {
+  const title = `each run of a long-lived runner starts afresh and is undone (${type}, ${store})`;
+  declare(title, store === 'Redis' ? needs('redis-server') : {}, async (t) => {
     const lab = new Lab(t);
-    if (store) await lab.useRedis();
+    if (store === 'Redis') await lab.useRedis();
     const files = {
       'setup.ts': `export default () => sharedValue('global', () => (log('made global'), 'g'));`,
       'a (1).spec.ts': `import { undo } from './undo';
@@ -40,7 +44,7 @@ for (const [type, store] of [['module'], ['commonjs'], ['module', 'Redis']]) {
   });
 }
 
-alsoWithoutProc(slowTest)('handlers in the config run in the runner, in one order with those of specs', async (t) => {
+slowTest('handlers in the config run in the runner, in one order with those of specs', async (t) => {
   const project = new Project(new Lab(t), {
     'playwright.config.ts': `${onceConfig(`projects: [{ name: 'one' }]`)}
       onCleanup(/config/, (_, key) => log(key + ' in ' + process.pid));`,
@@ -56,28 +60,25 @@ alsoWithoutProc(slowTest)('handlers in the config run in the runner, in one orde
   await server.close();
 });
 
-alsoWithoutProc(slowTest)(
-  'handlers that throw, exit or are declared in a hook fail the run, and the next starts afresh',
-  async (t) => {
-    const project = new Project(new Lab(t), {
-      'playwright.config.ts': onceConfig(),
-      'a.spec.ts': `onCleanup('throws', () => { throw new Error('it is stuck'); });
+slowTest('handlers that throw, exit or are declared in a hook fail the run, and the next starts afresh', async (t) => {
+  const project = new Project(new Lab(t), {
+    'playwright.config.ts': onceConfig(),
+    'a.spec.ts': `onCleanup('throws', () => { throw new Error('it is stuck'); });
       onCleanup('exits', () => process.exit());
       test('uses all', async () => {
         onCleanup('hook', () => {});
         for (const key of ['fine', 'hook', 'throws', 'exits']) expect(await once(key)).toBe(true);
         log('ran');
       });`,
-      // No worker ever loads this file.
-      'skipped.spec.ts': `onCleanup('fine', () => log('undone')); test.skip('skipped', () => {});`,
-    });
-    const server = await startTestServer(project);
-    await server.call('runGlobalSetup');
-    for (const _ of [1, 2]) assert.equal(await server.call('runTests'), 'failed', server.output);
-    assert.deepEqual(project.events, ['ran', 'undone', 'ran', 'undone']);
-    assert.match((await server.close()).output, /"exits".*has ended.*\n.*"throws".*it is stuck\n.*"hook".*top level/);
-  },
-);
+    // No worker ever loads this file.
+    'skipped.spec.ts': `onCleanup('fine', () => log('undone')); test.skip('skipped', () => {});`,
+  });
+  const server = await startTestServer(project);
+  await server.call('runGlobalSetup');
+  for (const _ of [1, 2]) assert.equal(await server.call('runTests'), 'failed', server.output);
+  assert.deepEqual(project.events, ['ran', 'undone', 'ran', 'undone']);
+  assert.match((await server.close()).output, /"exits".*has ended.*\n.*"throws".*it is stuck\n.*"hook".*top level/);
+});
 
 slowTest('a handler in a file with no selected test is called', async (t) => {
   const project = new Project(new Lab(t), {

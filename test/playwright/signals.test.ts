@@ -4,7 +4,7 @@ import { Lab } from '../support/lab.js';
 import { chromiumOptions, needs, posixOnly } from '../support/programs.js';
 import { expectExit, mergedConfig, onceConfig, Project, warningsIn } from '../support/project.js';
 import { servedProject } from '../support/served-project.js';
-import { alsoWithoutProc, quickIf, slowTest } from '../support/slow.js';
+import { quickIf, slowTest } from '../support/slow.js';
 
 const SLOW_HANDLER = `import { undo } from './undo';
   onCleanup('user', async (user, key) => {
@@ -117,7 +117,7 @@ slowTest('with a merged globalSetup too, SIGTERM after Ctrl-C skips nothing', po
   assert.equal(project.events.at(-1), 'undone');
 });
 
-alsoWithoutProc(slowTest)('SIGTERM ends watch mode, after the cleanup of its run', posixOnly, async (t) => {
+slowTest('SIGTERM ends watch mode, after the cleanup of its run', posixOnly, async (t) => {
   const project = new Project(new Lab(t), { 'playwright.config.ts': onceConfig(), 'a.spec.ts': SLOW_TO_STOP });
   const runner = project.start(['test'], { env: { PWTEST_WATCH: '1' } });
   await runner.printed(/Waiting for file changes/);

@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { setTimeout } from 'node:timers/promises';
+import { Lab } from './lab.js';
 import { checkout, staged } from './paths.js';
 
 /** Heads each TypeScript file that has no imports of its own. */
@@ -10,7 +11,8 @@ import { defineConfig, expect, test } from '@playwright/test';
 import { cleanup, onCleanup, once, retain, sharedValue, withLease, withLock } from 'worker-once';
 const log = (event) => fs.appendFileSync(process.env.EVENTS, event + '\\n');
 const logged = async (event) => {
-  while (!fs.readFileSync(process.env.EVENTS, 'utf8').split('\\n').includes(event)) {
+  for (let looks = 1; !fs.readFileSync(process.env.EVENTS, 'utf8').split('\\n').includes(event); looks++) {
+    if (looks === 1000) console.error('This process still waits for the event: ' + event);
     await new Promise((resolve) => setTimeout(resolve, 20));
   }
 };
@@ -38,7 +40,7 @@ export const withHooks = (files) =>
 export const warningsIn = (output) => output.match(/(?<=worker-once: ).*/g) ?? [];
 
 export class Project {
-  constructor(lab, files, { type = 'module', name = 'project', link = true } = {}) {
+  constructor(lab, files, { type = lab.moduleType, name = 'project', link = true } = {}) {
     this.lab = lab;
     this.folder = lab.path(name);
     this.write({ 'package.json': JSON.stringify({ name: 'a-project', private: true, type }), ...files });
@@ -118,11 +120,19 @@ export class Project {
 
   async logged(event, child) {
     while (!this.events.includes(event)) {
-      if (child.process.exitCode !== null || child.process.signalCode)
-        throw new Error(`No "${event}":\n${child.output}`);
+      if (child.process.exitCode !== null || child.process.signalCode) {
+        throw new Error(`The test waited for the event "${event}", and got only: ${this.events}\n${child.output}`);
+      }
       await setTimeout(20);
     }
   }
+}
+
+/** A project whose config has `withOnce`, unless its files bring another. A file that calls `beforeAllOnce` imports it. */
+export function openProject(t, files, { config = onceConfig, settings, lab = new Lab(t), ...options } = {}) {
+  const withSetups = Object.entries(files).filter(([, text]) => text.includes('beforeAllOnce('));
+  const all = { 'playwright.config.ts': config(settings), ...files, ...withHooks(Object.fromEntries(withSetups)) };
+  return new Project(lab, all, options);
 }
 
 export async function expectExit(child, wanted = 0) {

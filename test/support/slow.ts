@@ -6,11 +6,17 @@ export const slowTest = runsAll ? test : (title) => test(title, { skip: 'slow' }
 /** For a test that is run in several ways, of which one is enough while working. */
 export const quickIf = (condition) => (condition ? test : slowTest);
 
-/** Declares a test twice. The second time, its labs have no /proc, as on macOS and Windows. */
-export const alsoWithoutProc =
+/** Declares a test twice. The second time it is slow, and its labs have this `trait`. */
+const alsoWith =
+  (trait, ending) =>
   (declare, declareSecond = slowTest) =>
   (title, ...rest) => {
     const body = rest.pop();
     declare(title, ...rest, body);
-    declareSecond(`${title}, without /proc`, ...rest, (t) => body(Object.assign(t, { withoutProc: true })));
+    declareSecond(`${title}, ${ending}`, ...rest, (t) => body(Object.assign(t, trait)));
   };
+
+/** As on macOS and Windows. It matters where a process must find its runner or its config without a note. */
+export const alsoWithoutProc = alsoWith({ withoutProc: true }, 'without /proc');
+/** It matters where the library reads the user's stack, or loads a file of the user's. */
+export const alsoAsCommonJs = alsoWith({ moduleType: 'commonjs' }, 'as CommonJS');
