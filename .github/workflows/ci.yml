@@ -18,8 +18,8 @@ jobs:
     runs-on: ${{ matrix.os }}
     timeout-minutes: 60
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-node@v4
+      - uses: actions/checkout@v6
+      - uses: actions/setup-node@v6
         with:
           node-version: ${{ matrix.node }}
       - if: runner.os == 'Linux'
@@ -27,22 +27,22 @@ jobs:
       # Without CI, the tests that need chromium or redis-server are skipped where those are missing.
       - if: runner.os != 'Linux'
         shell: bash
-        run: npm ci && CI= npm run test:all
+        run: npm ci && CI="" npm run test:all
 
   compat:
     runs-on: ubuntu-latest
     timeout-minutes: 60
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
           # An earlier release is built from the history.
           fetch-depth: 0
-      - uses: actions/setup-node@v4
+      - uses: actions/setup-node@v6
         with:
           node-version: 20
       - run: sudo apt-get update && sudo apt-get install -y redis-server wine wine64
       # The tests get other versions of Node from conda-forge.
-      - uses: mamba-org/setup-micromamba@v2
+      - uses: mamba-org/setup-micromamba@v3
         with:
           init-shell: none
       - run: micromamba --version
