@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { Child } from '../support/child.js';
-import { gitUrl, onlineEnv } from '../support/install.js';
+import { gitUrl, npm, onlineEnv } from '../support/install.js';
 import { Lab } from '../support/lab.js';
 import { needs } from '../support/programs.js';
 import { expectExit, onceConfig, Project, plainConfig } from '../support/project.js';
@@ -90,6 +90,23 @@ test('pnpm installs from a git URL, with the setting that its error shows', asyn
   const script = ['-e', `import('worker-once').then(({ once }) => once('k')).then(console.log)`];
   assert.equal(await expectExit(project.node(script)), 'true\n');
 });
+
+for (const [title, program, args] of [
+  ['Yarn 1', () => tool('yarn@1', 'yarn'), ['add', '--dev']],
+  ['npm 10 with ignore-scripts', () => tool('npm@10', 'npm'), ['install', '--save-dev', '--ignore-scripts']],
+]) {
+  for (const source of ['the tarball', 'a git URL']) {
+    test(`${title} installs from ${source}`, async (t) => {
+      const lab = new Lab(t);
+      const project = new Project(lab, {}, { link: false });
+      const registry = npm(project.folder, 'config', 'get', 'registry').trim();
+      const env = { ...onlineEnv(), YARN_REGISTRY: registry, YARN_CACHE_FOLDER: lab.path('yarn') };
+      await expectExit(project.node([program(), ...args, source === 'a git URL' ? gitUrl(lab) : tarball], { env }));
+      const script = ['-e', `import('worker-once').then(({ once }) => once('k')).then(console.log)`];
+      assert.equal(await expectExit(project.node(script)), 'true\n');
+    });
+  }
+}
 
 for (const [node, version] of [
   [20, 5],

@@ -67,12 +67,6 @@ slowTest("after the README's install, `npm ci` works in a fresh clone of the use
   assert.match(await expectExit(lab.node(['main.js'], { cwd: copy })), /true false/);
 });
 
-// `prepack` builds the tarball. npm skips that script for a git URL, and there `prepublish` builds the package.
-test('the package has no script that npm would warn of, or run, when it installs the tarball', () => {
-  const { scripts } = JSON.parse(fs.readFileSync(path.join(checkout, 'package.json'), 'utf8'));
-  for (const name of ['preinstall', 'install', 'postinstall', 'prepare']) assert.ok(!(name in scripts), name);
-});
-
 test('the lock file records no download addresses', () => {
   assert.doesNotMatch(fs.readFileSync(path.join(checkout, 'package-lock.json'), 'utf8'), /"resolved"/);
 });

@@ -16,8 +16,13 @@ export function npm(cwd, ...args) {
   return execSync(`npm ${all.map((arg) => `"${arg}"`).join(' ')}`, options);
 }
 
+/** It builds first, as the README does, since with `ignore-scripts` npm would pack no `dist`. */
 export function pack(folder, from = checkout) {
-  return path.join(folder, npm(from, 'pack', '--pack-destination', folder).trim().split('\n').at(-1));
+  npm(from, 'run', 'build', '--ignore-scripts=false');
+  return path.join(
+    folder,
+    npm(from, 'pack', '--ignore-scripts', '--pack-destination', folder).trim().split('\n').at(-1),
+  );
 }
 
 /** Makes the folder a repository with one commit. `more` are git commands to run just before it. */
