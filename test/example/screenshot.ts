@@ -7,7 +7,7 @@ import { Lab } from '../support/lab.js';
 import { checkout } from '../support/paths.js';
 import { chromiumOptions } from '../support/programs.js';
 import { Project } from '../support/project.js';
-import { readmeFiles } from '../support/readme.js';
+import { readmeFiles, shopApi } from '../support/readme.js';
 import { openShop } from './shop.js';
 
 /** The part of one test's page that shows its `beforeAll`. */
@@ -34,6 +34,7 @@ Lab.use({}, async (lab) => {
   const shop = await openShop({ needsSignIn: false, productTime: 2000 });
   const project = new Project(lab, {
     'playwright.config.ts': `export default defineConfig({ use: { baseURL: '${shop.url}' } });`,
+    ...shopApi,
     'product.spec.ts': `${readmeFiles['product.spec.ts']} test('it is tested twice', () => {});`,
   }).unlinkLibrary();
   await project.test(['--fully-parallel', '--workers=2', '--reporter=html']).finally(shop.close);
@@ -43,8 +44,8 @@ Lab.use({}, async (lab) => {
   const report = pathToFileURL(project.path('playwright-report/index.html')).href;
   const both = [await picture(page, report, 0), await picture(page, report, 1)];
   if (!both[0].text.includes('Set up ')) both.reverse();
-  assert.match(both[0].text, /Set up beforeAllOnce at product\.spec\.ts:4.*POST/s);
-  assert.match(both[1].text, /Wait for beforeAllOnce at product\.spec\.ts:4/);
+  assert.match(both[0].text, /Set up beforeAllOnce at product\.spec\.ts:5.*POST/s);
+  assert.match(both[1].text, /Wait for beforeAllOnce at product\.spec\.ts:5/);
 
   const parts = both.map(
     ({ image }, index) => `<b>Worker ${index + 1}</b><br><img src="data:image/png;base64,${image}">`,

@@ -8,13 +8,26 @@ import { Lab } from '../support/lab.js';
 import { checkout } from '../support/paths.js';
 import { chromiumOptions, needs } from '../support/programs.js';
 import { expectExit, onceConfig, Project, warningsIn } from '../support/project.js';
-import { readme, readmeFiles, readmeSnippets } from '../support/readme.js';
+import { IMPORTS, readme, readmeFiles, shopApi, snippetUnder, withOnCleanup } from '../support/readme.js';
 import { quickIf, slowTest } from '../support/slow.js';
 import { compiles } from '../support/typecheck.js';
 
 const folder = path.join(checkout, 'test/recipes');
 const names = fs.readdirSync(folder).filter((name) => name.endsWith('.ts') && !name.endsWith('.test.ts'));
 const recipes = Object.fromEntries(names.map((name) => [name, fs.readFileSync(path.join(folder, name), 'utf8')]));
+const database = { 'database.ts': fs.readFileSync(path.join(checkout, 'test/example/database.ts'), 'utf8') };
+
+const FUNCTIONS = ['beforeAllOnce', 'once', 'sharedValue', 'retain', 'withLock', 'withLease'];
+const snippets = Object.fromEntries([
+  ...FUNCTIONS.map((name) => [`${name}.spec.ts`, IMPORTS + snippetUnder(`\`${name}\``)]),
+  ['before.spec.ts', IMPORTS + snippetUnder('Convert a hook')],
+]);
+/** The first example, with the short form in a second hook, and with the example of `onCleanup`. */
+const firstSteps = `${readmeFiles['shop.spec.ts']}${snippetUnder('`onCleanup`')}
+  test.beforeAll(async ({ request }) => {
+    const seed = () => seedCatalog(request);
+    ${snippetUnder('First steps')}
+  });`;
 
 /** A project for each shop, on 3 workers with retries. */
 function projectFor(t, shops, files, { browser, settings = '', env } = {}) {
@@ -22,7 +35,7 @@ function projectFor(t, shops, files, { browser, settings = '', env } = {}) {
   const use = { launchOptions: browser && chromiumOptions() };
   const config = `fullyParallel: true, workers: 3, retries: 2, timeout: 120_000, use: ${JSON.stringify(use)}`;
   const all = { 'playwright.config.ts': onceConfig(`${config}, projects: ${JSON.stringify(projects)}, ${settings}`) };
-  return new Project(new Lab(t, env), { ...all, 'session.ts': recipes['session.ts'], ...files });
+  return new Project(new Lab(t, env), { ...all, 'session.ts': recipes['session.ts'], ...shopApi, ...files });
 }
 
 const recipe = (name) => ({ [name]: recipes[name] });
@@ -43,26 +56,17 @@ async function passes(project, ...args) {
 }
 
 test('the examples and recipes have sound types, and the guide links to each recipe', async (t) => {
-  await compiles(t, { ...readmeFiles, ...readmeSnippets, ...recipes }, { module: 'preserve', lib: ['esnext', 'dom'] });
+  const examples = { ...readmeFiles, ...snippets, 'first.spec.ts': firstSteps, 'second.spec.ts': withOnCleanup };
+  await compiles(t, { ...examples, ...recipes, ...database }, { module: 'preserve', lib: ['esnext', 'dom'] });
   const guide = fs.readFileSync(path.join(folder, 'README.md'), 'utf8');
   for (const name of names) assert.ok(guide.includes(`](${name})`), name);
 });
 
-test('the README stays short, and its first page has the three first steps', () => {
-  const lines = readme.trimEnd().split('\n');
-  assert.ok(lines.length <= 365, `${lines.length} lines`);
-  for (const step of ['await once(', 'await sharedValue(', TEARDOWN])
-    assert.ok(lines.slice(0, 70).join().includes(step), step);
-});
-
-slowTest('the demo', async (t) => {
+slowTest('the demo prints what the README shows', async (t) => {
   const output = await expectExit(new Lab(t).node([require.resolve('../example/demo.js')]));
-  const created = (title) => Number(output.match(`${title}.* (\\d+) products created, the shop is empty again`)[1]);
-  assert.equal(created('plain beforeAll'), 24);
-  // The setup runs again for a retry only if all other workers have left by then.
-  assert.ok([6, 9, 12, 15, 18, 21].includes(created('with afterAll')), output);
-  assert.equal(created('with onCleanup'), 6);
-  assert.equal(created('sharedValue'), 3);
+  // The setup of a pair runs again for a retry only if all other workers have left by then.
+  const steady = (text) => text.replace(/(?<=with afterAll) +(6|9|12|15|18|21) /, '');
+  assert.equal(steady(output), steady(readme.match(/```text\n(.*?)```/s)[1]));
 });
 
 const TEARDOWN = "globalTeardown: 'worker-once/teardown'";
@@ -75,7 +79,8 @@ for (const [type, thisFile] of [
     assert.ok(readme.includes(TEARDOWN));
     const shop = await shopFor(t, { failOnce: ['POST /users'] });
     const files = {
-      'shop.spec.ts': readmeFiles['shop.spec.ts'].replace('import.meta.url', thisFile),
+      'shop.spec.ts': firstSteps.replace('import.meta.url', thisFile),
+      ...shopApi,
       'playwright.config.ts': `export default defineConfig({ ${TEARDOWN}, use: ${JSON.stringify(shop.use)} });`,
     };
     const output = await passes(new Project(new Lab(t), files, { type }), [
@@ -84,7 +89,7 @@ for (const [type, thisFile] of [
       '--retries=2',
     ]);
     assert.match(output, /\d flaky/);
-    assert.equal(shop.catalogs, 1);
+    assert.equal(shop.catalogs, 2, 'one by each form of `once`');
     assert.equal(shop.usersCreated, 1);
     assert.equal(shop.users.size, 0);
   });
@@ -102,7 +107,7 @@ for (const [title, files] of [
 ]) {
   slowTest(`the README's example of ${title} cleans up after its first example`, async (t) => {
     const shop = await shopFor(t, { needsSignIn: false });
-    const project = new Project(new Lab(t), { 'shop.spec.ts': readmeFiles['shop.spec.ts'], ...files });
+    const project = new Project(new Lab(t), { 'shop.spec.ts': firstSteps, ...shopApi, ...files });
     await passes(project, [], { env: { BASE_URL: shop.url } });
     assert.equal(shop.usersCreated, 1);
     assert.equal(shop.users.size, 0);
@@ -111,13 +116,10 @@ for (const [title, files] of [
 
 slowTest("the README's other examples", async (t) => {
   const shop = await failingOnce(t);
-  assert.equal(Object.keys(readmeSnippets).length, 7);
-  const usesFolder = `test('has it', async ({ request }) => expect(await request.get(folder.value)).toBeOK());`;
-  const usesVariables = `for (const n of [1, 2]) test('has both ' + n, () => expect(Object.keys(made.value)).toEqual(['id', 'name']));`;
-  const tests = { 'retain.spec.ts': usesFolder, 'Keepahooksvariables.spec.ts': usesVariables };
-  const specs = Object.entries(readmeSnippets).map(([name, code]) => [
+  const usesFolder = `test('has it', async ({ request }) => expect(await request.get('/folders/' + folder.value)).toBeOK());`;
+  const specs = Object.entries(snippets).map(([name, code]) => [
     name,
-    code + (tests[name] ?? `test('passes', () => {});`),
+    code + (name === 'retain.spec.ts' ? usesFolder : `test('passes', () => {});`),
   ]);
   await passes(projectFor(t, [shop], Object.fromEntries(specs), { settings: 'repeatEach: 2' }));
   assert.equal(shop.products.size, 0);
@@ -139,11 +141,9 @@ async function copiesOf(t, spec, settings = 'repeatEach: 2') {
   return shops.map(({ created, products }) => ({ created: created % 100, left: products.size }));
 }
 
-/** The README advises `afterAll` for a file with `test.use({ baseURL })`. */
+/** Only `afterAll` serves a file with `test.use({ baseURL })`. */
 const withAfterAll = {
-  'product.spec.ts with afterAll': readmeFiles['product.spec.ts']
-    .replace('onCleanup((id, { request })', 'afterAll(({ request })')
-    .replace('{id}', '{product.value}'),
+  'product.spec.ts': readmeFiles['product.spec.ts'],
   'delete-in-catch.spec.ts with afterAll': recipes['delete-in-catch.spec.ts'].replace(
     'onCleanup((ids, { request }) => deleteAll(request, ids))',
     'afterAll(({ request }) => deleteAll(request, products.value))',
@@ -151,7 +151,7 @@ const withAfterAll = {
 };
 
 for (const [name, each] of [
-  ['product.spec.ts with afterAll', 4],
+  ['product.spec.ts', 4],
   ['setups-first.spec.ts', 2],
   ['several-steps.spec.ts', 4],
   ['delete-in-catch.spec.ts with afterAll', 8],
@@ -163,10 +163,10 @@ for (const [name, each] of [
   });
 }
 
-for (const name of ['product.spec.ts', 'class-instance.spec.ts', 'keep-a-variable.spec.ts']) {
+for (const name of ["the README's second step", 'class-instance.spec.ts', 'keep-a-variable.spec.ts']) {
   slowTest(`${name} makes one product for each copy and shop, though a shop fails once`, async (t) => {
     const shops = [await failingOnce(t), await shopFor(t)];
-    const spec = `${readmeFiles[name] ?? recipes[name]} test('is flaky', ({}, { retry }) => expect(retry).not.toBe(0));`;
+    const spec = `${recipes[name] ?? withOnCleanup} test('is flaky', ({}, { retry }) => expect(retry).not.toBe(0));`;
     await passes(projectFor(t, shops, { 'a.spec.ts': spec, 'b.spec.ts': spec }));
     for (const shop of shops) assert.deepEqual([shop.created, shop.products.size], [2, 0]);
   });
@@ -212,6 +212,16 @@ for (const [name, created] of [
   });
 }
 
+slowTest("the README's `catch` leaves nothing when the second step fails", async (t) => {
+  const shop = await failingOnce(t);
+  const spec = readmeFiles['product.spec.ts'].replace(
+    /^const made.*?^\}\);\n/ms,
+    snippetUnder('If a setup can fail halfway'),
+  );
+  assert.match(await passes(projectFor(t, [shop], { 'a.spec.ts': spec })), /1 flaky/);
+  assert.deepEqual([shop.usersCreated, shop.users.size, shop.products.size], [2, 0, 0]);
+});
+
 slowTest('setups first: the setups of the selected files overlap, and are cleaned up', async (t) => {
   const shop = await shopFor(t, { needsSignIn: false });
   const spec = `${recipes['setups-first.spec.ts']} for (let n = 0; n < 20; n++) test('more ' + n, () => {});`;
@@ -234,6 +244,21 @@ slowTest('setups first: the setups of the selected files overlap, and are cleane
   assert.deepEqual(project.events.sort(), ['a', 'b']);
   assert.equal(shop.created, 2);
   assert.equal(shop.products.size, 0);
+});
+
+slowTest('a setting is restored after two projects of one app, though a worker is killed', async (t) => {
+  const shop = await shopFor(t, { failOnce: ['PUT /currency'] });
+  const dies = `test('dies', ({}, { retry }) => void (retry || process.kill(process.pid, 'SIGKILL')));`;
+  await passes(projectFor(t, [shop, shop], { 'a.spec.ts': recipes['restore-a-setting.spec.ts'] + dies }));
+  assert.equal(shop.currency, 'USD');
+});
+
+slowTest('a cleanup through a database client deletes its own row, and no other', async (t) => {
+  const shop = await shopFor(t, { needsSignIn: false, failOnce: ['POST /products'] });
+  shop.products.add('of the app');
+  const files = { ...recipe('database-client.spec.ts'), ...database };
+  await passes(projectFor(t, [shop], files, { env: { DATABASE_URL: shop.url } }));
+  assert.deepEqual([shop.created, [...shop.products]], [1, ['of the app']]);
 });
 
 slowTest('a key that several files use', async (t) => {

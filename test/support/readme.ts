@@ -2,20 +2,30 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { checkout } from './paths.js';
 
-export const readme = fs.readFileSync(path.join(checkout, 'README.md'), 'utf8');
+const read = (file) => fs.readFileSync(path.join(checkout, file), 'utf8');
+export const readme = read('README.md');
+
+/** The module that the examples import. */
+export const shopApi = { 'shop-api.ts': read('test/recipes/shop-api.ts') };
 
 /** The README's examples that are whole files, by the name on their first line. */
 export const readmeFiles = Object.fromEntries(
   [...readme.matchAll(/```ts\n\/\/ ([^\n]+)\n(.*?)```/gs)].map(([, name, code]) => [name, code]),
 );
 
-const IMPORTS = `import { expect, test } from '@playwright/test'; import { beforeAllOnce } from 'worker-once/playwright';`;
+/** The first example below this heading that is no whole file. */
+export function snippetUnder(heading) {
+  return readme.split(`# ${heading}\n`)[1].match(/```ts\n(?!\/\/ )(.*?)```/s)[1];
+}
 
-/** Its other examples as spec files, by the heading above them. They take two imports for granted. */
-export const readmeSnippets = Object.fromEntries(
-  readme.split(/^### /m).flatMap((section) => {
-    const [, code] = section.match(/```ts\n(?!\/\/ )(.*?)```/s) ?? [];
-    const name = `${section.split('\n')[0].replace(/\W/g, '')}.spec.ts`;
-    return code ? [[name, `${IMPORTS}\n${code}`]] : [];
-  }),
+/** The imports that such an example takes for granted. */
+export const IMPORTS = `import { expect, test } from '@playwright/test';
+import { once, type Retained, retain, sharedValue, withLease, withLock } from 'worker-once';
+import { beforeAllOnce } from 'worker-once/playwright';
+import { ${shopApi['shop-api.ts'].match(/(?<=^export async function )\w+/gm)} } from './shop-api';
+`;
+
+/** The converted hook, after the README's second step. */
+export const withOnCleanup = readmeFiles['product.spec.ts'].replace(/^made\.afterAll.*?^\}\);\n/ms, () =>
+  snippetUnder('A second step: `onCleanup`'),
 );
