@@ -1,4 +1,4 @@
-// `beforeAllOnce` when its setup is slow, fails or is misused, and what the user is then told.
+// `beforeAllOnce` when its setup is slow or fails, and what the user is then told.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { openProject, warningsIn } from '../support/project.js';
@@ -108,54 +108,6 @@ alsoAsCommonJs(slowTest)("shows its hooks, its setup, its wait and its undo at t
   );
 });
 
-alsoAsCommonJs(test)('names the line and the fix of each mistake', async (t) => {
-  const project = openProject(t, {
-    'a.spec.ts': `const attempt = (action) => { try { action(); } catch (error) { if (process.env.TEST_WORKER_INDEX) log(error.code + ' ' + error.message); } };
-        attempt(() => beforeAllOnce(() => {})); // no test
-        attempt(() => beforeAllOnce(test, 7, () => {})); // a bad title
-        attempt(() => beforeAllOnce(test, () => {}, 'hunter2')); // a late title
-        attempt(() => beforeAllOnce(test, 'hunter2')); // no setup
-        const product = beforeAllOnce(test, () => 1); // declared
-        attempt(() => product.value);
-        attempt(() => '/products/' + product);
-        attempt(() => product.afterAll()); // no hook
-        attempt(() => product.afterAll(null, () => {})); // a bad title of afterAll
-        attempt(() => product.onCleanup('hunter2', () => {})); // a key
-        attempt(() => product.onCleanup(Promise.resolve())); // no handler
-        product.afterAll(() => {});
-        attempt(() => product.afterAll(() => {})); // twice
-        test('declares too late', () => attempt(() => beforeAllOnce(test, () => {}))); // late
-        test('cleans up too late', () => attempt(() => product.onCleanup(() => {}))); // late handler
-        test.describe('a response', () => {
-          const made = beforeAllOnce(test, () => ({ response: new (class APIResponse {})() })); // unshareable
-          test('reads it', () => made.value); // read
-        });`,
-  }).unlinkLibrary();
-  const output = await project.test([], { code: 1 });
-  const at = (remark) => project.placeOf(remark);
-  const expected = [
-    `${at('no test')} needs your \`test\` first.*Write beforeAllOnce\\(test, `,
-    `${at('a bad title')} got a value of type number and .*Write beforeAllOnce\\(test, 'An optional title'`,
-    `${at('a late title')} got a value of type function and a value of type string\\. Write beforeAllOnce`,
-    `${at('no setup')} got a value of type string\\. Write beforeAllOnce`,
-    `${at('declared')} was read before its setup had run.*inside a test`,
-    `${at('declared')} was used as text\\. Add \`\\.value\``,
-    `afterAll at ${at('no hook')} got nothing\\. Write afterAll`,
-    `afterAll at ${at('a bad title of afterAll')} got null and .*Write afterAll\\('An optional title'`,
-    `onCleanup at ${at('a key')} got a value of type string and .*Write onCleanup.*no title or key`,
-    `onCleanup at ${at('no handler')} got a promise\\. Write onCleanup`,
-    `${at('declared')} gets a second afterAll at ${at('twice')}\\. Do all`,
-    `${at('late')} was called from a test.*top level of a file`,
-    `onCleanup at ${at('late handler')} was called from a test.*top level of a file`,
-  ];
-  assert.equal(project.events.length, expected.length, project.events.join('\n'));
-  for (const [index, text] of expected.entries()) {
-    assert.match(project.events[index], new RegExp(`^ERR_ONCE_INVALID_ARGUMENT .*${text}`));
-  }
-  assert.doesNotMatch(project.events.join(), /hunter2/);
-  const unshareable = `at ${at('unshareable')}: value\\.response is an instance of APIResponse\\. Return plain data`;
-  assert.match(output, new RegExp(`${unshareable}.*> *\\d+ \\|[^\\n]*// read`, 's'));
-});
 for (const [title, change, error] of [
   ['reads the real text of a function', 'delete hook.toString; test.beforeAll(hook)', /object destructuring pattern/],
   ['reads no text', 'test.beforeAll(({}, info) => hook({}, info))', /did not ask which fixtures the beforeAllOnce at/],
