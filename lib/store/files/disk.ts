@@ -17,10 +17,10 @@ export function uniqueName(): string {
 export const SHORT_PATIENCE = 2000;
 
 /** A virus scanner on Windows can hold a file for many seconds. Elsewhere, a refusal seldom passes. */
-const USUAL_PATIENCE = process.platform === 'win32' ? 20_000 : SHORT_PATIENCE;
+const usualPatience = (): number => (process.platform === 'win32' ? 20_000 : SHORT_PATIENCE);
 
 /** On Windows, a virus scanner that has a file open makes calls fail for a while. */
-function retryWhileBusy<T>(call: () => T, { willPass = isBusy, patience = USUAL_PATIENCE } = {}): T {
+function retryWhileBusy<T>(call: () => T, { willPass = isBusy, patience = usualPatience() } = {}): T {
   let firstFailure: number | undefined;
   for (;;) {
     try {
