@@ -13,6 +13,8 @@ import { startRedis } from './redis-server.js';
 import { slowTest } from './slow.js';
 import { QUIET_SECONDS, watchForStall } from './watchdog.js';
 
+const CODE_CACHE_LOADER = require.resolve('./code-cache.js');
+
 export class Lab {
   #children = [];
   execPath = process.execPath;
@@ -67,7 +69,9 @@ export class Lab {
   }
 
   node(args, { env, ...options } = {}) {
-    return this.adopt(new Child(this.execPath, args, { ...options, env: cleanEnv({ ...this.env, ...env }) }));
+    const all = cleanEnv({ ...this.env, ...env });
+    if (all.CODE_CACHE) all.NODE_OPTIONS = `-r ${JSON.stringify(CODE_CACHE_LOADER)} ${all.NODE_OPTIONS ?? ''}`;
+    return this.adopt(new Child(this.execPath, args, { ...options, env: all }));
   }
 
   /** A process in the lab's run. With `alone`, it is the runner of a run of its own. */

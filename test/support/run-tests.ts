@@ -1,6 +1,7 @@
 // `npm test -- locks` runs the files with that word in their path. `--all` adds the slow tests, and `--coverage` c8.
-import { spawnSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import fs from 'node:fs';
+import os from 'node:os';
 import path from 'node:path';
 import { parseArgs } from 'node:util';
 import { build, checkout } from './paths.js';
@@ -24,7 +25,10 @@ const c8 = [
   ...(words.length === 0 ? ['--check-coverage', '--lines=95', '--branches=90'] : []),
   process.execPath,
 ];
-const args = [...(values.coverage ? c8 : []), '--test', '--test-reporter=spec', '--test-concurrency=2', ...files];
-const env = { ...process.env, ALL_TESTS: values.all ? '1' : '' };
+// One file more than there are cores keeps them busy while a test sleeps.
+const concurrency = `--test-concurrency=${Math.min(os.availableParallelism() + 1, 6)}`;
+const args = [...(values.coverage ? c8 : []), '--test', '--test-reporter=spec', concurrency, ...files];
+const env = { ...process.env, ALL_TESTS: values.all ? '1' : '', CODE_CACHE: path.join(build, 'code-cache') };
+execFileSync(process.execPath, [require.resolve('./fill-code-cache.js')], { stdio: 'inherit', env });
 process.exitCode = spawnSync(process.execPath, args, { stdio: 'inherit', cwd: checkout, env }).status ?? 1;
 if (!values.all) console.log('The slow tests were skipped. `npm run test:all` runs them too.');
