@@ -121,20 +121,23 @@ for (const [title, change, error] of [
   });
 }
 
-for (const [title, first] of [
-  ['a plain hook', 'test.beforeAll(seed)'],
-  ['another beforeAllOnce', 'beforeAllOnce(test, seed)'],
-]) {
-  slowTest(`makes no value from the work of ${title} above it that has failed`, async (t) => {
-    const project = openProject(t, {
-      'a.spec.ts': `const seed = ({}, { retry }) => { expect(retry).toBe(1); log('seeded'); };
-      ${first};
+slowTest('makes no value from the work of a hook above it that has failed', async (t) => {
+  const hooks = { 'a plain hook': 'test.beforeAll(seed)', 'another beforeAllOnce': 'beforeAllOnce(test, seed)' };
+  const group = ([title, hook]) => `test.describe('${title}', () => {
+      const seed = ({}, { retry }) => { expect(retry).toBe(1); log('${title} has seeded'); };
+      ${hook};
       const seen = beforeAllOnce(test, () => fs.readFileSync(process.env.EVENTS, 'utf8'));
-      test('sees the seeded data', () => expect(seen.value).toContain('seeded'));`,
+      test('reads it', () => log('${title} is seen: ' + seen.value.includes('${title} has seeded')));
+    });`;
+  const project = openProject(t, { 'a.spec.ts': Object.entries(hooks).map(group).join('\n') });
+  await project.test(['--retries=1']);
+  for (const title of Object.keys(hooks)) {
+    await t.test(title, () => {
+      const events = project.events.filter((event) => event.startsWith(title));
+      assert.deepEqual(events, [`${title} has seeded`, `${title} is seen: true`]);
     });
-    assert.match(await project.test(['--retries=1']), /1 flaky/);
-  });
-}
+  }
+});
 
 slowTest('keeps a timeout that one of its fixtures has raised', async (t) => {
   const project = openProject(t, {

@@ -1,4 +1,4 @@
-// The README's examples and the recipes, run as they stand against the shop.
+// The recipes, run as they stand against the shop.
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
@@ -6,162 +6,61 @@ import { test } from 'node:test';
 import { shopFor } from '../example/shop.js';
 import { Lab } from '../support/lab.js';
 import { checkout } from '../support/paths.js';
-import { chromiumOptions, needs } from '../support/programs.js';
-import { expectExit, onceConfig, Project, warningsIn } from '../support/project.js';
-import { IMPORTS, readme, readmeFiles, shopApi, snippetUnder, withOnCleanup } from '../support/readme.js';
-import { quickIf, slowTest } from '../support/slow.js';
+import { needs } from '../support/programs.js';
+import { expectExit, Project } from '../support/project.js';
+import { readmeFiles, withOnCleanup } from '../support/readme.js';
+import { failingOnce, passes, projectFor, recipes } from '../support/recipes.js';
+import { slowTest } from '../support/slow.js';
 import { compiles } from '../support/typecheck.js';
 
-const folder = path.join(checkout, 'test/recipes');
-const names = fs.readdirSync(folder).filter((name) => name.endsWith('.ts') && !name.endsWith('.test.ts'));
-const recipes = Object.fromEntries(names.map((name) => [name, fs.readFileSync(path.join(folder, name), 'utf8')]));
 const database = { 'database.ts': fs.readFileSync(path.join(checkout, 'test/example/database.ts'), 'utf8') };
-
-const FUNCTIONS = ['beforeAllOnce', 'once', 'sharedValue', 'retain', 'withLock', 'withLease'];
-const snippets = Object.fromEntries([
-  ...FUNCTIONS.map((name) => [`${name}.spec.ts`, IMPORTS + snippetUnder(`\`${name}\``)]),
-  ['before.spec.ts', IMPORTS + snippetUnder('Convert a hook')],
-]);
-/** The first example, with the short form in a second hook, and with the example of `onCleanup`. */
-const firstSteps = `${readmeFiles['shop.spec.ts']}${snippetUnder('`onCleanup`')}
-  test.beforeAll(async ({ request }) => {
-    const seed = () => seedCatalog(request);
-    ${snippetUnder('First steps')}
-  });`;
-
-/** A project for each shop, on 3 workers with retries. */
-function projectFor(t, shops, files, { browser, settings = '', env } = {}) {
-  const projects = shops.map(({ use }, index) => ({ name: `shop ${index}`, use }));
-  const use = { launchOptions: browser && chromiumOptions() };
-  const config = `fullyParallel: true, workers: 3, retries: 2, timeout: 120_000, use: ${JSON.stringify(use)}`;
-  const all = { 'playwright.config.ts': onceConfig(`${config}, projects: ${JSON.stringify(projects)}, ${settings}`) };
-  return new Project(new Lab(t, env), { ...all, 'session.ts': recipes['session.ts'], ...shopApi, ...files });
-}
 
 const recipe = (name) => ({ [name]: recipes[name] });
 const specUsing = (name, body) => ({
   ...recipe(name),
   'a.spec.ts': `import { expect } from '@playwright/test'; import { test } from './${name}'; ${body}`,
 });
-const failingOnce = (t) => shopFor(t, { failOnce: ['POST /catalog', 'POST /products', 'POST /tokens', 'POST /stock'] });
-async function passes(project, ...args) {
-  const output = await project.test(...args);
-  // A shop that fails once cuts a setup short.
-  const expected = (line) => /\d (flaky|failed)/.test(output) && /was cut short by an error/.test(line);
-  assert.deepEqual(
-    warningsIn(output).filter((line) => !expected(line)),
-    [],
-  );
-  return output;
-}
-
-test('the examples and recipes have sound types, and the guide links to each recipe', async (t) => {
-  const examples = { ...readmeFiles, ...snippets, 'first.spec.ts': firstSteps, 'second.spec.ts': withOnCleanup };
-  await compiles(t, { ...examples, ...recipes, ...database }, { module: 'preserve', lib: ['esnext', 'dom'] });
-  const guide = fs.readFileSync(path.join(folder, 'README.md'), 'utf8');
-  for (const name of names) assert.ok(guide.includes(`](${name})`), name);
+test('the recipes have sound types, and the guide links to each', async (t) => {
+  await compiles(t, { ...recipes, ...database }, { module: 'preserve', lib: ['esnext', 'dom'] });
+  const guide = fs.readFileSync(path.join(checkout, 'test/recipes/README.md'), 'utf8');
+  for (const name of Object.keys(recipes)) assert.ok(guide.includes(`](${name})`), name);
 });
 
-slowTest('the demo prints what the README shows', async (t) => {
-  const output = await expectExit(new Lab(t).node([require.resolve('../example/demo.js')]));
-  // The setup of a pair runs again for a retry only if all other workers have left by then.
-  const steady = (text) => text.replace(/(?<=with afterAll) +(6|9|12|15|18|21) /, '');
-  assert.equal(steady(output), steady(readme.match(/```text\n(.*?)```/s)[1]));
-});
-
-const TEARDOWN = "globalTeardown: 'worker-once/teardown'";
-
-for (const [type, thisFile] of [
-  ['module', 'import.meta.url'],
-  ['commonjs', '__filename'],
-]) {
-  quickIf(type === 'module')(`the first example, on a shop that needs a token and fails once (${type})`, async (t) => {
-    assert.ok(readme.includes(TEARDOWN));
-    const shop = await shopFor(t, { failOnce: ['POST /users'] });
-    const files = {
-      'shop.spec.ts': firstSteps.replace('import.meta.url', thisFile),
-      ...shopApi,
-      'playwright.config.ts': `export default defineConfig({ ${TEARDOWN}, use: ${JSON.stringify(shop.use)} });`,
-    };
-    const output = await passes(new Project(new Lab(t), files, { type }), [
-      '--repeat-each=3',
-      '--workers=3',
-      '--retries=2',
-    ]);
-    assert.match(output, /\d flaky/);
-    assert.equal(shop.catalogs, 2, 'one by each form of `once`');
-    assert.equal(shop.usersCreated, 1);
-    assert.equal(shop.users.size, 0);
-  });
-}
-
-for (const [title, files] of [
-  ['withOnce', { 'playwright.config.ts': readmeFiles['playwright.config.ts'] }],
-  [
-    'cleanup',
-    {
-      'playwright.config.ts': `export default defineConfig({ globalTeardown: './end.ts', use: { baseURL: process.env.BASE_URL } });`,
-      'end.ts': readmeFiles['global-teardown.ts'],
-    },
+/** Each spec, and how many products it makes in each shop. Only `afterAll` serves a file with `test.use({ baseURL })`. */
+const COPIED = {
+  'product.spec.ts': [readmeFiles['product.spec.ts'], 4],
+  'setups-first.spec.ts': [recipes['setups-first.spec.ts'], 2],
+  'several-steps.spec.ts': [recipes['several-steps.spec.ts'], 4],
+  'serial-retry.spec.ts': [recipes['serial-retry.spec.ts'], 4],
+  'delete-in-catch.spec.ts': [
+    recipes['delete-in-catch.spec.ts'].replace(
+      'onCleanup((ids, { request }) => deleteAll(request, ids))',
+      'afterAll(({ request }) => deleteAll(request, products.value))',
+    ),
+    8,
   ],
-]) {
-  slowTest(`the README's example of ${title} cleans up after its first example`, async (t) => {
-    const shop = await shopFor(t, { needsSignIn: false });
-    const project = new Project(new Lab(t), { 'shop.spec.ts': firstSteps, ...shopApi, ...files });
-    await passes(project, [], { env: { BASE_URL: shop.url } });
-    assert.equal(shop.usersCreated, 1);
-    assert.equal(shop.users.size, 0);
-  });
-}
-
-slowTest("the README's other examples", async (t) => {
-  const shop = await failingOnce(t);
-  const usesFolder = `test('has it', async ({ request }) => expect(await request.get('/folders/' + folder.value)).toBeOK());`;
-  const specs = Object.entries(snippets).map(([name, code]) => [
-    name,
-    code + (name === 'retain.spec.ts' ? usesFolder : `test('passes', () => {});`),
-  ]);
-  await passes(projectFor(t, [shop], Object.fromEntries(specs), { settings: 'repeatEach: 2' }));
-  assert.equal(shop.products.size, 0);
-  assert.equal(shop.folders.size, 0);
-  assert.equal(shop.tokens.length, 1);
-  assert.equal(shop.catalogs, 3, 'one by `once`, and one for each repeat under the lock');
-  assert.equal(shop.signIns.length, 2);
-});
-
-/** The spec twice, each under two base URLs, repeated. Each test insists that its product is in its own shop. */
-async function copiesOf(t, spec, settings = 'repeatEach: 2') {
-  const shops = [await shopFor(t, { needsSignIn: false }), await shopFor(t, { needsSignIn: false })];
-  // Equal ids in both shops would hide a request to the wrong one.
-  shops[1].created = 100;
-  const [, imports, body] = spec.match(/^(.*\nimport [^\n]*\n)(.*)$/s);
-  const looped = `${imports} for (const baseURL of ${JSON.stringify(shops.map(({ url }) => url))})
-    test.describe(baseURL, () => { test.use({ baseURL }); ${body} });`;
-  await passes(projectFor(t, [shops[0]], { 'a.spec.ts': looped, 'b.spec.ts': looped }, { settings }), ['--retries=0']);
-  return shops.map(({ created, products }) => ({ created: created % 100, left: products.size }));
-}
-
-/** Only `afterAll` serves a file with `test.use({ baseURL })`. */
-const withAfterAll = {
-  'product.spec.ts': readmeFiles['product.spec.ts'],
-  'delete-in-catch.spec.ts with afterAll': recipes['delete-in-catch.spec.ts'].replace(
-    'onCleanup((ids, { request }) => deleteAll(request, ids))',
-    'afterAll(({ request }) => deleteAll(request, products.value))',
-  ),
 };
 
-for (const [name, each] of [
-  ['product.spec.ts', 4],
-  ['setups-first.spec.ts', 2],
-  ['several-steps.spec.ts', 4],
-  ['delete-in-catch.spec.ts with afterAll', 8],
-  ['serial-retry.spec.ts', 4],
-]) {
-  slowTest(`${name} is safe to copy, to repeat, and to loop over base URLs`, async (t) => {
-    const counts = await copiesOf(t, recipes[name] ?? withAfterAll[name]);
-    assert.deepEqual(counts, Array(2).fill({ created: each, left: 0 }));
-  });
-}
+// Each test of these specs insists that its product is in its own shop.
+slowTest('a spec is safe to copy, to repeat, and to loop over base URLs', async (t) => {
+  const [files, shopsOf] = [{}, {}];
+  for (const [name, [spec]] of Object.entries(COPIED)) {
+    const shops = [await shopFor(t, { needsSignIn: false }), await shopFor(t, { needsSignIn: false })];
+    // Equal ids in both shops would hide a request to the wrong one.
+    shops[1].created = 100;
+    const [, imports, body] = spec.match(/^(.*\nimport [^\n]*\n)(.*)$/s);
+    const looped = `${imports} for (const baseURL of ${JSON.stringify(shops.map(({ url }) => url))})
+      test.describe(baseURL, () => { test.use({ baseURL }); ${body} });`;
+    Object.assign(files, { [name]: looped, [`copy-of-${name}`]: looped });
+    shopsOf[name] = shops;
+  }
+  await passes(projectFor(t, [{}], files, { settings: 'repeatEach: 2' }), ['--retries=0']);
+  for (const [name, [, created]] of Object.entries(COPIED)) {
+    await t.test(name, () => {
+      for (const shop of shopsOf[name]) assert.deepEqual([shop.created % 100, shop.products.size], [created, 0]);
+    });
+  }
+});
 
 for (const name of ["the README's second step", 'class-instance.spec.ts', 'keep-a-variable.spec.ts']) {
   slowTest(`${name} makes one product for each copy and shop, though a shop fails once`, async (t) => {
@@ -211,16 +110,6 @@ for (const [name, created] of [
     assert.equal(shop.products.size, 0);
   });
 }
-
-slowTest("the README's `catch` leaves nothing when the second step fails", async (t) => {
-  const shop = await failingOnce(t);
-  const spec = readmeFiles['product.spec.ts'].replace(
-    /^const made.*?^\}\);\n/ms,
-    snippetUnder('If a setup can fail halfway'),
-  );
-  assert.match(await passes(projectFor(t, [shop], { 'a.spec.ts': spec })), /1 flaky/);
-  assert.deepEqual([shop.usersCreated, shop.users.size, shop.products.size], [2, 0, 0]);
-});
 
 slowTest('setups first: the setups of the selected files overlap, and are cleaned up', async (t) => {
   const shop = await shopFor(t, { needsSignIn: false });
