@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
 import { faulty, Lab, onBothStores } from '../support/lab.js';
+import { needs } from '../support/programs.js';
 import { expectExit, Project, warningsIn } from '../support/project.js';
 import { slowTest } from '../support/slow.js';
 
@@ -229,6 +230,32 @@ test('a handler that only another process has is reported, also if that is a cop
   assert.match(message, /"k" in old\.ts: .* version 0\.1\.0/);
 });
 
+test('a damaged record of a handler fails the cleanup, and the other handlers still run', async (t) => {
+  const lab = new Lab(t);
+  const [cleaner, other] = await lab.peers(2);
+  await other.run(({ onCleanup, once }) => onCleanup('k', () => {}) ?? once('k'));
+  const record = lab.leftovers().find((file) => /handler-.*owner\.json/.test(file));
+  fs.writeFileSync(record, JSON.stringify({ ...JSON.parse(fs.readFileSync(record, 'utf8')), handler: {} }));
+  const cleaning = cleaner.run(({ cleanup, onCleanup, say }) => onCleanup('k', () => say('called')) ?? cleanup());
+  await assert.rejects(cleaning, { code: 'ERR_ONCE_CLEANUP', message: /damaged/ });
+  assert.deepEqual(cleaner.said, ['called']);
+});
+
+test('on Redis, cleanup() with a shard leaves the handlers to the last shard', needs('redis-server'), async (t) => {
+  const lab = await new Lab(t).useRedis();
+  const shards = await lab.peers(2, { alone: true });
+  const finish = async ({ cleanup, onCleanup, once, say }, current) => {
+    onCleanup('k', () => say('called'));
+    await once('k');
+    await cleanup({ shard: { current, total: 2 } });
+  };
+  for (const [index, shard] of shards.entries()) await shard.run(finish, index + 1);
+  assert.deepEqual(
+    shards.map(({ said }) => said),
+    [[], ['called']],
+  );
+});
+
 test('a RegExp sees the whole of a key that only looks like a path in the project', async (t) => {
   const lab = new Lab(t);
   for (const name of ['package.json', 'real.ts', 'deleted.ts']) fs.writeFileSync(lab.path(name), '{}');
@@ -256,4 +283,20 @@ slowTest('the one file of `node --test` may call cleanup() in its `after` hook',
   });
   assert.match(await expectExit(project.node(['--test'])), /undone/);
   assert.deepEqual(project.lab.leftovers(), []);
+});
+
+test('a script that starts `node --test` under a new run id cleans up after all its files', async (t) => {
+  const file = `import { sharedValue } from 'worker-once'; await sharedValue('k', () => 'the value');`;
+  const project = new Project(new Lab(t), {
+    'a.test.js': file,
+    'b.test.js': file,
+    'start.js': `import { execFileSync } from 'node:child_process';
+      import { randomUUID } from 'node:crypto';
+      import { cleanup, onCleanup } from 'worker-once';
+      process.env.WORKER_ONCE_RUN_ID = randomUUID();
+      onCleanup('k', (value) => console.log('undone ' + value));
+      execFileSync(process.execPath, ['--test']);
+      await cleanup();`,
+  });
+  assert.equal(await expectExit(project.node(['start.js'])), 'undone the value\n');
 });
