@@ -13,7 +13,10 @@ import { startRedis } from './redis-server.js';
 import { slowTest } from './slow.js';
 import { QUIET_SECONDS, watchForStall } from './watchdog.js';
 
-const CODE_CACHE_LOADER = require.resolve('./code-cache.js');
+/** They make the launches of run-tests.ts cheaper. The benchmark and the tests of other versions go without them. */
+const SPEED_UPS = ['./code-cache.js', './late-coverage.js'].map(
+  (file) => `-r ${JSON.stringify(require.resolve(file))}`,
+);
 
 export class Lab {
   #children = [];
@@ -70,7 +73,7 @@ export class Lab {
 
   node(args, { env, ...options } = {}) {
     const all = cleanEnv({ ...this.env, ...env });
-    if (all.CODE_CACHE) all.NODE_OPTIONS = `-r ${JSON.stringify(CODE_CACHE_LOADER)} ${all.NODE_OPTIONS ?? ''}`;
+    if (all.CODE_CACHE) all.NODE_OPTIONS = [...SPEED_UPS, all.NODE_OPTIONS].join(' ');
     return this.adopt(new Child(this.execPath, args, { ...options, env: all }));
   }
 

@@ -1,0 +1,28 @@
+// Preloaded beside code-cache.ts. It begins coverage only when the library loads, and has none in Playwright's loader
+// thread. Otherwise each process would write 3 MB about Playwright's functions, which c8 must read and throw away.
+import { Session } from 'node:inspector';
+import Module from 'node:module';
+import { stopCoverage } from 'node:v8';
+import { isMainThread } from 'node:worker_threads';
+
+function countFromLibraryOn() {
+  // The session stays open, since closing it would end the counting.
+  const session = new Session();
+  session.connect();
+  session.post('Profiler.enable');
+  session.post('Profiler.stopPreciseCoverage');
+  const compile = Module.prototype._compile;
+  let isCounting = false;
+  Module.prototype._compile = function (source, filename, ...rest) {
+    if (!isCounting && /worker-once.dist/.test(filename)) {
+      isCounting = true;
+      session.post('Profiler.startPreciseCoverage', { callCount: true, detailed: true });
+    }
+    return compile.call(this, source, filename, ...rest);
+  };
+}
+
+if (process.env.NODE_V8_COVERAGE) {
+  if (isMainThread) countFromLibraryOn();
+  else stopCoverage();
+}
