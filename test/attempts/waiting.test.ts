@@ -230,6 +230,7 @@ describe('long waits', { concurrency: true }, () => {
       options,
       async (t) => {
         const lab = new Lab(t, { WORKER_ONCE_RUN_ID: 'run' });
+        lab.quietSeconds = 45;
         // The server closes idle connections after a second.
         if (where === 'on Redis') await lab.useRedis({ flags: ['--timeout', '1'] });
         const peerOptions = faulty(where === 'without /proc' ? 'no-proc' : '', { env: { TEST_WORKER_INDEX: '7' } });

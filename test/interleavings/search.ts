@@ -1,11 +1,13 @@
 // Tries every order of the processes' steps, with faults at every step, and merges equal states.
-import v8 from 'node:v8';
+import { Session } from 'node:inspector';
 import { judge, Violation } from './guarantees.js';
 import { compiler, Process } from './process.js';
 import { abandonAll, isOpen, perform } from './store.js';
 
 // The simulated copies of the library add nothing to its coverage, and counting would slow the search.
-v8.stopCoverage();
+const session = new Session();
+session.connect();
+session.post('Profiler.stopPreciseCoverage');
 
 const NAMES = ['Ann', 'Bob', 'Cy', 'Di', 'Ed'];
 const DONE = -1;

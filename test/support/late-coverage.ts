@@ -1,9 +1,7 @@
-// Preloaded beside code-cache.ts. It begins coverage only when the library loads, and has none in Playwright's loader
-// thread. Otherwise each process would write 3 MB about Playwright's functions, which c8 must read and throw away.
+// Preloaded beside code-cache.ts. It begins coverage only when the library loads. Otherwise each process would
+// write 3 MB about Playwright's functions, which c8 must read and throw away.
 import { Session } from 'node:inspector';
 import Module from 'node:module';
-import { stopCoverage } from 'node:v8';
-import { isMainThread } from 'node:worker_threads';
 
 function countFromLibraryOn() {
   // The session stays open, since closing it would end the counting.
@@ -22,7 +20,5 @@ function countFromLibraryOn() {
   };
 }
 
-if (process.env.NODE_V8_COVERAGE) {
-  if (isMainThread) countFromLibraryOn();
-  else stopCoverage();
-}
+// The main process of `node --test` has no inspector.
+if (process.env.NODE_V8_COVERAGE && !process.execArgv.includes('--test')) countFromLibraryOn();
