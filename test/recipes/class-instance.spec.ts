@@ -33,6 +33,7 @@ fields.onCleanup((value, { request }) => fromFields(value).delete(request));
 
 // Only the tests read this variable.
 let product: Product;
+
 test.beforeAll(() => {
   product = fromFields(fields.value);
 });
