@@ -7,6 +7,7 @@ import { abandonAll, isOpen, perform } from './store.js';
 // The simulated copies of the library add nothing to its coverage, and counting would slow the search.
 const session = new Session();
 session.connect();
+session.post('Profiler.enable');
 session.post('Profiler.stopPreciseCoverage');
 
 const NAMES = ['Ann', 'Bob', 'Cy', 'Di', 'Ed'];
