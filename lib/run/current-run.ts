@@ -56,9 +56,8 @@ function findRun(): Run {
   }
   if (!name && isUnknownFork()) {
     const problem = `pid ${process.pid} was forked by an unknown program, so it is a run of its own`;
-    warnOnce(
-      `${problem}. To share keys, import worker-once in the parent, or set WORKER_ONCE_RUN_ID anew for each run.`,
-    );
+    const fix = 'To share keys, import worker-once in the parent, or set WORKER_ONCE_RUN_ID anew for each run.';
+    warnOnce(`${problem}. ${fix}`);
   }
   const runs = runsFolder(path.resolve(runner.cwd, parent || runner.tmp));
   const folder = name ? namedFolder(runs, name) : runFolder(runs, identifyRunner(runs));
