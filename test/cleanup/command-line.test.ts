@@ -91,6 +91,7 @@ slowTest('handlers with no teardown get a warning, and with --list nothing', asy
   assert.doesNotMatch(await project.test(['--list']), /worker-once/);
   assert.deepEqual(project.events, []);
 });
+
 slowTest('a handler declared after the cleanup gets a warning', async (t) => {
   const project = new Project(new Lab(t), {
     'playwright.config.ts': onceConfig(`globalTeardown: './late.ts'`),

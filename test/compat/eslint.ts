@@ -1,14 +1,12 @@
 // The guide's settings for eslint-plugin-playwright, on converted files.
 import assert from 'node:assert/strict';
-import fs from 'node:fs';
-import path from 'node:path';
 import { test } from 'node:test';
-import { checkout } from '../support/paths.js';
+import { readInCheckout } from '../support/paths.js';
 import { expectExit } from '../support/project.js';
 import { readmeFiles } from '../support/readme.js';
 import { install } from './install.js';
 
-const inRecipes = (name) => fs.readFileSync(path.join(checkout, 'test/recipes', name), 'utf8');
+const inRecipes = (name) => readInCheckout(`test/recipes/${name}`);
 
 const CONVERTED = `import { expect, test } from '@playwright/test';
 import { beforeAllOnce } from 'worker-once/playwright';

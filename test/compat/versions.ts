@@ -80,6 +80,11 @@ for (const version of ['1.48', 'latest']) {
   });
 }
 
+async function loadsLibrary(project) {
+  const script = ['-e', `import('worker-once').then(({ once }) => once('k')).then(console.log)`];
+  assert.equal(await expectExit(project.node(script)), 'true\n');
+}
+
 test('pnpm installs from a git URL, with the setting that its error shows', async (t) => {
   const lab = new Lab(t);
   const project = new Project(lab, {}, { link: false });
@@ -87,8 +92,7 @@ test('pnpm installs from a git URL, with the setting that its error shows', asyn
   const refusal = await expectExit(project.node(add, { env: onlineEnv() }), 1);
   project.write({ 'pnpm-workspace.yaml': refusal.match(/^onlyBuiltDependencies:\n.*/m)[0] });
   await expectExit(project.node(add, { env: onlineEnv() }));
-  const script = ['-e', `import('worker-once').then(({ once }) => once('k')).then(console.log)`];
-  assert.equal(await expectExit(project.node(script)), 'true\n');
+  await loadsLibrary(project);
 });
 
 for (const [title, program, args] of [
@@ -102,8 +106,7 @@ for (const [title, program, args] of [
       const registry = npm(project.folder, 'config', 'get', 'registry').trim();
       const env = { ...onlineEnv(), YARN_REGISTRY: registry, YARN_CACHE_FOLDER: lab.path('yarn') };
       await expectExit(project.node([program(), ...args, source === 'a git URL' ? gitUrl(lab) : tarball], { env }));
-      const script = ['-e', `import('worker-once').then(({ once }) => once('k')).then(console.log)`];
-      assert.equal(await expectExit(project.node(script)), 'true\n');
+      await loadsLibrary(project);
     });
   }
 }

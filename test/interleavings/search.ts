@@ -1,14 +1,11 @@
 // Tries every order of the processes' steps, with faults at every step, and merges equal states.
-import { Session } from 'node:inspector';
+import { stopCoverage } from '../support/profiler.js';
 import { judge, Violation } from './guarantees.js';
 import { compiler, Process } from './process.js';
 import { abandonAll, isOpen, perform } from './store.js';
 
 // The simulated copies of the library add nothing to its coverage, and counting would slow the search.
-const session = new Session();
-session.connect();
-session.post('Profiler.enable');
-session.post('Profiler.stopPreciseCoverage');
+stopCoverage();
 
 const NAMES = ['Ann', 'Bob', 'Cy', 'Di', 'Ed'];
 const DONE = -1;

@@ -5,7 +5,7 @@ import path from 'node:path';
 import { test } from 'node:test';
 import { commitAll, gitUrl, npm, pack } from '../support/install.js';
 import { entriesIn, Lab } from '../support/lab.js';
-import { checkout } from '../support/paths.js';
+import { readInCheckout } from '../support/paths.js';
 import { expectExit, Project } from '../support/project.js';
 import { readme } from '../support/readme.js';
 import { quickIf, slowTest } from '../support/slow.js';
@@ -68,7 +68,7 @@ slowTest("after the README's install, `npm ci` works in a fresh clone of the use
 });
 
 test('the lock file records no download addresses', () => {
-  assert.doesNotMatch(fs.readFileSync(path.join(checkout, 'package-lock.json'), 'utf8'), /"resolved"/);
+  assert.doesNotMatch(readInCheckout('package-lock.json'), /"resolved"/);
 });
 
 slowTest(

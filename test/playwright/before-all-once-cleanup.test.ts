@@ -121,6 +121,7 @@ slowTest('gets a request, a page and the base URL of its own project', needs('ch
   assert.deepEqual(project.events.sort(), shops.map(({ url }) => `${url} 200`).sort());
   for (const shop of shops) assert.deepEqual([shop.created, shop.products.size], [1, 0]);
 });
+
 slowTest('with no teardown at all, the runner names the spec and the fix', async (t) => {
   const files = withHooks({ 'helper.ts': HELPER, 'a.spec.ts': family('a', `test('passes', () => {});`) });
   const project = new Project(new Lab(t), files);

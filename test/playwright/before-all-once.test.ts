@@ -174,6 +174,7 @@ slowTest('is shared by two shards on Redis, from checkouts in different folders'
   const events = lettered(shards[0]).filter((event) => !event.startsWith('here'));
   assert.deepEqual(events, ['catalog', 'made A', 'undone A']);
 });
+
 slowTest('projects of one name each get a value, and a pair in one file renews none in the next', async (t) => {
   const project = new Project(new Lab(t), {
     'playwright.config.ts': `export default { projects: [{ testMatch: /[ab].spec/ }, { testMatch: /b.spec/ }] };`,

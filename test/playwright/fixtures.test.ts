@@ -1,10 +1,9 @@
 // A handler's context beside Playwright's own fixtures, so that a new option of theirs is noticed.
 import assert from 'node:assert/strict';
-import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
 import { Lab } from '../support/lab.js';
-import { checkout } from '../support/paths.js';
+import { checkout, readInCheckout } from '../support/paths.js';
 import { chromiumOptions, needs } from '../support/programs.js';
 import { onceConfig, Project, warningsIn } from '../support/project.js';
 import { freePort, listen } from '../support/redis-server.js';
@@ -44,7 +43,7 @@ const SAMPLES = {
 };
 
 test('there is a sample of every option that the fixtures give to a context', () => {
-  const source = fs.readFileSync(path.join(checkout, 'node_modules/playwright/lib/index.js'), 'utf8');
+  const source = readInCheckout('node_modules/playwright/lib/index.js');
   const lists = [...source.matchAll(/_(?:combined|setup)ContextOptions: \[async \(\{([^}]+)\}/g)];
   const names = lists.flatMap(([, list]) => list.match(/\w+/g));
   const known = [...Object.keys(SAMPLES), 'clientCertificates', 'proxy', 'playwright'];

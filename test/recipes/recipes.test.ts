@@ -1,11 +1,9 @@
 // The recipes, run as they stand against the shop.
 import assert from 'node:assert/strict';
-import fs from 'node:fs';
-import path from 'node:path';
 import { test } from 'node:test';
 import { shopFor } from '../example/shop.js';
 import { Lab } from '../support/lab.js';
-import { checkout } from '../support/paths.js';
+import { readInCheckout } from '../support/paths.js';
 import { needs } from '../support/programs.js';
 import { expectExit, Project } from '../support/project.js';
 import { readmeFiles, withOnCleanup } from '../support/readme.js';
@@ -13,16 +11,17 @@ import { failingOnce, passes, projectFor, recipes } from '../support/recipes.js'
 import { slowTest } from '../support/slow.js';
 import { compiles } from '../support/typecheck.js';
 
-const database = { 'database.ts': fs.readFileSync(path.join(checkout, 'test/example/database.ts'), 'utf8') };
+const database = { 'database.ts': readInCheckout('test/example/database.ts') };
 
 const recipe = (name) => ({ [name]: recipes[name] });
 const specUsing = (name, body) => ({
   ...recipe(name),
   'a.spec.ts': `import { expect } from '@playwright/test'; import { test } from './${name}'; ${body}`,
 });
+
 test('the recipes have sound types, and the guide links to each', async (t) => {
   await compiles(t, { ...recipes, ...database }, { module: 'preserve', lib: ['esnext', 'dom'] });
-  const guide = fs.readFileSync(path.join(checkout, 'test/recipes/README.md'), 'utf8');
+  const guide = readInCheckout('test/recipes/README.md');
   for (const name of Object.keys(recipes)) assert.ok(guide.includes(`](${name})`), name);
 });
 
@@ -62,10 +61,14 @@ slowTest('a spec is safe to copy, to repeat, and to loop over base URLs', async 
   }
 });
 
-for (const name of ["the README's second step", 'class-instance.spec.ts', 'keep-a-variable.spec.ts']) {
+for (const [name, source] of Object.entries({
+  "the README's second step": withOnCleanup,
+  ...recipe('class-instance.spec.ts'),
+  ...recipe('keep-a-variable.spec.ts'),
+})) {
   slowTest(`${name} makes one product for each copy and shop, though a shop fails once`, async (t) => {
     const shops = [await failingOnce(t), await shopFor(t)];
-    const spec = `${recipes[name] ?? withOnCleanup} test('is flaky', ({}, { retry }) => expect(retry).not.toBe(0));`;
+    const spec = `${source} test('is flaky', ({}, { retry }) => expect(retry).not.toBe(0));`;
     await passes(projectFor(t, shops, { 'a.spec.ts': spec, 'b.spec.ts': spec }));
     for (const shop of shops) assert.deepEqual([shop.created, shop.products.size], [2, 0]);
   });

@@ -1,13 +1,11 @@
 // Redis as CI teams have it: behind a NAT and TLS, as a cluster, with an ACL, and billed by the command.
 import assert from 'node:assert/strict';
-import fs from 'node:fs';
 import net from 'node:net';
-import path from 'node:path';
 import { describe, test } from 'node:test';
 import { setTimeout } from 'node:timers/promises';
 import tls from 'node:tls';
 import { Lab } from '../support/lab.js';
-import { checkout } from '../support/paths.js';
+import { readInCheckout } from '../support/paths.js';
 import { needs, selfSigned } from '../support/programs.js';
 import { expectExit, onceConfig, Project, warningsIn } from '../support/project.js';
 import { command, freePort, listen } from '../support/redis-server.js';
@@ -167,7 +165,7 @@ describe('hosted Redis', { ...needs('redis-server'), concurrency: 3 }, () => {
   ]) {
     test(title, async (t) => {
       const lab = await new Lab(t).useRedis();
-      const [line] = fs.readFileSync(path.join(checkout, 'test/recipes/README.md'), 'utf8').match(/^ACL SETUSER .*/m);
+      const [line] = readInCheckout('test/recipes/README.md').match(/^ACL SETUSER .*/m);
       await command(lab, ...line.split(' '), ...more);
       await usesEverything(lab, { WORKER_ONCE_REDIS_URL: `redis://e2e:PASSWORD@127.0.0.1:${lab.redis.port}/1` });
       if (more.length === 0) assert.deepEqual(await command(lab, 'ACL', 'LOG'), []);

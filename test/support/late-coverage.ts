@@ -1,14 +1,11 @@
 // Preloaded beside code-cache.ts. It begins coverage only when the library loads. Otherwise each process would
 // write 3 MB about Playwright's functions, which c8 must read and throw away.
-import { Session } from 'node:inspector';
 import Module from 'node:module';
+import { stopCoverage } from './profiler.js';
 
 function countFromLibraryOn() {
   // The session stays open, since closing it would end the counting.
-  const session = new Session();
-  session.connect();
-  session.post('Profiler.enable');
-  session.post('Profiler.stopPreciseCoverage');
+  const session = stopCoverage();
   const compile = Module.prototype._compile;
   let isCounting = false;
   Module.prototype._compile = function (source, filename, ...rest) {

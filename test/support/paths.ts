@@ -1,3 +1,4 @@
+import fs from 'node:fs';
 import path from 'node:path';
 
 export const checkout = path.resolve(__dirname, '../../..');
@@ -6,6 +7,8 @@ export const build = path.join(checkout, 'build');
 export const staged = path.join(build, 'node_modules/worker-once');
 export const tsc = path.join(checkout, 'node_modules/typescript/bin/tsc');
 export const playwrightCli = path.join(checkout, 'node_modules/@playwright/test/cli.js');
+
+export const readInCheckout = (file) => fs.readFileSync(path.join(checkout, file), 'utf8');
 
 /** The environment of a process that belongs to no run of ours. Extra certificates would double Node's start-up. */
 export function cleanEnv(extra = {}) {

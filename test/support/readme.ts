@@ -1,12 +1,9 @@
-import fs from 'node:fs';
-import path from 'node:path';
-import { checkout } from './paths.js';
+import { readInCheckout } from './paths.js';
 
-const read = (file) => fs.readFileSync(path.join(checkout, file), 'utf8');
-export const readme = read('README.md');
+export const readme = readInCheckout('README.md');
 
 /** The module that the examples import. */
-export const shopApi = { 'shop-api.ts': read('test/recipes/shop-api.ts') };
+export const shopApi = { 'shop-api.ts': readInCheckout('test/recipes/shop-api.ts') };
 
 /** The README's examples that are whole files, by the name on their first line. */
 export const readmeFiles = Object.fromEntries(

@@ -4,16 +4,14 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { shopFor } from '../example/shop.js';
 import { Lab } from './lab.js';
-import { checkout } from './paths.js';
+import { checkout, readInCheckout } from './paths.js';
 import { chromiumOptions } from './programs.js';
 import { onceConfig, Project, warningsIn } from './project.js';
 import { shopApi } from './readme.js';
 
-const folder = path.join(checkout, 'test/recipes');
-const names = fs.readdirSync(folder).filter((name) => name.endsWith('.ts') && !name.endsWith('.test.ts'));
-export const recipes = Object.fromEntries(
-  names.map((name) => [name, fs.readFileSync(path.join(folder, name), 'utf8')]),
-);
+const isRecipe = (name) => name.endsWith('.ts') && !name.endsWith('.test.ts');
+const names = fs.readdirSync(path.join(checkout, 'test/recipes')).filter(isRecipe);
+export const recipes = Object.fromEntries(names.map((name) => [name, readInCheckout(`test/recipes/${name}`)]));
 
 /** A project for each shop, on 3 workers with retries. */
 export function projectFor(t, shops, files, { browser, settings = '', env } = {}) {

@@ -14,8 +14,9 @@ export async function watchForStall(lab, findPeers) {
   while (!lab.isClosed) {
     await sleep(1);
     const peers = findPeers();
-    quiet = peers.length > 0 && progressOf(peers) === before ? quiet + 1 : 0;
-    before = progressOf(peers);
+    const progress = progressOf(peers);
+    quiet = peers.length > 0 && progress === before ? quiet + 1 : 0;
+    before = progress;
     if (quiet === 0) continue;
     // A peer that spins in a loop never answers.
     const pings = Promise.allSettled(peers.map((peer) => peer.ping()));
