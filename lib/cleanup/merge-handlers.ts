@@ -11,7 +11,7 @@ import { packageNameIn } from './origin.js';
  * named run can a second one stay.
  */
 export function mergeHandlers(local: Handler[], recorded: Handler[], warnings: Set<string>): Handler[] {
-  // An id ends in a count, so its order puts a file's handlers for one value as they were declared.
+  // Each id ends in a count, so sorting by id keeps up to ten handlers of one value in the order of their declaration.
   const easiestFirst = recorded.toSorted((a, b) => easeOfLoading(b) - easeOfLoading(a) || a.id.localeCompare(b.id));
   const merged = new Map<string, Handler>();
   for (const handler of [...local, ...easiestFirst]) {

@@ -16,7 +16,7 @@ export function npm(cwd, ...args) {
   return execSync(`npm ${all.map((arg) => `"${arg}"`).join(' ')}`, options);
 }
 
-/** It builds first, as the README does, since with `ignore-scripts` npm would pack no `dist`. */
+/** Builds and then packs, as the README does, since with `ignore-scripts` npm would pack no `dist`. */
 export function pack(folder, from = checkout) {
   npm(from, 'run', 'build', '--ignore-scripts=false');
   return path.join(

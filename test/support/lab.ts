@@ -13,7 +13,7 @@ import { startRedis } from './redis-server.js';
 import { slowTest } from './slow.js';
 import { QUIET_SECONDS, watchForStall } from './watchdog.js';
 
-/** They make the launches of run-tests.ts cheaper. The benchmark and the tests of other versions go without them. */
+/** These preloads make Playwright start faster. They need `CODE_CACHE`, which only run-tests.ts sets. */
 const SPEED_UPS = ['./code-cache.js', './late-coverage.js'].map(
   (file) => `-r ${JSON.stringify(require.resolve(file))}`,
 );
@@ -32,7 +32,7 @@ export class Lab {
       const { preload, env: faults } = faulty('no-proc');
       Object.assign(this.env, faults, { NODE_OPTIONS: `-r ${JSON.stringify(preload[0])}` });
     }
-    // A script has no test to fail, and its peers must not be disturbed.
+    // Only a test gets the watchdog. In a script such as the benchmark, its pings would disturb the peers.
     if (t.name) watchForStall(this, () => this.#peersIfAlone());
     t.after(async () => {
       this.isClosed = true;
@@ -51,6 +51,7 @@ export class Lab {
     }
   }
 
+  /** Returns the running peers, or none while any other process but Redis runs. */
   #peersIfAlone() {
     const running = this.#children.filter((child) => child.isRunning && child !== this.redis);
     return running.every((child) => child instanceof Peer) ? running : [];

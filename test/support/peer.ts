@@ -10,7 +10,7 @@ export class Peer extends Child {
   /** The text of each call that has yet to end, by its id. */
   #pending = new Map();
   #told = 0;
-  /** The words that it must not say, each with the guarantee that it would break. */
+  /** The words that the peer must not say, each with the guarantee that it would break. */
   #forbidden = new Map();
 
   constructor({ preload = [], main = require.resolve('./peer-main.js'), ...options }) {
@@ -51,30 +51,31 @@ export class Peer extends Child {
     return this.until(() => this.said.includes(word), `saying ${word}`);
   }
 
-  /** If it says this from now on, each wait for it fails with the `guarantee` that is broken. */
+  /** If the peer says this word from now on, each wait for the peer fails with the `guarantee` that is broken. */
   mustNotSay(word, guarantee) {
     this.#forbidden.set(word, `It said "${word}", but ${guarantee}.`);
   }
 
-  /** Resolves when it has begun to wait this many times in all. It fails if the peer gets on without that wait. */
+  /** Resolves when the peer has begun to wait this many times in all. Fails if it gets on without that wait. */
   async waiting(times = 1) {
     const wordsBefore = this.said.length;
     const hasWaited = () => this.output.split('waiting for').length > times;
     const gotOn = () => this.said.length > wordsBefore || this.#pending.size === 0;
     await this.until(() => hasWaited() || gotOn(), 'beginning to wait');
-    // Its log and its messages come through two pipes, so the log may be a little behind.
+    // The peer's log and its messages come through two pipes, so the log may be a little behind.
     if (!hasWaited()) await this.ping().then(() => sleep(100));
     if (!hasWaited() && gotOn()) this.giveUp(`It got on without waiting for the others. ${this.describe()}`);
     await this.until(hasWaited, 'beginning to wait');
   }
 
+  /** Resolves when the peer answers. Unlike `run`, a ping does not count as progress. */
   async ping() {
     const id = `ping ${Math.random()}`;
     this.process.send({ id, source: '() => {}', args: [] }, () => {});
     await this.until(() => this.#answers.delete(id), 'answering');
   }
 
-  /** Changes whenever it does something. The notice of a long wait does not count. */
+  /** Returns counts that change whenever the peer does something. The notice of a long wait does not count. */
   progress() {
     const log = this.output.replace(/^(worker-once: has waited| +To wait less).*\n/gm, '');
     return [this.pid, log.length, this.said.length, this.#calls, this.#pending.size, this.#told];

@@ -15,7 +15,7 @@ export function snippetUnder(heading) {
   return readme.split(`# ${heading}\n`)[1].match(/```ts\n(?!\/\/ )(.*?)```/s)[1];
 }
 
-/** The imports that such an example takes for granted. */
+/** The imports that the README's shorter examples take for granted. */
 export const IMPORTS = `import { expect, test } from '@playwright/test';
 import { once, type Retained, retain, sharedValue, withLease, withLock } from 'worker-once';
 import { beforeAllOnce } from 'worker-once/playwright';

@@ -16,7 +16,7 @@ const alsoWith =
     declareSecond(`${title}, ${ending}`, ...rest, (t) => body(Object.assign(t, trait)));
   };
 
-/** As on macOS and Windows. It matters where a process must find its runner or its config without a note. */
+/** macOS and Windows have no /proc. That matters where a process must find its runner or its config without a note. */
 export const alsoWithoutProc = alsoWith({ withoutProc: true }, 'without /proc');
-/** It matters where the library reads the user's stack, or loads a file of the user's. */
+/** The module type matters where the library reads the user's stack, or loads a file of the user's. */
 export const alsoAsCommonJs = alsoWith({ moduleType: 'commonjs' }, 'as CommonJS');

@@ -25,6 +25,7 @@ export async function watchOuterVariables(declaration: Declaration, run: () => u
 
 function describeChange(declaration: Declaration, changed: Variable[]): string {
   const list = new Intl.ListFormat('en').format(changed.map(([name]) => `\`${name}\``));
+  // The message's example must name a variable that a setup can return, so never a client or a page.
   const [example = 'id'] = changed.find(([, value]) => typeof value !== 'object' || isPlainData(value)) ?? [];
   return [
     `the setup of the ${declaration.name()} has changed ${list}, declared outside it.`,
@@ -49,7 +50,7 @@ function contentsOf(value: unknown): unknown[] {
   const reached = new Set([value]);
   const contents = [value];
   for (const part of reached) {
-    // An empty object that has got a method must not look as it did.
+    // The marker makes `{}` differ from the same object once the setup has given it a method.
     const entries = isPlainData(part) ? entriesOf(part) : ['opaque'];
     contents.push(...entries);
     for (const entry of entries) if (typeof entry === 'object' && reached.size < MOST) reached.add(entry);
