@@ -8,7 +8,7 @@ import type { Kind, Owner, Records } from '../store/records.js';
 import type { Series } from '../store/series.js';
 import type { Awaitable, Claim, Store, Wanted } from '../store/store.js';
 
-const processId = processWide('id', uniqueStamp);
+export const processId = processWide('id', uniqueStamp);
 
 export function isOurs(owner: Owner | undefined): boolean {
   return owner?.processId === processId;

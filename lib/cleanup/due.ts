@@ -10,7 +10,7 @@ import { ADD_A_HANDLER, closeToUndo } from '../values/retain.js';
 import { localHandlers, nameHandler } from './handlers.js';
 import type { HandlerJob } from './locate.js';
 import { mergeHandlers } from './merge-handlers.js';
-import { type Findings, readHandlers } from './read-run.js';
+import { type Findings, readHandlers, readMistakes } from './read-run.js';
 
 /** One call of one handler, which has yet to be made. */
 export interface DueHandler extends Omit<HandlerJob, 'handlerId'> {
@@ -19,11 +19,14 @@ export interface DueHandler extends Omit<HandlerJob, 'handlerId'> {
   valueId: string;
 }
 
+const UNSAFE = 'it was not called, since it may read a variable that a setup has changed. Delete that data by hand.';
+
 /** Returns the calls, last made first. The keys whose ids are in `lasting` are left alone. */
 export async function findDue(store: Store, lasting: Set<string>, findings: Findings): Promise<DueHandler[]> {
   const all = await store.list();
   const recorded = await readHandlers(store, all, findings);
   const handlers = mergeHandlers([...localHandlers.values()], [...recorded.values()], findings.warnings);
+  const unsafeFiles = await readMistakes(store, all, findings);
   const due: DueHandler[] = [];
 
   for (const series of keysToExamine(all, handlers)) {
@@ -35,7 +38,9 @@ export async function findDue(store: Store, lasting: Set<string>, findings: Find
       for (const warning of warningsFor(leftover, matches)) findings.warnings.add(warning);
     }
   }
-  return due.sort((a, b) => b.record.order - a.record.order);
+  const isUnsafe = ({ handler }: DueHandler): boolean => unsafeFiles.includes(handler.file);
+  for (const { label } of due.filter(isUnsafe)) findings.problems.set(label, { label, error: new Error(UNSAFE) });
+  return due.filter((one) => !isUnsafe(one)).sort((a, b) => b.record.order - a.record.order);
 }
 
 /** Reads a key's attempts from the latest back, as far as they can be read. */

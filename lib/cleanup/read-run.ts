@@ -1,4 +1,5 @@
 // Reads what a run holds: its keys, and the handlers that processes have recorded.
+import { invalidArgument } from '../errors.js';
 import { damaged } from '../store/errors.js';
 import type { Handler, Records } from '../store/records.js';
 import { ofKind, type Series } from '../store/series.js';
@@ -48,4 +49,16 @@ function handlerIn(series: Series, { handler, declaration }: Records['handler'])
   if (declaration?.match) return { ...declaration, id: series.id, origin: { by: 'other' } };
   if (handler?.match) return handler;
   throw damaged(series);
+}
+
+/** Adds the mistakes that workers have recorded to `findings`. Returns the files whose handlers must not be called. */
+export async function readMistakes(store: Store, all: Series[], { problems }: Findings): Promise<string[]> {
+  const unsafeFiles: string[] = [];
+  for (const series of ofKind(all, 'mistake')) {
+    const { record } = await store.read(series, 0);
+    if (!record) continue;
+    problems.set(record.message, { error: invalidArgument(record.message) });
+    unsafeFiles.push(...record.unsafeFiles);
+  }
+  return unsafeFiles;
 }

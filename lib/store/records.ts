@@ -21,6 +21,8 @@ export interface Records {
   runnerHandler: { handler: Matcher };
   /** The receipt for one call of one handler. It is claimed when that call is over. */
   receipt: NoFields;
+  /** A mistake in a spec that a worker has seen. It fails the cleanup. */
+  mistake: Mistake;
   /** The queue of the lock under which cleanups and sign-ins take turns. */
   turns: Ticket;
   /** Claimed when the cleanup of a named run begins. A runner that finds it knows that the cleanup was cut short. */
@@ -59,10 +61,10 @@ export interface Ticket {
   skipTo?: number;
 }
 
-/** The maker writes the claim first. When it ends the attempt, it adds a value, an `error`, both, or `skipped`. */
+/** The maker writes the claim first. When it ends the attempt, it adds a value, an `error`, both, or `withdrawn`. */
 export interface KeyRecord extends KeyClaim, Partial<Value> {
-  /** `test.skip` has ended the function. That is no failure, so the cleanup does not warn of it. */
-  skipped?: true;
+  /** The function was skipped, or its result went under another key. So the cleanup does not warn of it. */
+  withdrawn?: true;
 }
 
 export interface KeyClaim {
@@ -110,6 +112,12 @@ export interface Key {
 
 /** How many declarations of a spec had the same id, and the same look, but for their order. */
 export type Equals = { id?: number; look?: number };
+
+export interface Mistake {
+  message: string;
+  /** The files whose handlers must not be called, since they may read a variable that only a worker has set. */
+  unsafeFiles: string[];
+}
 
 /** Tells a Playwright project from the others in another process, without storing its options. */
 export interface ProjectId {

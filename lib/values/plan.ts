@@ -1,5 +1,5 @@
 // Builds the plan that a call takes into the race, around the user's function.
-import { asStep, type KeyCall } from '../attempts/call.js';
+import { asStep, isWithdrawn, type KeyCall } from '../attempts/call.js';
 import { nameOwner } from '../attempts/claim.js';
 import { refuseDeadlock, whileHolding } from '../attempts/deadlocks.js';
 import { refuseIfTestIsOver } from '../attempts/give-up.js';
@@ -30,11 +30,12 @@ export function planFor(call: KeyCall, { form, setupId, create, encodeResult, ac
     refuseIfTestIsOver(call);
     try {
       const result = await asStep(call, 'Set up', () => whileHolding(series, create));
+      if (call.isWithdrawn) throw new Error('The result was withdrawn.');
       const encoded = encodeResult?.(result) ?? { value: encode(result, series.label) };
       return { ...encoded, at: wallClock() };
     } catch (cause) {
       // A timeout or a skip of our own test says nothing about the setup, so a waiter takes over and does not fail.
-      if (test?.isOver() || test?.wasSkipped()) throw cause;
+      if (test?.isOver() || isWithdrawn(call)) throw cause;
       throw new FunctionThrew('', { cause });
     }
   }

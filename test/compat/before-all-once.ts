@@ -76,17 +76,34 @@ for (const [title, version, config] of [
   }
 }
 
-for (const [title, runtime, warnings] of [
-  ['Node 24 warns', () => nodeBuild(24), 1],
-  ['Bun cannot look, and says nothing', () => tool('bun@latest', 'bun'), 0],
+/** From Node 22 on, the debugger throws for `coupon`, which is never initialised. */
+const returningEarly = (setup) => `test.describe('sale', () => {
+    let id;
+    beforeAllOnce(test, () => ${setup});
+    test('runs', () => log(id));
+    const read = () => coupon;
+    if (read) return;
+    const coupon = 1;
+  });`;
+
+for (const [title, runtime, version, code] of [
+  ['Node 24 fails it', () => nodeBuild(24), 'latest', 1],
+  ['Playwright 1.48 fails it', () => nodeBuild(20), '1.48', 1],
+  ['Bun cannot look, and says nothing', () => tool('bun@latest', 'bun'), 'latest', 0],
 ]) {
-  test(`a setup that assigns an outer variable: ${title}`, async (t) => {
-    const files = withHooks({
-      'a.spec.ts': `let id; beforeAllOnce(test, () => (id = 1)); test('runs', () => log(id));`,
+  for (const type of ['module', 'commonjs']) {
+    test(`a setup that assigns an outer variable: ${title}, ${type}`, async (t) => {
+      const files = withHooks({
+        'right.spec.ts': returningEarly(`log('set up')`),
+        'wrong.spec.ts': `import { world } from './world';
+          ${returningEarly('(id = world.orgId = 1)')} test.afterAll(() => world.orgId);`,
+      });
+      files['world.ts'] = 'export const world = new (class World {})();';
+      const project = await install(t, { type, packages: [`@playwright/test@${version}`] }, files);
+      project.lab.execPath = runtime();
+      const output = await project.test(['--workers=1'], { code });
+      assert.match(output, code ? /has changed `world.orgId` and `id`.*1 failed.*1 passed/s : /2 passed/);
+      assert.deepEqual(project.events, ['set up', 'undefined', '1']);
     });
-    const project = await install(t, { packages: ['@playwright/test@latest'] }, files);
-    project.lab.execPath = runtime();
-    assert.equal(warningsIn(await project.test()).length, warnings);
-    assert.deepEqual(project.events, ['1']);
-  });
+  }
 }

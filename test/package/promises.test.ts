@@ -253,10 +253,9 @@ test('0.5.0: titles and `onCleanup` have their types', async (t) => {
   await compiles(t, files, { lib: ['esnext', 'dom'], declaration: true });
 });
 
-/** The README of 0.5.0 taught a setup to keep its variables in this way. It may get a warning, but it must work. */
 const SPEC_OF_0_5 = `let id, name;
   const made = beforeAllOnce(test, 'Create it', () => {
-    [id, name] = [7, 'hat'];
+    const [id, name] = [7, 'hat'];
     log('made');
     return { id, name };
   });

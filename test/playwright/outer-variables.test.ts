@@ -1,18 +1,23 @@
-// The warning for a setup that changes a variable outside itself, under real Playwright.
+// Which changes outside a setup are seen, under real Playwright. falling-back.test.ts has what follows from one.
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { describe, test } from 'node:test';
 import { Lab } from '../support/lab.js';
 import { Project, plainConfig, warningsIn, withHooks } from '../support/project.js';
-import { slowTest } from '../support/slow.js';
+import { runsAll, slowTest } from '../support/slow.js';
 
 const HELPER = `let token;
   const cache = {};
   export const getToken = () => (cache.token ??= token ??= 'secret');
   export class Client { calls = []; get() { this.calls.push(1); this.last = 1; } }
-  export const createClient = () => ({ calls: 0, get() { this.calls++; } });`;
+  export const createClient = () => ({ calls: 0, get() { this.calls++; } });
+  export class World { orgId; org; static shopId; }
+  export const world = new World(), other = new World(), state = {};
+  export let exported;
+  export const assign = () => { exported = 'secret'; };
+  export default new World();`;
 
-/** Each case is a spec of its own: the code around the setup, the setup's body, and the names that it must warn of. */
+/** Each case is a spec of its own: the code around the setup, the setup's body, and the names that its error must give. */
 const CASES = {
   'an id that a handler reads': {
     around: 'let id;',
@@ -76,7 +81,86 @@ const CASES = {
   },
   "a name like the compiler's own": { around: 'let _id;', setup: '_id = 1;', names: ['_id'] },
   'an exported variable': { around: 'export let id;', setup: 'id = 1;', names: ['id'] },
+  'a change in the tail of a long array': {
+    around: 'const rows = Array(5000).fill(0);',
+    setup: 'rows[4999] = 1;',
+    names: ['rows'],
+  },
+  'a variable beside one that is never initialised': {
+    around: `function declare() { let id; const read = () => coupon;`,
+    setup: 'id = 1;',
+    end: 'if (read) return; const coupon = 1; } declare();',
+    names: ['id'],
+  },
+  'a variable of the environment that the cleanup reads': {
+    around: '',
+    setup: `process.env.ORG_ID = 'secret'; return process.env.ORG_ID;`,
+    cleanup: 'made.afterAll(() => process.env.ORG_ID.trim());',
+    names: ['process.env.ORG_ID'],
+  },
+  'fields in other spellings': {
+    around: '',
+    setup: `Object.assign(process.env, { ONE: 'secret', TWO: 'secret', THREE: 'secret', FOUR: 'secret' });`,
+    cleanup: `made.afterAll(() => { const { ONE } = process.env; return [ONE, process.env['TWO'], ...process!.env?.THREE]; });`,
+    names: ['process.env.ONE', 'process.env.TWO', 'process.env.THREE'],
+  },
+  'a field of an instance, of an object in it, and of a class': {
+    around: `import { World } from './helper'; const world = new World();`,
+    setup: `world.orgId = 7; world.org = { isNew: true }; World.shopId = 'secret';`,
+    cleanup: 'made.afterAll(() => [world.orgId, world.org.isNew, World.shopId]);',
+    names: ['world.orgId', 'world.org.isNew', 'World.shopId'],
+  },
+  'a field of an import of each kind': {
+    around: `import first, { world, other as renamed } from './helper'; import * as all from './test-data';`,
+    setup: `world.orgId = renamed.orgId = first.orgId = all.last.orgId = 'secret';`,
+    cleanup: 'made.afterAll(() => [world.orgId, renamed.orgId, first.orgId, all.last.orgId]);',
+    names: ['world.orgId', 'renamed.orgId', 'first.orgId', 'all.last.orgId'],
+  },
+  'imported plain data, and an imported variable, through a re-export': {
+    around: `import { assign, exported, state } from './test-data';`,
+    setup: `state.id = 'secret'; assign();`,
+    cleanup: 'made.afterAll(() => [state, exported]);',
+    names: ['exported', 'state'],
+  },
+  'a global that the cleanup reads': {
+    around: '',
+    setup: 'globalThis.orgId = 1;',
+    cleanup: 'made.afterAll(() => globalThis.orgId);',
+    names: ['globalThis.orgId'],
+  },
 
+  'a pair whose setup returns nothing': { around: '', setup: '', cleanup: 'made.afterAll(() => {});' },
+  'a token cache in a Map': {
+    around: `const tokens = new Map(); const signIn = () => tokens.set('ann', 'secret');`,
+    setup: 'signIn();',
+    cleanup: `made.afterAll(() => tokens.get('ann') ?? tokens.size);`,
+  },
+  'a password that is set only for a child process': {
+    around: '// Both hooks set process.env.PGPASSWORD for psql.\n',
+    setup: `process.env.PGPASSWORD = 'secret'; expect(process.env.PGPASSWORD).toBeTruthy();`,
+    cleanup: `made.afterAll(() => { process.env.PGPASSWORD = 'secret'; delete process.env.PGPASSWORD; });`,
+  },
+  "a client's field that only the setup reads, and whose name the value has too": {
+    around: `import api, { other as second } from './helper';`,
+    setup: `api.token = second.token = 'secret'; return { token: api.token + second.token };`,
+    cleanup: 'made.afterAll(() => made.value.token);',
+  },
+  'a connection that a client opens when it is first used': {
+    around: `import { Client } from './helper'; const db = new Client();`,
+    setup: 'db.pool ??= new Client();',
+    cleanup: 'made.afterAll(() => db.pool.get());',
+  },
+  'a describe that returns early': {
+    around: `test.describe('inner', () => { const read = () => coupon;`,
+    setup: 'return 1;',
+    end: 'if (read) return; const coupon = 1; });',
+  },
+  'a long array, whose keys must not be listed': {
+    around: `const rows = Array(100_000).fill(0), { keys } = Object;
+      test.beforeAll(() => { Object.keys = (one) => (one === rows && log('listed'), keys(one)); });
+      test.afterAll(() => { Object.keys = keys; });`,
+    setup: 'return rows.length;',
+  },
   'variables that are only read': {
     around: `const names = ['hat'], ratio = NaN, options = { deep: [{}] }; let late; test.beforeAll(() => { late = 1; });`,
     setup: 'return [names, ratio, options, late];',
@@ -99,6 +183,7 @@ const CASES = {
     around: `const touch = () => { log('touched'); return []; };
       const lazy = { get id() { return touch(); } }, proxy = new Proxy({}, { ownKeys: touch, getPrototypeOf: touch });`,
     setup: 'void [lazy, proxy];',
+    cleanup: 'void (() => [lazy.id, proxy.id]);',
   },
   'the value of an earlier setup': {
     around: 'const first = beforeAllOnce(test, () => ({ id: 1 }));',
@@ -113,41 +198,52 @@ const specOf = ({ around, setup, cleanup = '', end = '' }) => `${around}
   test('runs', () => {});
   ${end}`;
 
-const namesIn = (warning) => warning.match(/has changed (.*), declared outside/)[1].match(/(?<=`)\w+(?=`)/g);
+const FILES = {
+  'playwright.config.ts': plainConfig(
+    `fullyParallel: true, workers: 2, reporter: [['json', { outputFile: 'r.json' }]]`,
+  ),
+  'helper.ts': HELPER,
+  'test-data.ts': `import { World } from './helper'; export * from './helper'; export const last = new World();`,
+};
+const namesIn = (text) => text.match(/has changed (.*) outside itself/)?.[1].match(/(?<=`)[\w.]+(?=`)/g);
 
+// Each mistake costs a new worker, so the quick tests have only the first of them.
 for (const type of ['module', 'commonjs']) {
   test(`the variables around a setup (${type})`, async (t) => {
-    const cases = Object.entries(CASES).map(([title, one], n) => ({ title, file: `case-${n}.spec.ts`, ...one }));
+    const all = Object.entries(CASES).map(([title, one], n) => ({ title, file: `case-${n}.spec.ts`, ...one }));
+    const cases = all.filter(({ names }, n) => runsAll || !names || n === 0);
     const specs = withHooks(Object.fromEntries(cases.map((one) => [one.file, specOf(one)])));
-    const files = { 'playwright.config.ts': plainConfig(), 'helper.ts': HELPER, ...specs };
-    const project = new Project(new Lab(t), files, { type });
-    const output = await project.test(['--workers=1']);
+    const project = new Project(new Lab(t), { ...FILES, ...specs }, { type });
+    const output = await project.test([], { code: 1 });
+    const report = JSON.parse(fs.readFileSync(project.path('r.json'), 'utf8'));
+    const specsIn = ({ specs = [], suites = [] }) => [...specs, ...suites.flatMap(specsIn)];
 
     for (const { title, file, names } of cases) {
-      await t.test(names ? `warns of ${title}` : `is quiet for ${title}`, () => {
-        const warnings = warningsIn(output).filter((warning) => warning.includes(` at ${file}:`));
-        assert.deepEqual(warnings.map(namesIn), names ? [names] : []);
-        if (names) assert.ok(warnings[0].includes(`beforeAllOnce at ${project.placeOf('declared', file)} has`));
+      await t.test(names ? `fails for ${title}` : `is quiet for ${title}`, () => {
+        const [{ ok, tests }] = specsIn(report).filter((spec) => spec.file === file);
+        const errors = tests[0].results[0].errors.map(({ message }) => message).filter(namesIn);
+        assert.deepEqual(
+          errors.map((message) => namesIn(message).sort()),
+          names ? [names.toSorted()] : [],
+        );
+        assert.equal(ok, !names, JSON.stringify(tests));
+        if (names) assert.ok(errors[0].includes(`beforeAllOnce at ${project.placeOf('declared', file)} has`));
       });
     }
-    await t.test('gives the fix, and never a value', () => {
-      assert.match(output, /move each `let` or `const` into the setup.*`return { id }`.*afterAll.*`\.value\.id`/);
-      assert.match(output, /changed `api` and `token`.*`return { token }`/);
-      assert.doesNotMatch(output, /secret/);
+    await t.test('gives both fixes, and never a value', () => {
+      const [{ message }] = report.errors;
+      assert.match(message, /inside the setup, and return them.*`\.value`.*a helper module that does not export it/);
+      assert.doesNotMatch(message + warningsIn(output), /secret/);
     });
-    await t.test("lets the program run as it did, and runs none of the user's code", () => {
-      assert.deepEqual(project.events, ['deleted where id is undefined']);
-    });
+    await t.test("runs none of the user's code", () => assert.deepEqual(project.events, []));
   });
 }
 
 describe('looking at the variables', () => {
-  slowTest('is done by the one worker that runs the setup, and warns before its tests', async (t) => {
-    const spec = `let id;
-      beforeAllOnce(test, () => (id = 1)).afterAll(() => id);
+  slowTest('is done by the one worker that runs the setup', async (t) => {
+    const spec = `const made = beforeAllOnce(test, () => process.pid);
       for (const n of [0, 1, 2]) test('meets ' + n, async () => {
-        if (id) console.error('the first test');
-        log(id + ' ' + Boolean(globalThis.loadedInspector));
+        log((made.value === process.pid) + ' ' + Boolean(globalThis.loadedInspector));
         log('here ' + n);
         for (const other of [0, 1, 2]) await logged('here ' + other);
       });`;
@@ -161,9 +257,8 @@ describe('looking at the variables', () => {
     const output = await project.test(['--fully-parallel', '--workers=3', '--timeout=0'], {
       env: { NODE_OPTIONS: '-r ./spy.cjs' },
     });
-    assert.deepEqual(warningsIn(output).map(namesIn), [['id']]);
-    assert.match(output, /has changed `id`.*the first test/s);
-    assert.deepEqual([project.count('1 true'), project.count('undefined false')], [1, 2]);
+    assert.deepEqual(warningsIn(output), []);
+    assert.deepEqual([project.count('true true'), project.count('false false')], [1, 2]);
   });
 
   slowTest("leaves V8's coverage and the user's own debugger session as they were", async (t) => {

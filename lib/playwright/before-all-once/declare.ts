@@ -4,8 +4,8 @@ import { typeOf } from '../../arguments.js';
 import { lazy } from '../../copies.js';
 import { invalidArgument } from '../../errors.js';
 import { type Copy, readCopy, warnIfChanged } from './copy.js';
-import { type Declaration, identify, keyFor } from './key.js';
-import { watchOuterVariables } from './outer-variables.js';
+import { type Declaration, hasFallenBack, identify } from './key.js';
+import { failFor } from './mistakes.js';
 import { share } from './share.js';
 import { withoutCountingWait } from './timeout.js';
 import { findUsersLine, type UsersLine } from './users-line.js';
@@ -31,29 +31,36 @@ export function declareOnce(test: Test, args: unknown[]): object {
   }
   const setup = readCall('beforeAllOnce', args);
   const declaration = identify(setup.line, setup.title, setup.action);
-  let isPair = false;
   let handlerCount = 0;
   let copy: Copy = { state: 'not reached' };
 
   declareHook(test.beforeAll, setup, declaration, async (fixtures, testInfo) => {
     // Playwright runs the later hooks even after one has failed. What we made without its work would last for the run.
-    copy = { state: testInfo.status === 'passed' ? 'asked for' : 'passed over' };
+    // But a worker that has fallen back shares nothing, and must set all variables that plain hooks would have set.
+    copy = { state: testInfo.status === 'passed' || hasFallenBack() ? 'asked for' : 'passed over' };
     if (copy.state === 'passed over') return;
-    const key = keyFor(declaration, isPair, testInfo);
     const runSetup = (): unknown => setup.action(fixtures, testInfo);
     const shared = await withoutCountingWait(testInfo, runSetup, (create) =>
-      setup.line.callAsync(() => share(key, isPair, testInfo, () => watchOuterVariables(declaration, create))),
+      setup.line.callAsync(() => share(declaration, testInfo, create)),
     );
     copy = { state: 'in use', since: testInfo, ...shared };
   });
 
+  const check = { line: setup.line, title: 'Check the shared setup', action: () => {} };
+  declareHook(test.afterAll, check, declaration, (_, testInfo) =>
+    setup.line.callAsync(async () => {
+      if (declaration.mistake) failFor(declaration.mistake, testInfo);
+      if (handlerCount > 0) warnIfChanged(copy, declaration);
+    }),
+  );
+
   function afterAll(...given: unknown[]): void {
     const hook = readCall('afterAll', given);
-    if (isPair) {
+    if (declaration.isPair) {
       const problem = `The ${declaration.name()} gets a second afterAll at ${hook.line.place()}`;
       throw invalidArgument(`${problem}. Do all of its cleanup in the first one.`);
     }
-    isPair = true;
+    declaration.isPair = true;
     declareHook(test.afterAll, hook, declaration, async (fixtures, testInfo) => {
       // Playwright also runs `afterAll` when the setup has failed or was skipped.
       if (copy.state !== 'in use') return;
@@ -65,7 +72,7 @@ export function declareOnce(test: Test, args: unknown[]): object {
   }
 
   function onCleanup(...given: unknown[]): void {
-    const { action, line } = readCall('onCleanup', given);
+    const { action } = readCall('onCleanup', given);
     const look = `${declaration.look} ${handlerCount++}`;
     const match = { name: declaration.id, isPath: false, title: declaration.name(), look };
     handlers().addHandler(match, action, (value, _keyName, context, key) => {
@@ -73,8 +80,6 @@ export function declareOnce(test: Test, args: unknown[]): object {
       if (key && key.equals?.[by] !== declaration.countEquals()[by]) throw new Error(handlers().SPEC_WAS_EDITED);
       return action(value, context);
     });
-    const check = { line, title: 'Check that the shared value is unchanged', action: () => {} };
-    declareHook(test.afterAll, check, declaration, () => warnIfChanged(copy, declaration));
   }
 
   return {

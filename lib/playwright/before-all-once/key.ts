@@ -2,10 +2,11 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { TestInfo } from '@playwright/test';
+import { processId } from '../../attempts/claim.js';
 import { processWide } from '../../copies.js';
 import { identifyProject } from '../../run/playwright/project.js';
 import { nameOfPackage, projectRoot } from '../../run/root.js';
-import type { Equals, Key } from '../../store/records.js';
+import type { Equals, Key, Mistake } from '../../store/records.js';
 import { hash } from '../../store/series.js';
 import type { UsersLine } from './users-line.js';
 
@@ -28,13 +29,27 @@ export interface Declaration {
   setup: CallableFunction;
   /** The source of the file that has declared it. */
   specText: string;
+  line: UsersLine;
+  /** Whether it has an `afterAll`. */
+  isPair: boolean;
+  /** Set when its setup has changed a variable outside itself in this worker. */
+  mistake?: Mistake;
 }
 
 /** How many equal declarations each file has made. A count for a helper would depend on a worker's order of files. */
 const counts = processWide('equals', () => new Map<string, number>());
 
-/** A pair is a declaration with an `afterAll`. This set has the ids of the pairs' values that this worker uses. */
-export const pairsInUse = processWide('pairs', () => new Set<string>());
+/** What a setup may build on in this worker: the ids of the pairs' values that it uses, and its own id after `fallBack`. */
+export const parentsInUse = processWide('parents', () => new Set<string>());
+
+/** Makes all later keys this worker's own. That is never undone, since the mistake fails a test, which ends the worker. */
+export function fallBack(): void {
+  parentsInUse.add(processId);
+}
+
+export function hasFallenBack(): boolean {
+  return parentsInUse.has(processId);
+}
 
 export function identify(line: UsersLine, title: string | undefined, setup: CallableFunction): Declaration {
   const specText = fs.readFileSync(path.resolve(projectRoot(), line.loadingFile), 'utf8');
@@ -44,7 +59,7 @@ export function identify(line: UsersLine, title: string | undefined, setup: Call
   const id = hash(traits + hash(specText) + line.number);
   const name = (): string => `beforeAllOnce ${title ? `${JSON.stringify(title)} ` : ''}at ${line.place()}`;
   const countEquals = (): Equals => ({ id: counts.get(id), look: counts.get(look) });
-  return { id: numbered(id), look: numbered(look), countEquals, name, setup, specText };
+  return { id: numbered(id), look: numbered(look), countEquals, name, setup, specText, line, isPair: false };
 }
 
 function numbered(text: string): string {
@@ -65,10 +80,10 @@ function textOfCall(specText: string, first: number, calls: number[]): string {
   return text;
 }
 
-export function keyFor({ id, countEquals, name }: Declaration, isPair: boolean, testInfo: TestInfo): Key {
+export function keyFor({ id, countEquals, name, isPair }: Declaration, testInfo: TestInfo): Key {
   const project = identifyProject(testInfo.project, testInfo.config.projects);
   const forWhom = [project.name, project.nth, project.url, testInfo.repeatEachIndex];
   // A setup may build on the pairs above it. When one of them has a new value, this one must be made again.
-  const parts = JSON.stringify([id, isPair, forWhom, ...pairsInUse]);
+  const parts = JSON.stringify([id, isPair, forWhom, ...parentsInUse]);
   return { name: hash(parts), isPath: false, title: name(), declarationId: id, equals: countEquals() };
 }

@@ -1,15 +1,16 @@
 // Shares the result of a setup as `sharedValue` does, or as `retain` does if there is an `afterAll`. Unlike those, it
 // also stores a result that has failed or cannot be shared, since the setup's data must still be cleaned up.
 import type { TestInfo } from '@playwright/test';
-import { callFor } from '../../attempts/call.js';
+import { callFor, type KeyCall } from '../../attempts/call.js';
 import { errorToText } from '../../errors.js';
-import type { Key } from '../../store/records.js';
 import { decodeValue } from '../../values/checks.js';
 import { encode } from '../../values/codec.js';
 import { type Encoded, planFor, raceInRun } from '../../values/plan.js';
 import type { Outcome } from '../../values/race.js';
 import { retainOutcome } from '../../values/retain.js';
-import { pairsInUse } from './key.js';
+import { type Declaration, fallBack, keyFor, parentsInUse } from './key.js';
+import { changedVariables, recordMistake } from './mistakes.js';
+import { watchOuterVariables } from './outer-variables/watch.js';
 
 export interface Shared {
   outcome: Outcome;
@@ -19,8 +20,42 @@ export interface Shared {
   release?(undo: () => unknown): Promise<unknown>;
 }
 
-export async function share(key: Key, isPair: boolean, testInfo: TestInfo, create: () => unknown): Promise<Shared> {
-  const call = callFor('key', key);
+/**
+ * A setup that changes a variable outside itself cannot be shared. Its attempt is withdrawn, so that each waiter runs the
+ * setup in turn. This worker keeps its result, or its error, under a key that no other worker has.
+ */
+export async function share(declaration: Declaration, testInfo: TestInfo, create: () => unknown): Promise<Shared> {
+  const call = callFor('key', keyFor(declaration, testInfo));
+  let result: unknown;
+  let changed: string[] = [];
+
+  async function createWatched(): Promise<unknown> {
+    const findChanged = watchOuterVariables(declaration.setup, declaration.specText);
+    result = create();
+    await Promise.allSettled([result]);
+    changed = findChanged();
+    call.isWithdrawn = changed.length > 0;
+    return result;
+  }
+
+  try {
+    return await shareResult(call, declaration, testInfo, createWatched);
+  } catch (error) {
+    if (!call.isWithdrawn) throw error;
+  }
+  fallBack();
+  declaration.mistake = changedVariables(declaration, changed);
+  await recordMistake(declaration.mistake);
+  const ownCall = { ...callFor('key', keyFor(declaration, testInfo)), test: call.test };
+  return shareResult(ownCall, declaration, testInfo, () => result);
+}
+
+async function shareResult(
+  call: KeyCall,
+  { isPair }: Declaration,
+  testInfo: TestInfo,
+  create: () => unknown,
+): Promise<Shared> {
   const encodeResult = (result: unknown): Encoded => ({
     ...encodeOrRefuse(result, call.series.label),
     error: softFailure(testInfo),
@@ -30,10 +65,10 @@ export async function share(key: Key, isPair: boolean, testInfo: TestInfo, creat
     return { outcome, value: decodeValue(call.series, outcome.value) };
   }
   const { outcome, value, release } = await retainOutcome(call, { create, encodeResult });
-  const pairId = `${key.name}.${outcome.number}`;
-  pairsInUse.add(pairId);
+  const pairId = `${call.key.name}.${outcome.number}`;
+  parentsInUse.add(pairId);
   function releasePair(undo: () => unknown): Promise<boolean> {
-    pairsInUse.delete(pairId);
+    parentsInUse.delete(pairId);
     return release(undo);
   }
   return { outcome, value, release: releasePair };

@@ -9,6 +9,8 @@ import { callSites, captureCallers, findLoadingFile } from '../../stack.js';
 export interface UsersLine {
   /** The file and line, for messages. If they are in a helper, it adds the spec. */
   place(): string;
+  /** The spec that is running, or else the file that is loading. */
+  spec(): string;
   /** The line's number in the compiled file. */
   number?: number | null;
   /** The file whose loading led to the call. It is another file than the line's if a helper has called us. */
@@ -31,10 +33,11 @@ export function findUsersLine(): UsersLine {
   const loading = findLoadingFile(sites);
   const loadingFile = fileFromRoot(loading.name);
 
+  const spec = (): string => specOfCurrentTest() ?? loadingFile;
+
   function place(): string {
-    const spec = specOfCurrentTest() ?? loadingFile;
-    const isInHelper = spec !== fileFromRoot(site?.getFileName());
-    return `${fileFromRoot(source?.file)}:${source?.line}${isInHelper ? ` for ${spec}` : ''}`;
+    const isInHelper = spec() !== fileFromRoot(site?.getFileName());
+    return `${fileFromRoot(source?.file)}:${source?.line}${isInHelper ? ` for ${spec()}` : ''}`;
   }
 
   /**
@@ -50,6 +53,7 @@ export function findUsersLine(): UsersLine {
 
   return {
     place,
+    spec,
     number: site?.getLineNumber(),
     loadingFile,
     loadingLines: callers.filter(({ file }) => fileFromRoot(file) === loadingFile).map(({ line }) => line),

@@ -1,0 +1,29 @@
+// Fails the run for a mistake that shows only while a spec runs. The failure comes after the tests, since an earlier one
+// would leave variables unset, and a plain `afterAll` would delete by those.
+import type { TestInfo } from '@playwright/test';
+import { claim } from '../../attempts/claim.js';
+import { invalidArgument } from '../../errors.js';
+import { currentRun } from '../../run/current-run.js';
+import type { Mistake } from '../../store/records.js';
+import { namedSeries } from '../../store/series.js';
+import type { Declaration } from './key.js';
+
+export function changedVariables({ name, line }: Declaration, variables: string[]): Mistake {
+  const list = new Intl.ListFormat('en').format(variables.map((variable) => `\`${variable}\``));
+  const message = `The setup of the ${name()} has changed ${list} outside itself, which other workers cannot see. \
+Declare such variables inside the setup, and return them. Read them from \`.value\`, or in onCleanup from its first \
+argument. Move a cache or a counter to a helper module that does not export it.`;
+  return { message, unsafeFiles: [line.loadingFile, line.spec()] };
+}
+
+/** The cleanup fails for each mistake that it finds, so a retry that passes cannot hide one. */
+export async function recordMistake(mistake: Mistake): Promise<void> {
+  await claim(currentRun().store, namedSeries('mistake', mistake, 'the run'), 0, mistake);
+}
+
+/** Call it in an `afterAll` hook. */
+export function failFor({ message }: Mistake, testInfo: TestInfo): never {
+  // The hook's error counts for the last test, which would pass by it if it is marked with `test.fail`.
+  testInfo.expectedStatus = 'passed';
+  throw invalidArgument(message);
+}

@@ -1,0 +1,50 @@
+// Lists the variables around a function. JavaScript cannot do that, and the function's text does not show what the
+// functions that it calls will assign. Only a debugger knows, so we ask Node's, in our own thread.
+import { processWide } from '../../../copies.js';
+import { importsIn, isCompiledNameOf } from './source.js';
+
+export interface Variable {
+  name: string;
+  /** How the compiled code spells it. In CommonJS, the import `world` becomes `_world.world`. */
+  compiledName: string;
+  value: unknown;
+}
+
+/** Returns the user's variables and imports, from the innermost scope out. It throws where Node has no debugger. */
+export function variablesAround(setup: CallableFunction, source: string): Variable[] {
+  // We read descriptors, since from Node 22 on, reading a `const` that is not initialised yet throws.
+  const all = scopesAround(setup)
+    .flatMap((scope) => Object.entries(Object.getOwnPropertyDescriptors(scope)))
+    .map(([name, { value }]) => ({ name, compiledName: name, value }));
+  // Playwright's compiler adds `exports`, and names that begin with `_`. But the user may have written `_id`.
+  const words = new Set(source.match(/[\w$]+/g));
+  const own = all.filter(({ name }) => (name.startsWith('_') ? words.has(name) : name !== 'exports'));
+  const imported = importsIn(source).flatMap(({ name, exported, from }) =>
+    all
+      .filter((module) => isCompiledNameOf(module.name, from))
+      .map((module) => ({ name, compiledName: `${module.name}.${exported}`, value: module.value?.[exported] })),
+  );
+  return [...own, ...imported];
+}
+
+/** The debugger reaches our objects only through a global, so the question and its answer pass through this one. */
+const mailbox = processWide<{ setup?: unknown; scopes?: { object: object }[] }>('mailbox', () => ({}));
+const MAILBOX = "globalThis[Symbol.for('worker-once.mailbox')]";
+
+/** Returns the scopes from the innermost out, without the global one. */
+function scopesAround(setup: CallableFunction): object[] {
+  Object.assign(mailbox, { setup, scopes: [] });
+  const { Session }: typeof import('node:inspector') = require('node:inspector');
+  const session = new Session();
+  session.connect();
+  // A session in our own thread calls each callback before `post` returns.
+  session.post('Runtime.evaluate', { expression: `${MAILBOX}.setup` }, (_, { result }) => {
+    session.post('Runtime.getProperties', { objectId: result.objectId ?? '' }, (_, { internalProperties }) => {
+      const objectId = internalProperties?.find(({ name }) => name === '[[Scopes]]')?.value?.objectId;
+      const functionDeclaration = `function () { ${MAILBOX}.scopes = Array.from(this); }`;
+      session.post('Runtime.callFunctionOn', { objectId, functionDeclaration });
+    });
+  });
+  session.disconnect();
+  return (mailbox.scopes ?? []).map(({ object }) => object).slice(0, -1);
+}
