@@ -22,7 +22,7 @@ export async function callWithContext(job: HandlerJob, source: SettingsSource): 
   if (!handler) throw new Error('it was not called, because the process that was to call it has not declared it.');
   const series = seriesOfKey('key', record.key);
   const value = record.refusal ? unreadable(record.refusal) : decodeValue(series, record.value);
-  const settings = await settingsFor(record, series.label, source);
+  const settings = await settingsFor(record.project, source);
   let request: Promise<APIRequestContext> | undefined;
   let browser: Promise<Browser> | undefined;
   const requestCalls: Promise<unknown>[] = [];
@@ -35,7 +35,7 @@ export async function callWithContext(job: HandlerJob, source: SettingsSource): 
   async function openRequest(options: object): Promise<APIRequestContext> {
     const timeout = settings.use().actionTimeout || undefined;
     const opened = await loadPlaywright().request.newContext({ ...options, timeout });
-    onRelativeUrl(opened, REQUEST_METHODS, settings.warnIfUrlIsDoubtful);
+    onRelativeUrl(opened, REQUEST_METHODS, settings.baseURL);
     return opened;
   }
 
@@ -57,8 +57,8 @@ export async function callWithContext(job: HandlerJob, source: SettingsSource): 
     if (use.navigationTimeout) context.setDefaultNavigationTimeout(use.navigationTimeout);
     const page = await context.newPage();
     if (!overrides?.baseURL) {
-      onRelativeUrl(page, ['goto'], settings.warnIfUrlIsDoubtful);
-      onRelativeUrl(page.request, REQUEST_METHODS, settings.warnIfUrlIsDoubtful);
+      onRelativeUrl(page, ['goto'], settings.baseURL);
+      onRelativeUrl(page.request, REQUEST_METHODS, settings.baseURL);
     }
     return page;
   }
@@ -84,12 +84,12 @@ function unreadable(refusal: string): object {
   return new Proxy({}, { get: refuse, has: refuse, ownKeys: refuse, getPrototypeOf: refuse });
 }
 
-/** Calls `listener` whenever one of these methods gets a URL that counts from the base URL. */
-function onRelativeUrl(target: object, methods: string[], listener: () => void): void {
+/** Calls `check` before one of these methods uses a URL that counts from the base URL. If it throws, nothing is sent. */
+function onRelativeUrl(target: object, methods: string[], check: () => unknown): void {
   for (const name of methods) {
     const method = Reflect.get(target, name);
-    Reflect.set(target, name, (url: unknown, ...rest: unknown[]) => {
-      if (typeof url === 'string' && !URL.canParse(url)) listener();
+    Reflect.set(target, name, async (url: unknown, ...rest: unknown[]) => {
+      if (typeof url === 'string' && !URL.canParse(url)) check();
       return method.call(target, url, ...rest);
     });
   }

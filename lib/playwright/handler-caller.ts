@@ -3,21 +3,20 @@
 import type { FullConfig } from '@playwright/test';
 import { localHandlers } from '../cleanup/handlers.js';
 import type { HandlerCaller } from '../cleanup/locate.js';
-import { type Maker, selectionIn } from '../run/playwright/project.js';
 import { role } from '../run/runner.js';
+import type { ProjectId } from '../store/records.js';
 import { callWithContext } from './context.js';
 import { HandlerProcess } from './handler-process.js';
 
 /** `specFiles` are the specs that the run has used, if known. A child tries those first, which is quicker. */
 export function handlerCallerFor(given: object | undefined, specFiles: string[] = []): HandlerCaller {
   const config = isPlaywrightConfig(given) ? given : undefined;
-  const selection = config ? selectionIn(config) : [];
   const canFork = role === 'playwright-runner';
   // None of these children starts before it is asked something.
   const withRunsFiles = new HandlerProcess(specFiles);
   const withAllFiles = new HandlerProcess([]);
   const withConfigOnly = new HandlerProcess(['a filter that matches no file']);
-  const askAgain = canFork ? (maker: Maker) => withConfigOnly.ask({ ask: 'access', maker, selection }) : undefined;
+  const askAgain = canFork ? (project?: ProjectId) => withConfigOnly.ask({ ask: 'evaluate', project }) : undefined;
   /** The child in which the last handler was found. */
   let finder = withAllFiles;
 
@@ -30,8 +29,8 @@ export function handlerCallerFor(given: object | undefined, specFiles: string[] 
       return found.length > 0 ? found : withAllFiles.ask({ ask: 'find', handler });
     },
     call(job) {
-      if (localHandlers.has(job.handlerId)) return callWithContext(job, { config, selection, askAgain });
-      return finder.ask({ ask: 'call', job, selection });
+      if (localHandlers.has(job.handlerId)) return callWithContext(job, { config, askAgain });
+      return finder.ask({ ask: 'call', job });
     },
     close() {
       for (const child of [withRunsFiles, withAllFiles, withConfigOnly]) child.close();

@@ -9,16 +9,14 @@ import type { HandlerJob } from '../cleanup/locate.js';
 import type { Problem } from '../cleanup/read-run.js';
 import { reportUncaught } from '../cleanup/uncaught.js';
 import { type ErrorText, errorFromText } from '../errors.js';
-import type { Access, Maker, Selection } from '../run/playwright/project.js';
+import type { Evaluation } from '../run/playwright/project.js';
 import { flagIn } from '../run/roles.js';
 import { runner } from '../run/runner.js';
-import type { Handler } from '../store/records.js';
+import type { Handler, ProjectId } from '../store/records.js';
 
-/** A message to the child. The child loads all projects, so `selection` tells it which ones the runner was to run. */
+/** A message to the child. */
 export type Question =
-  | { ask: 'find'; handler: Handler }
-  | { ask: 'call'; job: HandlerJob; selection: Selection }
-  | { ask: 'access'; maker: Maker; selection: Selection };
+  { ask: 'find'; handler: Handler } | { ask: 'call'; job: HandlerJob } | { ask: 'evaluate'; project?: ProjectId };
 
 /** A message from the child. The first one is empty, and says that the child is ready. */
 export interface Answer {
@@ -35,7 +33,7 @@ interface Results {
   find: Handler[];
   call: undefined;
   /** The options of the maker's project, as the child has evaluated the config. */
-  access: Access | undefined;
+  evaluate: Evaluation | undefined;
 }
 
 export class HandlerProcess {

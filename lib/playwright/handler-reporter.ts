@@ -12,7 +12,7 @@ import { catchUncaught } from '../cleanup/uncaught.js';
 import { errorToText, warn } from '../errors.js';
 import { currentRun, hasUsedRun } from '../run/current-run.js';
 import { matchedName } from '../run/matching.js';
-import { accessOf, findProject } from '../run/playwright/project.js';
+import { evaluate } from '../run/playwright/project.js';
 import { projectRoot } from '../run/root.js';
 import type { Handler } from '../store/records.js';
 import { callWithContext } from './context.js';
@@ -22,9 +22,8 @@ let config: FullConfig | undefined;
 
 async function answer(question: Question): Promise<unknown> {
   if (question.ask === 'find') return findWithTwins(question.handler);
-  if (question.ask === 'call') return callWithContext(question.job, { config, selection: question.selection });
-  const project = config && findProject(config, question.maker, question.selection);
-  return project && accessOf(project);
+  if (question.ask === 'call') return callWithContext(question.job, { config });
+  return evaluate(config, question.project);
 }
 
 async function findWithTwins(handler: Handler): Promise<Handler[]> {

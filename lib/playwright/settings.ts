@@ -4,23 +4,14 @@ import path from 'node:path';
 import type { BrowserContextOptions, FullConfig, FullProject } from '@playwright/test';
 import { OnceError, warnOnce } from '../errors.js';
 import { variablesChangedSinceConfig } from '../run/mode.js';
-import {
-  type Access,
-  accessOf,
-  checksums,
-  definedIn,
-  findProject,
-  type Maker,
-  mayBeAnotherApp,
-  type Selection,
-} from '../run/playwright/project.js';
+import { checksums, definedIn, type Evaluation, evaluate, findProject } from '../run/playwright/project.js';
+import type { ProjectId } from '../store/records.js';
 
 /** Where a handler's settings come from. Outside Playwright there is no config. */
 export interface SettingsSource {
   config?: FullConfig;
-  selection: Selection;
   /** Asks a process that evaluates the config anew, and so sees the variables that a global setup has set. */
-  askAgain?(maker: Maker): Promise<Access | undefined>;
+  askAgain?(project: ProjectId | undefined): Promise<Evaluation | undefined>;
 }
 
 /** The options of `use` that Playwright passes to a new context, besides those of `Access`. */
@@ -49,61 +40,52 @@ const CONTEXT_OPTIONS = [
   'viewport',
 ];
 
-const UNKNOWN = 'is unknown, as the value was not made in a test, and the projects may reach different apps';
-
 /** Settings that could be wrong throw only when they are used, since many handlers never use their context. */
 export interface Settings {
   use(): FullProject['use'];
+  /** Throws if the value may have been made under another base URL. */
   baseURL(): string | undefined;
-  /** Call it when the handler relies on the base URL. It warns if the value may have been made under another one. */
-  warnIfUrlIsDoubtful(): void;
   contextOptions(overrides?: BrowserContextOptions): Promise<BrowserContextOptions>;
 }
 
-export async function settingsFor(maker: Maker, label: string, source: SettingsSource): Promise<Settings> {
-  const { config, selection, askAgain } = source;
-  const id = maker.project;
-  const project = config && findProject(config, maker, selection);
-  const title = id || project ? `the project ${JSON.stringify((id ?? project)?.name)}` : 'the project';
-  let access = project && accessOf(project);
+/** `id` is the project of the test that made the value. A value from outside a test has none. */
+export async function settingsFor(id: ProjectId | undefined, { config, askAgain }: SettingsSource): Promise<Settings> {
+  const project = config && findProject(config, id);
+  const title = `the project ${JSON.stringify((id ?? project)?.name)}`;
+  let found = evaluate(config, id);
   // Our config is stale if the maker's worker evaluated it to other options. A value from outside a test has no
   // checksums to show that, so there we go by whether a global setup has changed a variable.
-  const isStale = access && (id ? checksums(access).access !== id.access : variablesChangedSinceConfig());
-  let fresh: Promise<Access | undefined> | undefined;
+  const isStale = found && (id ? checksums(found.access).access !== id.access : variablesChangedSinceConfig());
+  let fresh: Promise<Evaluation | undefined> | undefined;
   // Any handler may read `baseURL`, which cannot wait. All else is refreshed on use, since a config may have side effects.
-  if (access && checksums(access).url !== id?.url) await refresh();
+  if (found && checksums(found.access).url !== id?.url) await refresh();
 
   async function refresh(): Promise<void> {
-    if (isStale) fresh ??= askAgain?.({ project: id, worker: maker.worker }).catch(() => undefined);
-    if (fresh) access = await fresh;
+    if (isStale) fresh ??= askAgain?.(id).catch(() => undefined);
+    if (fresh) found = await fresh;
   }
 
   /** Throws unless we know the maker's app, since deleting from the wrong app is worse than a leak that we report. */
-  function checked(): { use: FullProject['use']; access: Access } {
+  function checked(): Evaluation & { use: FullProject['use'] } {
     if (!config) {
       const fix = "Use withOnce or 'worker-once/teardown', or pass the config on: cleanup(config).";
       throw new OnceError('ERR_ONCE_CLEANUP', `The handler's context needs a Playwright config, and has none. ${fix}`);
     }
-    if (!project || !access) refuse(id ? 'is not in the config of this runner' : UNKNOWN);
-    if (id && checksums(access).url !== id.url) refuse('had another baseURL in its worker than here');
-    return { use: project.use, access };
+    if (!project || !found) refuse('is not in the config of this runner');
+    if (id && checksums(found.access).url !== id.url) refuse('had another baseURL in its worker than here');
+    return { ...found, use: project.use };
   }
 
-  function warnIfUrlIsDoubtful(): void {
-    const fix = 'Share the whole URL as the value, and let the handler use that';
-    if (id?.testUrl && id.testUrl !== id.url) {
-      const problem = `${label} was made under another baseURL, from test.use or a fixture, than its handler gets`;
-      warnOnce(`${problem} from the config of ${title}. ${fix}, or clean up with \`retain\`.`);
-    } else if (!id && config && project && mayBeAnotherApp(project, config, selection)) {
-      const problem = `${label} was made outside a test, so its handler uses the baseURL of ${title}`;
-      warnOnce(`${problem}, which may be the wrong app. ${fix}.`);
-    }
+  function whyUrlIsInDoubt(): string | undefined {
+    if (id?.testUrl && id.testUrl !== id.url) return `under another one than ${title} has, from test.use or a fixture`;
+    return !id && checked().hasOtherApps ? 'outside a test, and the projects have different ones' : undefined;
   }
 
   function baseURL(): string | undefined {
-    const { access } = checked();
-    warnIfUrlIsDoubtful();
-    return access.baseURL;
+    const doubt = whyUrlIsInDoubt();
+    if (!doubt) return checked().access.baseURL;
+    const fix = 'Put the whole URL in the value, and use that. Or clean up in afterAll.';
+    throw new OnceError('ERR_ONCE_CLEANUP', `The handler has no baseURL, since its value was made ${doubt}. ${fix}`);
   }
 
   async function contextOptions(overrides?: BrowserContextOptions): Promise<BrowserContextOptions> {
@@ -116,6 +98,7 @@ export async function settingsFor(maker: Maker, label: string, source: SettingsS
     }
     const chosen = Object.fromEntries(CONTEXT_OPTIONS.map((name) => [name, Reflect.get(use, name)]));
     const own = { locale: 'en-US', ...definedIn(use.contextOptions ?? {}), ...definedIn(chosen), ...access };
+    if (whyUrlIsInDoubt()) own.baseURL = undefined;
     const options = { ...own, ...overrides };
     for (const [name, value] of Object.entries(options)) {
       if (typeof value === 'function') refuse(`makes its \`${name}\` with a fixture`);
@@ -131,7 +114,7 @@ export async function settingsFor(maker: Maker, label: string, source: SettingsS
     throw new OnceError('ERR_ONCE_CLEANUP', `The handler's context cannot be used: ${title} ${problem}. ${fix}`);
   }
 
-  return { contextOptions, use: () => checked().use, baseURL, warnIfUrlIsDoubtful };
+  return { contextOptions, use: () => checked().use, baseURL };
 }
 
 /** Playwright counts a certificate's paths from the config's folder, though `storageState` from the working folder. */

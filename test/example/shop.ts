@@ -14,6 +14,7 @@ export async function openShop({ failOnce = [], failAfter = 0, needsSignIn = tru
     /** For `use.extraHTTPHeaders`. Each shop has its own token. */
     headers: { authorization: `Bearer ${randomUUID()}` },
     products: new Set(),
+    requests: 0,
     created: 0,
     users: new Set(),
     usersCreated: 0,
@@ -89,6 +90,7 @@ export async function openShop({ failOnce = [], failAfter = 0, needsSignIn = tru
   };
 
   async function answer(request) {
+    shop.requests++;
     const [, name, id] = request.url.split('/');
     const route = `${request.method} /${name}`;
     const { cookie, authorization: token } = request.headers;

@@ -1,4 +1,4 @@
-// A handler whose base URL may not be the one under which its value was made.
+// A handler has no base URL if its value may have been made under another one.
 import assert from 'node:assert/strict';
 import { shopFor } from '../example/shop.js';
 import { Lab } from '../support/lab.js';
@@ -9,48 +9,37 @@ import { startTestServer } from '../support/test-server.js';
 
 const twoShops = (t) => Promise.all([1, 2].map(() => shopFor(t, { needsSignIn: false })));
 
-/** Resolves with the output. */
-async function run(project, args) {
-  if (args !== 'an editor') return project.test(args);
+/** Resolves with the error of a cleanup that must fail. */
+async function failure(project, args) {
+  if (args !== 'an editor') return project.test(args, { code: 1 });
   const server = await startTestServer(project);
-  for (const method of ['runGlobalSetup', 'runTests', 'runGlobalTeardown']) {
-    assert.equal(await server.call(method), 'passed', server.output);
-  }
-  return (await server.close()).output;
+  await server.passes('runGlobalSetup', 'runTests');
+  assert.equal(await server.call('runGlobalTeardown'), 'failed');
+  return server.errors.join('\n');
 }
 
-for (const [stagingIsDefault, args, reached, warns, config = onceConfig] of [
-  [false, [], 'local', false],
-  [false, [], 'local', false, plainConfig],
-  [false, ['--project=local'], 'local', false],
-  [false, ['--project=staging'], 'staging', false],
-  [false, 'an editor', 'local', true],
-  [true, [], 'staging', true],
-  [true, ['--project=local'], 'staging', true],
-  [true, ['--project=staging'], 'staging', false],
-  [true, 'an editor', 'staging', true],
+for (const [title, args, config = onceConfig, variables = ''] of [
+  ['--project=local', ['--project=local']],
+  ['all projects, and the plain teardown', [], plainConfig],
+  ['an editor', 'an editor'],
+  ['URLs that the global setup sets', [], onceConfig, 'process.env.SET_UP && '],
 ]) {
-  const title = `a value of the global setup goes to ${reached} ${warns ? 'with' : 'without'} a warning`;
-  const how = `default: ${stagingIsDefault}, ${String(args) || 'no flag'}, ${config.name}`;
-  quickIf(args.length === 0 && config === onceConfig && warns)(`${title} (${how})`, async (t) => {
+  quickIf(title === '--project=local')(`a value of the global setup, and two apps: ${title}`, async (t) => {
     const [staging, local] = await twoShops(t);
-    for (const shop of [staging, local]) shop.products.add('1');
-    const projects = [
-      { name: 'staging', default: stagingIsDefault, use: { baseURL: staging.url } },
-      { name: 'local', use: { baseURL: local.url } },
-    ];
+    for (const shop of [staging, local]) shop.products.add('1').add('2');
+    const projects = `[{ name: 'staging', use: { baseURL: ${variables}'${staging.url}' } },
+      { name: 'local', use: { baseURL: ${variables}'${local.url}' } }]`;
     const project = new Project(new Lab(t), {
-      'playwright.config.ts': config(`globalSetup: './setup.ts', projects: ${JSON.stringify(projects)}`),
-      'setup.ts': `export default () => sharedValue('product', () => '1');`,
-      'a.spec.ts': `onCleanup('product', (id, _, { request }) => request.delete('/products/' + id)); test('passes', () => {});`,
+      'playwright.config.ts': config(`globalSetup: './setup.ts', projects: ${projects}`),
+      'setup.ts': `export default async () => {
+        if (${Boolean(variables)}) process.env.SET_UP = '1';
+        await sharedValue('relative', () => '/products/1');
+        await sharedValue('whole', () => '${local.url}/products/2');
+      };`,
+      'a.spec.ts': `onCleanup(/relative|whole/, (url, _, { request }) => request.delete(url)); test('passes', () => {});`,
     });
-    const warnings = warningsIn(await run(project, args));
-    assert.equal({ staging, local }[reached].products.size, 0);
-    assert.equal(staging.products.size + local.products.size, 1);
-    const expected = warns
-      ? `^the key "product" was made outside a test.*the project "${reached}".*whole URL.*$`
-      : '^$';
-    assert.match(warnings.join('\n'), new RegExp(expected));
+    assert.match(await failure(project, args), /at "relative": The handler has no baseURL.*outside a test.*whole URL/);
+    assert.deepEqual([[...staging.products], [...local.products]], [['1', '2'], ['1']]);
   });
 }
 
@@ -76,26 +65,34 @@ for (const [title, give, handlers, hasBase] of [
   ['test.use, in a browser', BY_USE, PAGE_HANDLERS, true],
 ]) {
   const options = handlers === PAGE_HANDLERS ? needs('chromium') : {};
-  quickIf(title === 'test.use')(`only using the base URL warns of another one from ${title}`, options, async (t) => {
-    const [configured, used] = await twoShops(t);
-    const use = { baseURL: hasBase ? configured.url : undefined };
-    if (handlers === PAGE_HANDLERS) use.launchOptions = chromiumOptions();
-    const keys = Object.keys(handlers);
-    const project = new Project(new Lab(t), {
-      'playwright.config.ts': onceConfig(`use: ${JSON.stringify(use)}`),
-      'a.spec.ts': `${give(used.url)} ${keys.map((key) => `onCleanup('${key}', ${handlers[key]});`).join('\n')}
+  quickIf(title === 'test.use')(
+    `only using the base URL fails if the test had another one from ${title}`,
+    options,
+    async (t) => {
+      const [configured, used] = await twoShops(t);
+      const use = { baseURL: hasBase ? configured.url : undefined };
+      if (handlers === PAGE_HANDLERS) use.launchOptions = chromiumOptions();
+      const keys = Object.keys(handlers);
+      const project = new Project(new Lab(t), {
+        'playwright.config.ts': onceConfig(`use: ${JSON.stringify(use)}`),
+        'a.spec.ts': `${give(used.url)} ${keys.map((key) => `onCleanup('${key}', ${handlers[key]});`).join('\n')}
         it.beforeAll(async ({ baseURL }) => {
           for (const key of ${JSON.stringify(keys)}) await sharedValue(key, () => baseURL + '/login');
         });
         it('passes', () => {});`,
-    });
-    const output = await project.test([], { code: hasBase ? 0 : 1 });
-    const named = warningsIn(output).map((line) => line.match(/"(.*)" was made under another baseURL.*whole URL/)[1]);
-    assert.deepEqual(named.sort(), keys.filter((key) => /relative|base URL/.test(key)).sort());
-  });
+      });
+      const output = await project.test([], { code: 1 });
+      const failures = [...output.matchAll(/- the handler for "(.*?)" in a\.spec\.ts: (.*)/g)];
+      const named = new Set(failures.map(([, key]) => key));
+      assert.deepEqual([...named].sort(), keys.filter((key) => /relative|base URL/.test(key)).sort());
+      for (const [, , reason] of failures) assert.match(reason, /no baseURL.*from test\.use or a fixture.*whole URL/);
+      assert.equal(configured.requests, 0);
+      assert.ok(used.requests > 0);
+    },
+  );
 }
 
-slowTest("where Playwright does not tell a test's base URL, the handler runs without a warning", async (t) => {
+slowTest("where Playwright does not tell a test's base URL, the handler gets the project's", async (t) => {
   const project = new Project(new Lab(t), {
     'playwright.config.ts': onceConfig(`use: { baseURL: 'http://127.0.0.1:1' }`),
     'a.spec.ts': `${BY_USE('http://127.0.0.1:2')} onCleanup('k', (_, __, { baseURL }) => log(baseURL));

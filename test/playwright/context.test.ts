@@ -232,7 +232,7 @@ for (const [title, second, code, said] of [
   ['is refused if the projects reach different apps', 'http://127.0.0.1:2', 1, []],
   ['works if they reach one', 'http://127.0.0.1:1', 0, ['http://127.0.0.1:1']],
 ]) {
-  slowTest(`for a value that a test's script has made, the context ${title}`, async (t) => {
+  slowTest(`for a value that a test's script has made, the base URL ${title}`, async (t) => {
     const projects = ['http://127.0.0.1:1', second].map((baseURL, index) => ({ name: `p${index}`, use: { baseURL } }));
     const project = new Project(new Lab(t), {
       'playwright.config.ts': onceConfig(`projects: ${JSON.stringify(projects)}`),
@@ -243,7 +243,7 @@ for (const [title, second, code, said] of [
     });
     const output = await project.test(['--project=p1'], { code });
     assert.deepEqual(project.events, said);
-    const refusal = /the project is unknown.*different apps.*retain/;
+    const refusal = /no baseURL.*outside a test, and the projects have different ones/;
     if (code === 1) assert.match(output, refusal);
     else assert.doesNotMatch(output, refusal);
   });
