@@ -12,11 +12,15 @@ export function checkFunctions(label: string, functions: Record<string, unknown>
 /** The options that a function takes, by name. */
 export type Rules = Record<string, { expected: string; accepts(value: unknown): boolean }>;
 
-export const WAIT_RULES: Rules = {
+export const HANDLER_RULES: Rules = {
   timeout: {
     expected: 'a number of milliseconds, 0 or more',
     accepts: (value) => typeof value === 'number' && value >= 0,
   },
+};
+
+export const WAIT_RULES: Rules = {
+  ...HANDLER_RULES,
   signal: { expected: 'an AbortSignal', accepts: (value) => typeof Object(value).throwIfAborted === 'function' },
 };
 

@@ -28,7 +28,11 @@ export async function callHandlers(store: Store, caller: HandlerCaller, ending: 
   const findings: Findings = { warnings: new Set(), problems: new Map() };
   const tried = new Set<string>();
   const idOf = ({ handler, valueId }: DueHandler): string => handler.id + valueId;
-  const stopCatching = catchUncaught((problem) => findings.problems.set(describeProblem(problem), problem));
+  const stopCatching = catchUncaught((problem) => {
+    // The error is printed at once, since a handler may now wait for the very thing that has failed.
+    warn(describeProblem(problem));
+    findings.problems.set(describeProblem(problem), problem);
+  });
   try {
     // Handlers may make values of their own, so we search again until nothing is new. The last round only reports.
     for (let round = 0; round <= MAX_ROUNDS; round++) {
@@ -60,7 +64,7 @@ export async function callHandlers(store: Store, caller: HandlerCaller, ending: 
  */
 async function callOnce(store: Store, caller: HandlerCaller, due: DueHandler, { warnings }: Findings): Promise<void> {
   const { record, keyName, label } = due;
-  const stopNotices = noticeWhileRunning(label);
+  const cancelNotice = setTimer(FIRST_NOTICE, () => warn(`${label} has run for 10 s, and the cleanup waits for it`));
   try {
     const handlerId = await locate(due.handler, caller, warnings);
     const receipt = namedSeries('receipt', [handlerId, due.valueId], label);
@@ -72,18 +76,6 @@ async function callOnce(store: Store, caller: HandlerCaller, due: DueHandler, { 
     if (call.status === 'rejected') throw call.reason;
     if (note.status === 'rejected') throw note.reason;
   } finally {
-    stopNotices();
+    cancelNotice();
   }
-}
-
-/** Prints a notice after 10 s, and then whenever the time has doubled. Returns a function that stops the notices. */
-function noticeWhileRunning(label: string): () => void {
-  let running = FIRST_NOTICE;
-  let cancel = setTimer(running, notice);
-  function notice(): void {
-    warn(`${label} has run for ${running / 1000} s, and the cleanup waits for it`);
-    cancel = setTimer(running, notice);
-    running *= 2;
-  }
-  return () => cancel();
 }

@@ -1,7 +1,8 @@
 // Implements `onCleanup`. A handler stays in the process that declared it, and the runner calls its own at the end.
 // Every other process also leaves a record in the store, so that the runner learns of a handler that it lacks.
 import { types } from 'node:util';
-import { checkFunctions } from '../arguments.js';
+import type { HandlerOptions } from '../api.js';
+import { checkFunctions, checkOptions, HANDLER_RULES } from '../arguments.js';
 import { beforeNextCall } from '../attempts/call.js';
 import { claim } from '../attempts/claim.js';
 import { processWide } from '../copies.js';
@@ -23,24 +24,39 @@ export interface LocalHandler extends Handler {
   call(value: unknown, keyName: string, context: unknown, key?: Key): unknown;
   /** An older version gives a handler fresh settings only if this is true. */
   takesContext: boolean;
+  timeout: number;
   /** True if a function such as the global setup declared it before the last cleanup. That function may run again. */
   replaceable?: boolean;
 }
 
+const DEFAULT_TIMEOUT = 5 * 60_000;
+
 /** The handlers that this process has declared, by their ids. */
 export const localHandlers = processWide('handlers', () => new Map<string, LocalHandler>());
 
-export function declareHandler(key: unknown, action: CallableFunction): void {
+export function declareHandler(key: unknown, action: CallableFunction, options?: HandlerOptions): void {
   const match = types.isRegExp(key) ? { source: key.source, flags: key.flags } : toKey(key);
   checkFunctions(`onCleanup(${describeMatch(match)})`, { handler: action });
   // A key that is a file's path is stored from the project's root. A handler for one key still gets it as written.
-  addHandler(match, action, (value, name, context) => action(value, typeof key === 'string' ? key : name, context));
+  addHandler(
+    match,
+    action,
+    (value, name, context) => action(value, typeof key === 'string' ? key : name, context),
+    options,
+  );
 }
 
 /** Keeps a handler in this process, and records it in the run. `call` passes the arguments on to the user's `action`. */
-export function addHandler(match: Match, action: CallableFunction, call: LocalHandler['call']): void {
+export function addHandler(
+  match: Match,
+  action: CallableFunction,
+  call: LocalHandler['call'],
+  options: HandlerOptions = {},
+): void {
+  checkOptions(`onCleanup(${describeMatch(match)})`, options, HANDLER_RULES);
+  const { timeout = DEFAULT_TIMEOUT } = options;
   const { file, origin } = findOrigin(action);
-  const handler = { id: chooseId(match, file, origin), match, file, origin, call, takesContext: true };
+  const handler = { id: chooseId(match, file, origin), match, file, origin, call, timeout, takesContext: true };
   localHandlers.set(handler.id, handler);
 
   if (onlyLists()) return;

@@ -1,7 +1,7 @@
 // The public functions that need Playwright, and their guarantees. Every worker imports this file with the config, so
 // it loads the cleanup's code only in the runner.
 import type { PlaywrightTestConfig, ReporterDescription, TestInfo, TestType } from '@playwright/test';
-import type { AnyKey, KeyArgument, ValueOf } from '../api.js';
+import type { AnyKey, HandlerOptions, KeyArgument, ValueOf } from '../api.js';
 import { lazy } from '../copies.js';
 import { invalidArgument } from '../errors.js';
 import type { CleanupContext } from '../playwright/api.js';
@@ -30,9 +30,9 @@ type Declared<F, V> = {
   /**
    * Declares a handler that is called once for each value when the run ends, last made first. It needs `withOnce` or
    * the teardown. It runs outside the workers, so it has **only its arguments**: no `value`, no fixture of yours, and no
-   * variable that a setup or a hook has set. If it throws, the run fails with `ERR_ONCE_CLEANUP`.
+   * variable that a setup or a hook has set. If it throws or times out, the run fails with `ERR_ONCE_CLEANUP`.
    */
-  onCleanup(handler: (value: V, context: CleanupContext) => unknown): void;
+  onCleanup(handler: (value: V, context: CleanupContext) => unknown, options?: HandlerOptions): void;
   /**
    * Declares an `afterAll` hook that only the last worker to finish runs, and only if `setup` has returned. A retry or
    * a worker that comes after it runs `setup` again. Call it once, in the same file or `describe` as `beforeAllOnce`.
@@ -52,7 +52,8 @@ export function beforeAllOnce<T extends object, W extends object, V>(
 /**
  * Declares a `beforeAll` hook whose `setup` runs in only one worker: once for each project, repeat and base URL. The
  * other workers wait, which does not count toward their timeout. **Only the returned value reaches them**, as `value`.
- * So declare variables inside `setup`, and return them. If it changes a variable outside itself, you get a warning.
+ * So declare variables inside `setup`, and return them. If it changes a variable outside itself, each worker runs it,
+ * and the run fails after the tests.
  *
  * If `setup` throws or fails a soft assertion, the workers that wait fail with `ERR_ONCE_FAILED`, and a retry runs it
  * again. If its worker crashes or times out, another takes over.
@@ -69,6 +70,7 @@ export function beforeAllOnce(test: TestType<object, object>, ...args: unknown[]
 export const onCleanup = untyped as <T, K extends AnyKey = AnyKey>(
   key: KeyArgument<K> | RegExp,
   handler: (value: ValueOf<K, T>, key: string, context: CleanupContext) => unknown,
+  options?: HandlerOptions,
 ) => void;
 
 /**

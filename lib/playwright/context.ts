@@ -4,8 +4,8 @@ import type { APIRequestContext, Browser, BrowserContextOptions, Page } from '@p
 import { OnceError } from '../api.js';
 import { localHandlers } from '../cleanup/handlers.js';
 import type { HandlerJob } from '../cleanup/locate.js';
-import { callWatched } from '../cleanup/uncaught.js';
-import { nextTurn } from '../clock.js';
+import { handlerCalls } from '../cleanup/uncaught.js';
+import { nextTurn, setTimer } from '../clock.js';
 import { seriesOfKey } from '../run/keys.js';
 import { loadPlaywright } from '../run/playwright/current-test.js';
 import { definedIn, type UseOptions } from '../run/playwright/project.js';
@@ -67,13 +67,23 @@ export async function callWithContext(job: HandlerJob, source: SettingsSource): 
   // `baseURL` can throw. It is not enumerable, so that a handler which only logs its arguments does not meet an error.
   Object.defineProperty(context, 'baseURL', { get: settings.baseURL });
   try {
-    await callWatched(label, handler.origin.frame, () => handler.call(value, keyName, context, record.key));
+    const call = async (): Promise<unknown> => handler.call(value, keyName, context, record.key);
+    await cutOffAfter(handler.timeout, handlerCalls.run({ label, frame: handler.origin.frame }, call));
   } finally {
     ended = true;
     await Promise.allSettled([request?.then((one) => one.dispose()), browser?.then((one) => one.close())]);
     // A call that lacks an `await` fails only now. The cleanup must hear of that before it can end.
     await Promise.allSettled(requestCalls).then(nextTurn);
   }
+}
+
+/** A timeout of 0 means no limit. The handler cannot be stopped, so the cleanup only ceases to wait for it. */
+function cutOffAfter(timeout: number, running: Promise<unknown>): Promise<unknown> {
+  const problem = `it did not end within ${timeout} ms. If it needs longer, give onCleanup a \`{ timeout }\`.`;
+  return new Promise((resolve, reject) => {
+    const cancel = setTimer(timeout || Infinity, () => reject(new Error(problem)));
+    running.finally(cancel).then(resolve, reject);
+  });
 }
 
 /** Stands for a result that could not be shared. Any use of it throws, so a handler that ignores it still cleans up. */

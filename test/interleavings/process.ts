@@ -69,7 +69,7 @@ export class Process {
         runSoFar: () => ({ store: { claim() {} } }),
       },
       // No simulated handler leaves an error uncaught, and tracking them would slow every promise.
-      'cleanup/uncaught.js': { catchUncaught: () => () => {}, callWatched: (_label, _frame, call) => call() },
+      'cleanup/uncaught.js': { catchUncaught: () => () => {}, handlerCalls: { run: (_, call) => call() } },
       'store/files/folders.js': { openCache: () => cache },
     };
     const stderr = { write: (text) => tell('warns', text) };

@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import { test } from 'node:test';
 import { shopFor } from '../example/shop.js';
 import { Lab } from '../support/lab.js';
-import { openProject, plainConfig } from '../support/project.js';
+import { expectExit, openProject, Project, plainConfig, warningsIn } from '../support/project.js';
 import { quickIf, slowTest } from '../support/slow.js';
 import { startTestServer } from '../support/test-server.js';
 
@@ -17,9 +17,10 @@ const HANDLERS = {
   'leaves a rejection': [`() => void Promise.reject(new Error('stray'))`, /await.*: stray/],
   'rejects with a string, and does not wait': [`() => void Promise.reject('text')`, /await.*text/],
   'waits for a timer that throws': [
-    `() => new Promise(() => setTimeout(() => { throw new Error('late'); }))`,
+    `() => new Promise(() => setTimeout(() => { throw new Error('late'); })), { timeout: 500 }`,
     /await.*: late/,
   ],
+  'never ends': ['() => new Promise(() => {}), { timeout: 100 }', /did not end within 100 ms.*`{ timeout }`/],
   'fails an assertion': ['() => expect(1).toBe(2)', /expect\(received\)\.toBe/],
   'returns a request that fails': [`(_, { request }) => request.get('/none', { failOnStatusCode: true })`, /404/],
   'throws a string': [`() => { throw 'only text'; }`, /only text/],
@@ -112,19 +113,64 @@ for (const call of ['test.step("a", () => {})', 'test.info()', 'test.setTimeout(
   });
 }
 
-for (const event of ['uncaughtException', 'unhandledRejection']) {
-  test(`the user's own listener for ${event} counts as catching, and ours goes with the cleanup`, async (t) => {
-    const result = await new Lab(t).peer({ alone: true }).run(async ({ onCleanup, once, cleanup }, name) => {
-      const heard = [];
-      process.once(name, (error) => heard.push(error.message));
-      onCleanup('k', () => void Promise.reject(new Error('stray')));
-      await once('k');
-      await cleanup();
-      return { heard, listeners: process.listenerCount('uncaughtException') };
-    }, event);
-    assert.deepEqual(result, { heard: ['stray'], listeners: 0 });
+const STRAY = `import { cleanup, onCleanup, once } from 'worker-once';
+  onCleanup('k', () => void Promise.reject(new Error('stray')));
+  await once('k');
+  const listeners = () => ['uncaughtException', 'unhandledRejection'].map((event) => process.listenerCount(event)).join();
+  const before = listeners();
+  await cleanup().catch((error) => console.log(error.code, error.cause.errors.length, before === listeners()));`;
+
+for (const [title, prelude, flags = []] of [
+  ['a listener for uncaughtException', `process.on('uncaughtException', () => {});`],
+  ['a listener for unhandledRejection', `process.on('unhandledRejection', () => {});`],
+  ['node:domain, as under ts-node', `import 'node:domain';`],
+  ...['warn', 'none', 'strict'].map((mode) => [`the mode ${mode}`, '', [`--unhandled-rejections=${mode}`]]),
+]) {
+  test(`a missing await fails the cleanup in spite of ${title}, and our listeners go`, async (t) => {
+    const project = new Project(new Lab(t), { 'main.js': prelude + STRAY });
+    const output = await expectExit(project.node([...flags, 'main.js']));
+    assert.match(warningsIn(output)[0], /^the handler for "k" .*await.*: stray$/);
+    assert.match(output, /^ERR_ONCE_CLEANUP 1 true$/m);
   });
 }
+
+test("an error in the callback of an earlier handler's socket is shown at once, and cuts no handler short", async (t) => {
+  const peer = new Lab(t).peer({ alone: true });
+  const cleaned = peer.run(async ({ onCleanup, once, cleanup, say, hear }) => {
+    const net = require('node:net');
+    const server = net.createServer((other) => other.pipe(other)).listen(0, '127.0.0.1');
+    await require('node:events').once(server, 'listening');
+    let socket;
+    onCleanup('opens', () => void (socket = net.connect(server.address().port, '127.0.0.1')));
+    const ask = () => socket.once('data', () => JSON.parse('{')).write('?');
+    onCleanup('goes on', () => ask() && hear('seen').then(() => say('went on')), { timeout: 0 });
+    onCleanup('waits', () => new Promise(ask), { timeout: 200 });
+    onCleanup('last', () => say('last'));
+    for (const key of ['last', 'waits', 'goes on', 'opens']) await once(key);
+    await cleanup();
+  });
+  await peer.printed(/worker-once: .*nothing caught this: .*JSON/);
+  peer.say('seen');
+  await assert.rejects(cleaned, { message: /JSON.*\n- the handler for "waits" .*did not end within 200 ms/ });
+  assert.deepEqual(peer.said, ['went on', 'last']);
+});
+
+test('by default a handler has 5 minutes', async (t) => {
+  const lab = new Lab(t);
+  // Each timer of the library runs a thousand times as fast.
+  fs.writeFileSync(
+    lab.path('fast.cjs'),
+    `const all = Object.getPrototypeOf(require('node:timers/promises').scheduler), { wait } = all;
+    all.wait = function (ms, options) { return wait.call(this, ms / 1000, options); };`,
+  );
+  const cleaned = lab.peer({ alone: true, preload: [lab.path('fast.cjs')] }).run(async (library) => {
+    library.onCleanup('k', () => new Promise(() => {}));
+    library.onCleanup('k', () => require('node:timers/promises').setTimeout(600), { timeout: 0 });
+    await library.once('k');
+    await library.cleanup();
+  });
+  await assert.rejects(cleaned, { message: /:\n- the handler for "k" .*did not end within 300000 ms.*$/ });
+});
 
 test("an error that comes late names its own handler, and does not end the next one's call", async (t) => {
   const peer = new Lab(t).peer({ alone: true });

@@ -50,6 +50,10 @@ const MISTAKES = {
     code: 'product.onCleanup(Promise.resolve())',
     says: /onCleanup at HERE got a promise\. Write onCleanup/,
   },
+  'an onCleanup with a bad timeout': {
+    code: `product.onCleanup(() => {}, { timeout: 'hunter2' })`,
+    says: /DECLARED.*`timeout` must be a number/,
+  },
   'a declaration inside a test': {
     code: 'beforeAllOnce(test, () => {})',
     isInTest: true,

@@ -75,11 +75,16 @@ export function declareOnce(test: Test, args: unknown[]): object {
     const { action } = readCall('onCleanup', given);
     const look = `${declaration.look} ${handlerCount++}`;
     const match = { name: declaration.id, isPath: false, title: declaration.name(), look };
-    handlers().addHandler(match, action, (value, _keyName, context, key) => {
-      const by = key?.declarationId === declaration.id ? 'id' : 'look';
-      if (key && key.equals?.[by] !== declaration.countEquals()[by]) throw new Error(handlers().SPEC_WAS_EDITED);
-      return action(value, context);
-    });
+    handlers().addHandler(
+      match,
+      action,
+      (value, _keyName, context, key) => {
+        const by = key?.declarationId === declaration.id ? 'id' : 'look';
+        if (key && key.equals?.[by] !== declaration.countEquals()[by]) throw new Error(handlers().SPEC_WAS_EDITED);
+        return action(value, context);
+      },
+      given[1] as object,
+    );
   }
 
   return {
@@ -107,7 +112,7 @@ function readCall(name: keyof typeof USAGE, args: unknown[]): UsersCall {
   const line = findUsersLine();
   const title = typeof args[0] === 'string' && name !== 'onCleanup' ? args[0] : undefined;
   const [action, extra] = title === undefined ? args : args.slice(1);
-  if (typeof action !== 'function' || extra !== undefined) {
+  if (typeof action !== 'function' || (extra !== undefined && name !== 'onCleanup')) {
     const given = args.map(typeOf).join(' and ') || 'nothing';
     throw invalidArgument(`The ${name} at ${line.place()} got ${given}. Write ${USAGE[name]}.`);
   }
