@@ -1,5 +1,5 @@
 // npm run bench -- [suite] [peers] [workers] [crowds] [growth] [startup] [large] [longWait]. With no word, all of them.
-// `--beside 0.3.0` measures that release too, or any commit, in turns with the current code.
+// `--beside 0.6.0` measures that release too, or any commit, in turns with the current code.
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';

@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import type { Location } from '@playwright/test';
 import { errorToText } from './errors.js';
 
-const NOT_THE_USERS = /\bnode:|\[native|node_modules/;
+export const NOT_THE_USERS = /\bnode:|\[native|node_modules/;
 
 /**
  * Captures the stack now. The returned function finds the lines that led to the call of the library, innermost first,
@@ -63,23 +63,6 @@ function fromCallerOn<Frame>(frames: Frame[], fileOfFrame: (frame: Frame) => str
   return caller === -1 ? [] : frames.slice(caller);
 }
 
-function fileOf(site: NodeJS.CallSite): string {
-  return site.getFileName() ?? '';
-}
-
-/**
- * The file whose loading led to these frames, even if a helper in another file has made the call. If no top level is
- * among them, or the runtime is Bun, which shows none, it is the outermost file of the user's.
- */
-export function findLoadingFile(sites: NodeJS.CallSite[]): { name?: string; isTopLevel: boolean } {
-  const topLevel = sites.find(isTopLevel);
-  const outermost = sites.findLast((site) => !NOT_THE_USERS.test(fileOf(site)));
-  const site = topLevel ?? outermost ?? sites[0];
-  return { name: site && fileOf(site), isTopLevel: topLevel !== undefined };
-}
-
-/** Whether a frame is the top level of a file. That is the one function without a name that begins at 1:1. */
-function isTopLevel(site: NodeJS.CallSite): boolean {
-  const beginsFile = site.getEnclosingLineNumber?.() === 1 && site.getEnclosingColumnNumber() === 1;
-  return beginsFile && !site.getFunctionName() && !fileOf(site).startsWith('node:');
+export function fileOf(site: NodeJS.CallSite | undefined): string {
+  return site?.getFileName() ?? '';
 }

@@ -5,7 +5,7 @@ import { lazy } from '../copies.js';
 import { namesRealFile, quote, seriesOfKey, toKey } from '../run/keys.js';
 import type { CurrentTest } from '../run/playwright/current-test.js';
 import { role } from '../run/runner.js';
-import type { Key, Kind } from '../store/records.js';
+import type { Key, Kind, UsersKey } from '../store/records.js';
 import type { Series } from '../store/series.js';
 import type { Attempt, Awaitable } from '../store/store.js';
 
@@ -25,8 +25,8 @@ export interface Call<K extends Kind = Kind> extends WaitOptions {
   isWithdrawn?: boolean;
 }
 
-export interface KeyCall<K extends Kind = 'key'> extends Call<K> {
-  key: Key;
+export interface KeyCall<K extends Kind = 'key', Given extends Key = Key> extends Call<K> {
+  key: Given;
 }
 
 interface Arguments {
@@ -41,16 +41,17 @@ interface Arguments {
 export const beforeNextCall = new Set<() => void>();
 
 /** Call this before the first `await`, while the user's line is still on the stack for the report to point at. */
-export function beginCall<K extends 'key' | 'lock' | 'pool'>(kind: K, given: Arguments): KeyCall<K> {
+export function beginCall<K extends 'key' | 'lock' | 'pool'>(kind: K, given: Arguments): KeyCall<K, UsersKey> {
   const { functions, options = {}, rules = WAIT_RULES } = given;
-  const call = callFor(kind, toKey(given.key));
-  if (kind === 'key' && call.key.isPath && !namesRealFile(call.key)) call.key.written = String(given.key);
+  const key = toKey(given.key);
+  if (kind === 'key' && key.isPath && !namesRealFile(key)) key.written = String(given.key);
+  const call = callFor(kind, key);
   checkFunctions(call.series.label, functions);
   checkOptions(call.series.label, options, rules);
   options.signal?.throwIfAborted();
   for (const work of beforeNextCall) work();
   beforeNextCall.clear();
-  return { ...call, timeout: options.timeout, signal: options.signal };
+  return { ...call, key, timeout: options.timeout, signal: options.signal };
 }
 
 /**

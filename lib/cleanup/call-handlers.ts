@@ -7,7 +7,7 @@ import { namedSeries } from '../store/series.js';
 import type { Awaitable, Run, Store } from '../store/store.js';
 import { cleanupError, describeProblem } from './cleanup-error.js';
 import { type DueHandler, findDue } from './due.js';
-import { type HandlerCaller, locate } from './locate.js';
+import type { HandlerCaller } from './find-handler.js';
 import type { Findings } from './read-run.js';
 import { catchUncaught } from './uncaught.js';
 
@@ -41,9 +41,9 @@ export async function callHandlers(store: Store, caller: HandlerCaller, ending: 
       for (const due of untried) {
         tried.add(idOf(due));
         const fail = (error: unknown): unknown =>
-          findings.problems.set(idOf(due), { error, label: due.label, frame: due.handler.origin.frame });
+          findings.problems.set(idOf(due), { error, label: due.label, frame: due.handler.frame });
         if (round === MAX_ROUNDS) fail(new Error('handlers keep making values. Let each use the value it is given.'));
-        else await callOnce(store, caller, due, findings).catch(fail);
+        else await callOnce(store, caller, due).catch(fail);
       }
     }
     await ending.removeRecords(store);
@@ -58,24 +58,17 @@ export async function callHandlers(store: Store, caller: HandlerCaller, ending: 
   if (findings.problems.size > 0) throw cleanupError([...findings.problems.values()]);
 }
 
-/**
- * Each call leaves a receipt, so that twins lead to one call. And if this process is killed, a cleanup that was waiting
- * for the lock repeats only the calls that have no receipt.
- */
-async function callOnce(store: Store, caller: HandlerCaller, due: DueHandler, { warnings }: Findings): Promise<void> {
-  const { record, keyName, label } = due;
-  const cancelNotice = setTimer(FIRST_NOTICE, () => warn(`${label} has run for 10 s, and the cleanup waits for it`));
-  try {
-    const handlerId = await locate(due.handler, caller, warnings);
-    const receipt = namedSeries('receipt', [handlerId, due.valueId], label);
-    if (await store.count(receipt)) return;
-    debug('calling %s', label);
-    const [call] = await Promise.allSettled([caller.call({ handlerId, record, keyName, label })]);
-    // A handler that threw has been called, so it gets its receipt too. Its own error matters more than the store's.
-    const [note] = await Promise.allSettled([claim(store, receipt, 0, {})]);
-    if (call.status === 'rejected') throw call.reason;
-    if (note.status === 'rejected') throw note.reason;
-  } finally {
-    cancelNotice();
-  }
+/** Each call leaves a receipt. If this process is killed, a cleanup that was waiting for the lock makes only the others. */
+async function callOnce(store: Store, caller: HandlerCaller, due: DueHandler): Promise<void> {
+  const receipt = namedSeries('receipt', [due.handler.id, due.valueId], due.label);
+  if (await store.count(receipt)) return;
+  debug('calling %s', due.label);
+  const cancelNotice = setTimer(FIRST_NOTICE, () =>
+    warn(`${due.label} has run for 10 s, and the cleanup waits for it`),
+  );
+  const [call] = await Promise.allSettled([caller.call(due).finally(cancelNotice)]);
+  // A handler that threw has been called, so it gets its receipt too. Its own error matters more than the store's.
+  const [note] = await Promise.allSettled([claim(store, receipt, 0, {})]);
+  if (call.status === 'rejected') throw call.reason;
+  if (note.status === 'rejected') throw note.reason;
 }

@@ -1,18 +1,14 @@
 // Builds the one error with which a cleanup fails, for a tester who sees only what Playwright prints of it.
 import { errorToText, OnceError } from '../errors.js';
-import { hasWithOnce, servesManyRuns } from '../run/mode.js';
 import { usersFrames } from '../stack.js';
-import { SPEC_WAS_EDITED } from './handlers.js';
 import type { Problem } from './read-run.js';
 
 const TEST_HINT = 'Handlers run outside tests: no test.step, test.info or test.setTimeout. An afterAll can do this.';
-const EDITOR_HINT = 'Put withOnce in the config. It cleans up after each run, before you edit anything.';
 
 export function cleanupError(problems: Problem[]): OnceError {
   let message = ['The cleanup could not undo everything:', ...problems.map(describeProblem)].join('\n- ');
-  // The hints go by the text, since an error may come from a child process. If Playwright rewords its own, one is lost.
+  // The hint goes by the text, since an error may come from a child process. If Playwright rewords its own, it is lost.
   if (/test\.\w+\(\) can only be called/.test(message)) message += `\n${TEST_HINT}`;
-  if (message.includes(SPEC_WAS_EDITED) && servesManyRuns() && !hasWithOnce) message += `\n${EDITOR_HINT}`;
   const errors = problems.map(({ error }) => error);
   const cause = new AggregateError(errors, `${errors.length} in all, kept in cause.errors`);
   const error = new OnceError('ERR_ONCE_CLEANUP', message, { cause });

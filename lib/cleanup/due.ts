@@ -1,46 +1,50 @@
 // Works out which handlers are due: it pairs each value that the run has left behind with the handlers that match it.
 import { inProject, nameKey, quote } from '../run/keys.js';
 import { keysToExamine, type Leftover, leftBehind, type Past } from '../run/left-behind.js';
-import { isPattern, matchedName } from '../run/matching.js';
+import { matchedName } from '../run/matching.js';
 import { damaged } from '../store/errors.js';
-import type { Handler, Stored } from '../store/records.js';
+import type { Handler, Script, Stored } from '../store/records.js';
 import { attemptId, type Series } from '../store/series.js';
 import type { Store } from '../store/store.js';
 import { ADD_A_HANDLER, closeToUndo } from '../values/retain.js';
-import { localHandlers, nameHandler } from './handlers.js';
-import type { HandlerJob } from './locate.js';
-import { mergeHandlers } from './merge-handlers.js';
+import { type HandlerJob, isOfOurConfig, notCalled } from './find-handler.js';
+import { nameHandler, ownHandlers } from './handlers.js';
 import { type Findings, readHandlers, readMistakes } from './read-run.js';
 
-/** One call of one handler, which has yet to be made. */
-export interface DueHandler extends Omit<HandlerJob, 'handlerId'> {
-  handler: Handler;
+export interface DueHandler extends HandlerJob {
   /** Tells this value from all others of the run. */
   valueId: string;
 }
 
-const UNSAFE = 'it was not called, since it may read a variable that a setup has changed. Delete that data by hand.';
-
 /** Returns the calls, last made first. The keys whose ids are in `lasting` are left alone. */
 export async function findDue(store: Store, lasting: Set<string>, findings: Findings): Promise<DueHandler[]> {
   const all = await store.list();
-  const recorded = await readHandlers(store, all, findings);
-  const handlers = mergeHandlers([...localHandlers.values()], [...recorded.values()], findings.warnings);
+  const declared = [...ownHandlers(), ...(await readHandlers(store, all, findings)).sort(easiestFirst)];
+  const handlers = new Map<string, Handler>();
+  for (const handler of declared) if (!handlers.has(handler.id)) handlers.set(handler.id, handler);
+  const known = { handlers: [...handlers.values()], scripts: declared.flatMap(({ scripts }) => scripts) };
   const unsafeFiles = await readMistakes(store, all, findings);
   const due: DueHandler[] = [];
 
-  for (const series of keysToExamine(all, handlers)) {
+  for (const series of keysToExamine(all, known.handlers)) {
     if (lasting.has(series.id)) continue;
-    for (const leftover of leftBehind(await historyOf(store, series, findings), handlers)) {
+    for (const leftover of leftBehind(await historyOf(store, series, findings), known.handlers)) {
       const { what, number, record } = leftover;
-      const matches = matching(handlers, record, what === 'once' ? series.id : attemptId(series, number));
+      const matches = matching(known, record, what === 'once' ? series.id : attemptId(series, number));
       if (what === 'value' || what === 'once') due.push(...matches);
       for (const warning of warningsFor(leftover, matches)) findings.warnings.add(warning);
     }
   }
   const isUnsafe = ({ handler }: DueHandler): boolean => unsafeFiles.includes(handler.file);
-  for (const { label } of due.filter(isUnsafe)) findings.problems.set(label, { label, error: new Error(UNSAFE) });
+  for (const { label } of due.filter(isUnsafe))
+    findings.problems.set(label, { label, error: notCalled('it may read a variable that a setup has changed.') });
   return due.filter((one) => !isUnsafe(one)).sort((a, b) => b.record.order - a.record.order);
+}
+
+/** Of the records with one id, the first counts. Ids end in a count, so they sort in the order of their declaration. */
+function easiestFirst(one: Handler, other: Handler): number {
+  const ease = (handler: Handler): number => (isOfOurConfig(handler) ? 2 : 0) + (handler.loadBy ? 1 : 0);
+  return ease(other) - ease(one) || one.id.localeCompare(other.id, 'en', { numeric: true });
 }
 
 /** Reads a key's attempts from the latest back, as far as they can be read. */
@@ -61,12 +65,19 @@ async function historyOf(store: Store, series: Series<'key'>, { problems }: Find
   return history;
 }
 
-function matching(handlers: Handler[], record: Stored<'key'>, valueId: string): DueHandler[] {
-  return handlers.flatMap((handler) => {
-    const keyName = matchedName(handler, record.key);
+function matching(
+  known: { handlers: Handler[]; scripts: Script[] },
+  record: Stored<'key'>,
+  valueId: string,
+): DueHandler[] {
+  const { key } = record;
+  return known.handlers.flatMap((handler) => {
+    const keyName = matchedName(handler, key);
     if (keyName === undefined) return [];
-    const atKey = isPattern(handler.match) ? `, at ${quote(record.key)}` : '';
-    return { handler, keyName, record, valueId, label: nameHandler(handler) + atKey + inProject(record) };
+    const versions = known.scripts.filter(({ name }) => handler.scripts.some((script) => script.name === name));
+    if (key.kind === 'declaration') versions.push(...key.scripts);
+    const atKey = handler.match.kind === 'pattern' ? `, at ${quote(key)}` : '';
+    return { handler, versions, keyName, record, valueId, label: nameHandler(handler) + atKey + inProject(record) };
   });
 }
 
@@ -75,7 +86,7 @@ function warningsFor({ what, record }: Leftover, matches: DueHandler[]): string[
   const { key, error } = record;
   if (what === 'kept value') {
     // A RegExp is not meant for that key alone, so it passes over the value without a warning.
-    const meantForKey = matches.filter(({ handler }) => !isPattern(handler.match));
+    const meantForKey = matches.filter(({ handler }) => handler.match.kind !== 'pattern');
     const reason = 'the value is kept with `persist`, and another run may be using it';
     return meantForKey.map(({ handler }) => `${nameHandler(handler)} was not called: ${reason}.`);
   }
@@ -86,7 +97,7 @@ function warningsFor({ what, record }: Leftover, matches: DueHandler[]): string[
   }
   if (matches.length > 0) return [];
   const problem = `a value of ${nameKey(key)}${inProject(record)} was not undone`;
-  if (key.title) {
+  if (key.kind === 'declaration') {
     const causes = 'its last worker crashed, or its afterAll failed or was interrupted, as by -x or --max-failures';
     return [`${problem}: ${causes}. Delete that data by hand. ${ADD_A_HANDLER}`];
   }

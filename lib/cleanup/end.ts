@@ -1,19 +1,19 @@
 // Ends a run: takes the cleanup lock, checks that no other runner is left, calls the handlers, and removes the records.
 // The user's teardown comes here through `cleanup`, and `withOnce` through playwright/with-once/session.ts. The way to a handler
-// goes on in call-handlers.ts, due.ts and locate.ts.
+// goes on in call-handlers.ts, due.ts and find-handler.ts.
 import { claim } from '../attempts/claim.js';
 import { debug, invalidArgument, OnceError, warn } from '../errors.js';
 import { matchedName } from '../run/matching.js';
 import { isPlaywrightChild } from '../run/runner.js';
 import { warnForgotten } from '../store/errors.js';
-import type { Kind } from '../store/records.js';
+import type { Handler, Kind } from '../store/records.js';
 import { relatedSeries, type Series } from '../store/series.js';
 import type { Run, Store } from '../store/store.js';
 import { callHandlers, type Ending } from './call-handlers.js';
 import { withCleanupLock } from './cleanup-lock.js';
 import { noteRunEnded, whileCleaningUp } from './exit-warning.js';
-import { localHandlers, prepareForAnotherRun } from './handlers.js';
-import type { HandlerCaller } from './locate.js';
+import type { HandlerCaller } from './find-handler.js';
+import { localHandlers, prepareForAnotherRun, recordForNextRun, recordHandler } from './handlers.js';
 import { readHandlers, readKeys } from './read-run.js';
 import { CLEANING, handOverToOtherRunners, leaveRun, type Shard } from './roster.js';
 
@@ -36,6 +36,8 @@ export async function cleanup(caller: HandlerCaller, shard: Shard | null | undef
 /** The runner is done. It cleans up everything, unless the run is named and other runners have yet to finish. */
 export async function endRun(caller: HandlerCaller, shard: Shard | null, globalSetupFailed = false): Promise<void> {
   async function findOthers(run: Run): Promise<string[]> {
+    for (const handler of handlersOfLastingKeys.values()) await recordHandler(run.store, handler);
+    handlersOfLastingKeys.clear();
     const others = await leaveRun(run, shard);
     // After a failed global setup the app may not be up, so the handlers of other runners must wait. We list a future
     // runner among those still at work, which leaves the cleanup to it.
@@ -74,17 +76,21 @@ function cleanUpIfLast(caller: HandlerCaller, ending: Ending): Promise<void> {
   return whileCleaningUp(() => withCleanupLock(underLock)).finally(caller.close);
 }
 
-async function hasHandlersOfOthers(store: Store): Promise<boolean> {
+export async function hasHandlersOfOthers(store: Store): Promise<boolean> {
   const recorded = await readHandlers(store, await store.list());
-  return [...recorded.values()].some(({ id }) => !localHandlers.has(id));
+  return recorded.some(({ id }) => !localHandlers.has(id));
 }
 
 /** Locks, pools and the cleanup lock (`turns`) hold no stale values, and the runner still has the same handlers. */
 const KINDS_THAT_STAY: Kind[] = ['lock', 'pool', 'turns', 'runnerHandler'];
 
 /**
- * The series to remove between two runs: all but those of the lasting keys, and of the handlers that these will need.
+ * The handlers that the lasting keys will need, by their ids. They wait here and not in the store, where each edit of a
+ * spec would add a second version, and so fail all later runs.
  */
+const handlersOfLastingKeys = new Map<string, Handler>();
+
+/** The series to remove between two runs: all but those of the lasting keys. */
 async function spentSeries(store: Store, lasting: Set<string>): Promise<Series[]> {
   const all = await store.list();
   const lastingSeries = all.filter(({ id }) => lasting.has(id));
@@ -95,12 +101,12 @@ async function spentSeries(store: Store, lasting: Set<string>): Promise<Series[]
     lasting.delete(id);
     warnForgotten(id);
   }
-  const handlers = await readHandlers(store, all);
-
-  function isNeeded(series: Series): boolean {
-    const handler = handlers.get(series.id);
-    if (handler) return lastingKeys.some(({ record }) => matchedName(handler, record.key) !== undefined);
-    return KINDS_THAT_STAY.includes(series.kind) || lasting.has(relatedSeries(series, 'key').id);
+  for (const handler of await readHandlers(store, all)) {
+    if (lastingKeys.every(({ record }) => matchedName(handler, record.key) === undefined)) continue;
+    handlersOfLastingKeys.set(handler.id, handler);
+    recordForNextRun(handler);
   }
-  return all.filter((series) => !isNeeded(series));
+  return all.filter(
+    (series) => !KINDS_THAT_STAY.includes(series.kind) && !lasting.has(relatedSeries(series, 'key').id),
+  );
 }

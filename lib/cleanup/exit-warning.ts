@@ -88,7 +88,7 @@ function hasKeyAndHandler(): boolean {
   if (process.env.WORKER_ONCE_REDIS_URL) return true;
   try {
     const left = currentRun().listNow?.() ?? [];
-    const hasAnyHandler = cleanups.hasHandlers || ofKind(left, 'handler').length > 0;
+    const hasAnyHandler = cleanups.hasHandlers || left.some(({ kind }) => /handler/i.test(kind));
     return hasAnyHandler && ofKind(left, 'key').length > 0;
   } catch {
     return false; // A store that fails now has failed the user's calls too, so there is no need to say it again.

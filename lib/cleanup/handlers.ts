@@ -7,26 +7,27 @@ import { beforeNextCall } from '../attempts/call.js';
 import { claim } from '../attempts/claim.js';
 import { processWide } from '../copies.js';
 import { debug, errorToText, warn } from '../errors.js';
+import { findCaller } from '../run/caller.js';
 import { currentRun, hasUsedRun, runSoFar } from '../run/current-run.js';
 import { quote, toKey } from '../run/keys.js';
-import { isPattern } from '../run/matching.js';
 import { onlyLists } from '../run/mode.js';
-import { isRunner, isTestRunner } from '../run/runner.js';
-import type { Handler, Key, Match, Origin } from '../store/records.js';
+import { configPackage, fileFromRoot, nameOfConfig } from '../run/root.js';
+import { isRunner, isTestRunner, role } from '../run/runner.js';
+import { usersFrames } from '../stack.js';
+import type { Handler, Key, Match } from '../store/records.js';
 import { namedSeries } from '../store/series.js';
 import type { Store } from '../store/store.js';
 import { noteHandlerDeclared } from './exit-warning.js';
-import { findOrigin } from './origin.js';
 
-/** A handler that this process has declared, and so can call. Other installed versions of the library read it too. */
-export interface LocalHandler extends Handler {
-  /** An older version does not pass `key`. */
-  call(value: unknown, keyName: string, context: unknown, key?: Key): unknown;
-  /** An older version gives a handler fresh settings only if this is true. */
-  takesContext: boolean;
+/** A handler that this process has declared, and so can call. */
+export interface LocalHandler {
+  handler: Handler;
+  /** Passes the arguments on to the user's function. */
+  call(value: unknown, keyName: string, context: unknown, key: Key): unknown;
   timeout: number;
+  isTopLevel: boolean;
   /** True if a function such as the global setup declared it before the last cleanup. That function may run again. */
-  replaceable?: boolean;
+  isReplaceable?: boolean;
 }
 
 const DEFAULT_TIMEOUT = 5 * 60_000;
@@ -34,34 +35,33 @@ const DEFAULT_TIMEOUT = 5 * 60_000;
 /** The handlers that this process has declared, by their ids. */
 export const localHandlers = processWide('handlers', () => new Map<string, LocalHandler>());
 
-export function declareHandler(key: unknown, action: CallableFunction, options?: HandlerOptions): void {
-  const match = types.isRegExp(key) ? { source: key.source, flags: key.flags } : toKey(key);
-  checkFunctions(`onCleanup(${describeMatch(match)})`, { handler: action });
-  // A key that is a file's path is stored from the project's root. A handler for one key still gets it as written.
-  addHandler(
-    match,
-    action,
-    (value, name, context) => action(value, typeof key === 'string' ? key : name, context),
-    options,
-  );
+export function ownHandlers(): Handler[] {
+  return [...localHandlers.values()].map(({ handler }) => handler);
 }
 
-/** Keeps a handler in this process, and records it in the run. `call` passes the arguments on to the user's `action`. */
-export function addHandler(
-  match: Match,
-  action: CallableFunction,
-  call: LocalHandler['call'],
-  options: HandlerOptions = {},
-): void {
+export function declareHandler(key: unknown, action: CallableFunction, options?: HandlerOptions): void {
+  const match: Match = types.isRegExp(key) ? { kind: 'pattern', source: key.source, flags: key.flags } : toKey(key);
+  checkFunctions(`onCleanup(${describeMatch(match)})`, { handler: action });
+  // A key that is a file's path is stored from the project's root. A handler for one key still gets it as written.
+  addHandler(match, (value, name, context) => action(value, typeof key === 'string' ? key : name, context), options);
+}
+
+/** Keeps a handler in this process, and records it in the run. */
+export function addHandler(match: Match, call: LocalHandler['call'], options: HandlerOptions = {}): void {
   checkOptions(`onCleanup(${describeMatch(match)})`, options, HANDLER_RULES);
-  const { timeout = DEFAULT_TIMEOUT } = options;
-  const { file, origin } = findOrigin(action);
-  const handler = { id: chooseId(match, file, origin), match, file, origin, call, timeout, takesContext: true };
-  localHandlers.set(handler.id, handler);
+  const { loadingFile, isTopLevel, scripts } = findCaller();
+  const [frame] = usersFrames(new Error());
+  const id = chooseId(match, scripts[0]?.name, frame);
+  const base = fileFromRoot(configPackage() ?? '.');
+  const handler: Handler = { id, match, base, file: fileFromRoot(loadingFile), scripts, frame, config: nameOfConfig() };
+  // playwright-bdd loads step files in workers only. A file with a `beforeAllOnce` can be loaded only as part of a spec.
+  const canLoadAlone = role === 'playwright-worker' && isTopLevel && match.kind !== 'declaration';
+  if (canLoadAlone) handler.loadBy = loadingFile.startsWith('file:') ? 'import' : 'require';
+  localHandlers.set(id, { handler, call, isTopLevel, timeout: options.timeout ?? DEFAULT_TIMEOUT });
 
   if (onlyLists()) return;
   if (isRunner()) {
-    noteHandlerDeclared(file);
+    noteHandlerDeclared(handler.file);
     // A plain script that declares a handler may never use a key, and then it leaves nothing on the disk.
     if (isTestRunner() || hasUsedRun()) recordForNextRun(handler);
     else beforeNextCall.add(recordAllForNextRun);
@@ -71,66 +71,46 @@ export function addHandler(
   }
 }
 
-/** Equal handlers in one file are told apart by a count. A line number would change if the file is edited in a run. */
-function chooseId(match: Match, file: string, { line }: Origin): string {
+/** Equal handlers in one file are told apart by a count. */
+function chooseId(match: Match, file: string | undefined, frame: string | undefined): string {
   for (let nth = 0; ; nth++) {
-    // The id leaves out the title and the look of a `beforeAllOnce`, since those rest on source maps.
-    const id = JSON.stringify([{ ...match, title: undefined, look: undefined }, file, nth]);
+    // The id leaves out the title of a `beforeAllOnce`, since that rests on source maps, which a spec may switch off.
+    const id = JSON.stringify([{ ...match, title: undefined }, file, nth]);
     const taken = localHandlers.get(id);
-    if (!taken) return id;
     // A global setup that runs again replaces its handler from last time. Otherwise both would be called.
-    if (taken.replaceable && taken.origin.line === line) return id;
+    if (!taken || (taken.isReplaceable && taken.handler.frame === frame)) return id;
   }
 }
 
-/** Each origin gets a record of its own, since a child can load a worker's file again but not a script. */
-export async function recordHandler(store: Store, { id, match, file, origin }: Handler): Promise<void> {
-  const handler = { id, match, file, origin };
+/** Declarations that differ in any field each get a record, so the cleanup sees every version of the code. */
+export async function recordHandler(store: Store, handler: Handler): Promise<void> {
   await claim(store, namedSeries('handler', handler, nameHandler(handler)), 0, { handler });
 }
 
-/** If the runner is killed, the next run learns from this record which keys had a handler. No cleanup reads it. */
-function recordForNextRun({ id, match, origin }: Handler): void {
+/** If the runner is killed, the next run learns from this record which keys had a handler. */
+export function recordForNextRun({ id, match, base }: Handler): void {
   // Redis removes a dead run by itself, so no later run would find the record.
   if (process.env.WORKER_ONCE_REDIS_URL) return;
   const record = async (): Promise<unknown> =>
-    claim(runSoFar().store, namedSeries('runnerHandler', id, 'a handler'), 0, { handler: { match, origin } });
+    claim(runSoFar().store, namedSeries('runnerHandler', id, 'a handler'), 0, { handler: { match, base } });
   record().catch((error) => debug('could not record a handler: %s', errorToText(error).message));
 }
 
 function recordAllForNextRun(): void {
-  for (const handler of localHandlers.values()) recordForNextRun(handler);
+  ownHandlers().forEach(recordForNextRun);
 }
 
 /** A cleanup has removed the run. An editor may now repeat the global setup, which declares its handlers again. */
 export function prepareForAnotherRun(): void {
-  for (const handler of localHandlers.values()) handler.replaceable = !handler.origin.topLevel;
+  for (const local of localHandlers.values()) local.isReplaceable = !local.isTopLevel;
   if (isRunner()) beforeNextCall.add(recordAllForNextRun);
 }
 
-/** Two handlers are twins if one line declared both, for the same key and with the same text, or if they have one look. */
-export function areTwins(one: Handler, other: Handler): boolean {
-  const traits = ({ match, origin }: Handler): string =>
-    JSON.stringify('look' in match ? match.look : [match, origin.line, origin.code]);
-  return traits(one) === traits(other);
-}
-
-/** The warning for a guess that two declarations are one handler. */
-export function warningOfMerge(dropped: Handler, called: Handler): string {
-  const under = dropped.origin.config === called.origin.config ? '' : ` under ${dropped.origin.config}`;
-  const problem = `${nameHandler(dropped)}${under} was taken for the one in ${called.file}, and only that is called`;
-  return `${problem}. If they differ, give each its own function and its own call of onCleanup.`;
-}
-
-/** The failure for a value whose `beforeAllOnce` is gone, or cannot be told from another. */
-export const SPEC_WAS_EDITED = `it was not called, because its spec was edited or renamed after the setup ran, or a \
-list that it loops over has changed. Delete that data by hand.`;
-
 export function nameHandler({ match, file }: Handler): string {
-  if (!isPattern(match) && match.title) return `the handler for the ${match.title}`;
+  if (match.kind === 'declaration') return `the handler for the ${match.title}`;
   return `the handler for ${describeMatch(match)} in ${file}`;
 }
 
 function describeMatch(match: Match): string {
-  return isPattern(match) ? `/${match.source}/${match.flags}` : quote(match);
+  return match.kind === 'pattern' ? `/${match.source}/${match.flags}` : quote(match);
 }

@@ -1,7 +1,7 @@
 // Reads what a run holds: its keys, and the handlers that processes have recorded.
 import { invalidArgument } from '../errors.js';
 import { damaged } from '../store/errors.js';
-import type { Handler, Records } from '../store/records.js';
+import type { Handler } from '../store/records.js';
 import { ofKind, type Series } from '../store/series.js';
 import { type Attempt, latestOf, type Store } from '../store/store.js';
 
@@ -30,25 +30,19 @@ export async function readKeys(store: Store, all: Series[]): Promise<Required<At
   return found;
 }
 
-/** The handlers among these series, by the id of the series that holds each. Read errors go into `findings`. */
-export async function readHandlers(store: Store, all: Series[], findings?: Findings): Promise<Map<string, Handler>> {
-  const found = new Map<string, Handler>();
+/** The handlers among these series. Read errors go into `findings`. */
+export async function readHandlers(store: Store, all: Series[], findings?: Findings): Promise<Handler[]> {
+  const found: Handler[] = [];
   for (const series of ofKind(all, 'handler')) {
     try {
       const { record } = await store.read(series, 0);
-      if (record) found.set(series.id, handlerIn(series, record));
+      if (record && !record.handler?.match) throw damaged(series);
+      if (record) found.push(record.handler);
     } catch (error) {
       findings?.problems.set(series.id, { error });
     }
   }
   return found;
-}
-
-function handlerIn(series: Series, { handler, declaration }: Records['handler']): Handler {
-  // Version 0.1.0 of the library records no origin, so its handler can be reported but not loaded.
-  if (declaration?.match) return { ...declaration, id: series.id, origin: { by: 'other' } };
-  if (handler?.match) return handler;
-  throw damaged(series);
 }
 
 /** Adds the mistakes that workers have recorded to `findings`. Returns the files whose handlers must not be called. */

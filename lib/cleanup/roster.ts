@@ -7,7 +7,7 @@ import { isNamedRun } from '../run/current-run.js';
 import { runSeries, type Series } from '../store/series.js';
 import type { Claim, Run, Store } from '../store/store.js';
 import { withCleanupLock } from './cleanup-lock.js';
-import { localHandlers, recordHandler } from './handlers.js';
+import { ownHandlers, recordHandler } from './handlers.js';
 
 export interface Shard {
   current: number;
@@ -74,7 +74,7 @@ function departureOf(runnerNumber: number): Series<'left'> {
 /** Records our handlers, which another runner may have to call, and names the other living runners. */
 export async function handOverToOtherRunners({ store, roster }: Run): Promise<string[]> {
   if (!roster) return [];
-  for (const handler of localHandlers.values()) await recordHandler(store, handler);
+  for (const handler of ownHandlers()) await recordHandler(store, handler);
   const others: string[] = [];
   for (const { number, record } of await allOpen(roster, RUNNERS)) {
     if (isOurs(record)) continue;

@@ -20,8 +20,8 @@ const locks = lazy<typeof import('../locks/lock.js')>(() => require('../locks/lo
 const leases = lazy<typeof import('../locks/lease.js')>(() => require('../locks/lease.js'));
 const handlers = lazy<typeof import('../cleanup/handlers.js')>(() => require('../cleanup/handlers.js'));
 const end = lazy<typeof import('../cleanup/end.js')>(() => require('../cleanup/end.js'));
-const callers = lazy<typeof import('../playwright/handler-caller.js')>(() =>
-  require('../playwright/handler-caller.js'),
+const callers = lazy<typeof import('../playwright/handlers/caller.js')>(() =>
+  require('../playwright/handlers/caller.js'),
 );
 
 /**

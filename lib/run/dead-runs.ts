@@ -16,8 +16,7 @@ const MAX_KEYS_NAMED = 20;
 /** Of all processes that find the run, only the one that removes it prints the warning. */
 export function removeAndWarn({ store, isOverdue, remove }: DeadRun): void {
   const left = recordsOfDataLeft(store);
-  // An older version of the library records no home, and then any project is told.
-  const isOurProject = left.some(({ home }) => !home || path.relative(home, homeFolder()) === '');
+  const isOurProject = left.some(({ home }) => path.relative(home, homeFolder()) === '');
   // The warning waits for a run of its own project. A listing of tests will not do, as nobody reads what that prints.
   const mustWait = isOurProject ? onlyLists() : left.length > 0 && !isOverdue;
   if (mustWait || !remove() || !isOurProject) return;

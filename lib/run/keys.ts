@@ -4,14 +4,14 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { typeOf } from '../arguments.js';
 import { invalidArgument } from '../errors.js';
-import type { Key, KeyClaim } from '../store/records.js';
+import type { DeclarationName, Key, KeyClaim, UsersKey } from '../store/records.js';
 import { namedSeries, type Series } from '../store/series.js';
 import { projectRoot } from './root.js';
 
 const MAX_KEY_LENGTH = 8192;
 
 /** Checks a key that the user gave. A path counts from `root`, or else from the project's root. */
-export function toKey(key: unknown, root?: string): Key {
+export function toKey(key: unknown, root?: string): UsersKey {
   if (typeof key !== 'string' || key === '') {
     throw invalidArgument(`The key must be a non-empty string, not ${key === '' ? 'an empty one' : typeOf(key)}.`);
   }
@@ -29,7 +29,8 @@ export function namesRealFile({ name }: Key): boolean {
 }
 
 export function seriesOfKey<K extends 'key' | 'lock' | 'pool'>(kind: K, key: Key): Series<K> {
-  return namedSeries(kind, [key.name, key.isPath], kind === 'key' ? nameKey(key) : `the ${kind} ${quote(key)}`);
+  const isPath = key.kind !== 'declaration' && key.isPath;
+  return namedSeries(kind, [key.name, isPath], kind === 'key' ? nameKey(key) : `the ${kind} ${quote(key)}`);
 }
 
 export function isAbsolute(key: string): boolean {
@@ -66,7 +67,7 @@ function decodeEscapes(escapes: string): string {
 
 /** The key as the subject of a sentence. */
 export function nameKey(key: Key): string {
-  return key.title ? `the ${key.title}` : `the key ${quote(key)}`;
+  return key.kind === 'declaration' ? `the ${key.title}` : `the key ${quote(key)}`;
 }
 
 /** Ends the name of a key or a handler, since each project may have a value of its own. */
@@ -75,7 +76,7 @@ export function inProject({ project }: Pick<KeyClaim, 'project'> = {}): string {
 }
 
 /** The key as a message shows it. */
-export function quote({ name, title }: Key): string {
-  if (title) return title;
-  return JSON.stringify(name.length > 200 ? `${name.slice(0, 200)}...` : name);
+export function quote(key: UsersKey | DeclarationName): string {
+  if (key.kind === 'declaration') return key.title;
+  return JSON.stringify(key.name.length > 200 ? `${key.name.slice(0, 200)}...` : key.name);
 }

@@ -52,8 +52,7 @@ function judge({ record, receipt }: Past): Leftover['what'] | undefined {
   if (record.form === 'once(key)' || record.form === 'once(key, action)') return 'once';
   const hasValue = 'value' in record;
   if (record.persist) return hasValue ? 'kept value' : undefined;
-  // Version 0.2.0, if it is installed too, adds an attempt without a value for each `release` of `retain`.
-  if (!hasValue) return record.withdrawn || 'releases' in record ? undefined : 'cut short';
+  if (!hasValue) return record.withdrawn ? undefined : 'cut short';
   // If the system has deleted the receipt's record, the undo may well have finished.
   const wasUndone = receipt && (receipt.state === 'settled' || !receipt.record);
   return wasUndone ? undefined : 'value';

@@ -21,8 +21,6 @@ export function onlyLists(): boolean {
   return role === 'handler-process' || (isRunner() && process.argv.includes('--list'));
 }
 
-/** Without `withOnce`, a runner that serves many runs keeps all their values until the global teardown. */
-export let hasWithOnce = false;
 let variablesOfConfig = variablesAtImport && usersVariables(variablesAtImport);
 
 /**
@@ -30,7 +28,6 @@ let variablesOfConfig = variablesAtImport && usersVariables(variablesAtImport);
  * import.
  */
 export function noteConfigLoaded(): void {
-  hasWithOnce = true;
   variablesOfConfig = usersVariables();
 }
 

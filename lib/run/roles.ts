@@ -8,7 +8,7 @@ export type Role =
   | 'playwright-worker'
   /** The process in which Playwright loads the test files for UI mode and editors. */
   | 'playwright-loader'
-  /** Our own child of a Playwright runner: see playwright/handler-process.ts. */
+  /** Our own child of a Playwright runner: see playwright/handlers/child.ts. */
   | 'handler-process'
   // The main process of any other test runner, or a script that no runner has started.
   | 'runner'
@@ -29,7 +29,7 @@ const MOCHA_OR_AVA_WORKER = /\/(mocha\/lib\/nodejs\/worker|ava\/lib\/worker\/bas
 
 export function roleOf(argv: string[], env: NodeJS.ProcessEnv): Role {
   const [, script = '', ...rest] = argv.map((part) => part.replaceAll('\\', '/'));
-  if (rest.at(-1)?.endsWith('/playwright/handler-reporter.js')) return 'handler-process';
+  if (rest.at(-1)?.endsWith('/playwright/handlers/child-reporter.js')) return 'handler-process';
   const playwright = playwrightBehind(script);
   if (playwright) return playwright.role;
   if (JEST_OR_VITEST_WORKER.test(script)) return 'worker';

@@ -34,11 +34,27 @@ export function configPath(): string | undefined {
   return config && (CONFIG_NAMES.map((name) => path.join(config, name)).find((file) => fs.existsSync(file)) ?? config);
 }
 
-/** The path from the project's root, with `/` on every system. A name from a stack may be a URL, or no path at all. */
-export function fileFromRoot(name: string | null | undefined): string {
-  if (!name) return 'an unknown file';
-  const file = name.startsWith('file:') ? fileURLToPath(name) : name;
-  return path.isAbsolute(file) ? path.relative(projectRoot(), file).replaceAll(path.sep, '/') : file;
+export function nameOfConfig(): string | undefined {
+  const file = configPath();
+  return file && nameInPackage(file);
+}
+
+/** A name from a stack may be a URL, or no path at all. */
+export function toPath(name: string): string {
+  return name.startsWith('file:') ? fileURLToPath(name) : name;
+}
+
+/** The path from the project's root, with `/` on every system. */
+export function fileFromRoot(name: string | undefined, from = projectRoot()): string {
+  const file = toPath(name || 'an unknown file');
+  return path.isAbsolute(file) ? path.relative(from, file).replaceAll(path.sep, '/') : file;
+}
+
+/** Names a file alike in all checkouts. Two packages that share a run id may each have a file of the same path. */
+export function nameInPackage(file: string): string {
+  const nearest = nearestPackage(file);
+  const folder = nearest && nameOfPackage(nearest) ? nearest : projectRoot();
+  return path.posix.join(nameOfPackage(folder), fileFromRoot(file, folder));
 }
 
 export function nameOfPackage(folder: string): string {

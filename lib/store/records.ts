@@ -1,5 +1,4 @@
-// What each kind of series stores. Other installed versions of the library read and write the same records, so a field
-// may be added but never renamed, and a reader must do without a field that is new.
+// What each kind of series stores.
 import type { ErrorText } from '../errors.js';
 
 export interface Records {
@@ -15,9 +14,9 @@ export interface Records {
   /** A pool has one series for its queue, and one for each item. */
   pool: Ticket;
 
-  /** A handler that a worker or another runner has declared. Version 0.1.0 wrote `declaration` instead. */
-  handler: { handler?: Handler; declaration?: Pick<Handler, 'match' | 'file'> };
-  /** A handler of the runner's own. Only a later run reads it, if this one is killed. */
+  /** A handler that a worker, a loader or another runner has declared. */
+  handler: { handler: Handler };
+  /** A handler that only the runner knows. No cleanup reads it: it tells what was due if the cleanup never ran. */
   runnerHandler: { handler: Matcher };
   /** The receipt for one call of one handler. It is claimed when that call is over. */
   receipt: NoFields;
@@ -76,7 +75,7 @@ export interface KeyClaim {
   /** The project of the Playwright test that made the call. */
   project?: ProjectId;
   /** The folder of the user's package. If the run is killed, only a later run from there is told of this key. */
-  home?: string;
+  home: string;
   persist?: boolean;
   /** Only for a path key. It tells a file's setups apart: a hash of the function's text, or the short form's line. */
   setupId?: string;
@@ -95,23 +94,41 @@ export interface Value {
   refusal?: string;
 }
 
-export interface Key {
+export type Key = UsersKey | DeclarationKey;
+
+/** A key that the user has written. It has no `kind`, since format 1 of `persist` stores it as it is. */
+export interface UsersKey {
+  kind?: undefined;
   name: string;
   /** Whether the name is a path from the project's root. Such a key differs from every plain one. */
   isPath: boolean;
   /** The key as the user wrote it, if it counts as a path but named no file at the call. */
   written?: string;
-  /** Only the key of a `beforeAllOnce` has a title. Messages show it in place of the name, which the user never saw. */
-  title?: string;
-  /** The id of the `beforeAllOnce` that has made this key. Its handlers match that. */
-  declarationId?: string;
-  equals?: Equals;
-  /** Only the match of a `beforeAllOnce` has this. It tells one handler from all others, even after an edit of its spec. */
-  look?: string;
 }
 
-/** How many declarations of a spec had the same id, and the same look, but for their order. */
-export type Equals = { id?: number; look?: number };
+/** Names a `beforeAllOnce`. Messages show its title, since the user never saw its id. */
+export interface DeclarationName {
+  kind: 'declaration';
+  id: string;
+  title: string;
+}
+
+/** The key that we have chosen for one value of a `beforeAllOnce`. */
+export interface DeclarationKey extends DeclarationName {
+  name: string;
+  /** The code that has declared it. */
+  scripts: Script[];
+  /** How many declarations differed from it only by their order, as in a loop. */
+  equals: number;
+}
+
+/** One version of a file of the user's. */
+export interface Script {
+  name: string;
+  textHash: string;
+  /** Only Playwright's processes have this, and not under Bun. */
+  compiledHash?: string;
+}
 
 export interface Mistake {
   message: string;
@@ -132,41 +149,29 @@ export interface ProjectId {
   testUrl?: string;
 }
 
-/** A key, or a RegExp. For the handler of a `beforeAllOnce`, it is a titled key whose name is the declaration's id. */
-export type Match = Key | { source: string; flags: string };
+export type Match = UsersKey | DeclarationName | { kind: 'pattern'; source: string; flags: string };
 
 /** The part of a handler that decides which keys it gets. */
 export interface Matcher {
   match: Match;
-  origin: Pick<Origin, 'base'>;
+  /** The folder of the config's package. Like every path here, it counts from the project's root. */
+  base?: string;
 }
 
+/** A function cannot be stored, so a record only says where it was declared. */
 export interface Handler extends Matcher {
   /** The same in every process and checkout: the match, the file, and a count of the equal handlers in that file. */
   id: string;
-  /** The file whose loading led to `onCleanup`. Like every path here, it counts from the project's root. */
+  /** The file whose loading led to `onCleanup`, so that two specs that call one helper get different handlers. */
   file: string;
-  origin: Origin;
-}
-
-/** Where a handler was declared. A runner that lacks the handler uses this to load it, or to say why it cannot. */
-export interface Origin {
-  /** `worker` and `runner` are Playwright's, and a loader counts as its runner. `test` includes hooks and fixtures. */
-  by: 'worker' | 'runner' | 'test' | 'other';
-  /** Names Playwright's config file and its package, in words that a message can quote. */
-  config?: string;
-  /** The folder of the config's package. */
-  base?: string;
-  /** The file and line that called `onCleanup`, in the compiled code. */
-  line?: string;
-  /** The user's line in the source, as an error's stack would show it. */
+  /** The code that has declared it. */
+  scripts: Script[];
+  /** The user's line, as an error's stack would show it. */
   frame?: string;
-  /** A hash of the handler's text, since one line in a wrapper may declare many handlers. */
-  code?: string;
-  /** Whether the top level of a file led to the call. */
-  topLevel?: boolean;
-  /** Whether `file` is an ES module. */
-  esm?: boolean;
+  /** Names Playwright's config. */
+  config?: string;
+  /** How to load `file` by itself. Only a file that a worker has loaded has this, since a script would run again. */
+  loadBy?: 'import' | 'require';
 }
 
 /** Both stores parse their records here. Returns nothing for a damaged one. */

@@ -2,7 +2,7 @@
 import { typeOf } from '../arguments.js';
 import { invalidArgument, warnOnce } from '../errors.js';
 import { damaged } from '../store/errors.js';
-import type { Key, KeyClaim } from '../store/records.js';
+import type { KeyClaim, UsersKey } from '../store/records.js';
 import { hash, type Series } from '../store/series.js';
 import type { Attempt } from '../store/store.js';
 import { decode } from './codec.js';
@@ -29,7 +29,7 @@ export function warnIfOtherSetup(series: Series, ourId: string | undefined, make
 }
 
 /** A file has only one path, so its second setup easily gets the first one's key. A plain key is shared on purpose. */
-export function identifySetup(key: Key, setup: () => unknown): string | undefined {
+export function identifySetup(key: UsersKey, setup: () => unknown): string | undefined {
   return key.isPath ? hash(setup) : undefined;
 }
 

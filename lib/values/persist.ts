@@ -56,7 +56,7 @@ export function withCache(plan: Plan, givenKey: unknown): Plan {
       const made = await plan.make(number);
       return { ...made, sum: checksumOf(made.value) };
     };
-    const fields = { key, form: plan.fields.form };
+    const fields = { key, form: plan.fields.form, home: plan.fields.home };
     const planInCache = { series, call, fields, check: dropIfDamaged, accepts, make };
     const { value, at, sum } = await whileHolding(call.series, () => race(cache, planInCache));
     return { value, at, sum };

@@ -56,7 +56,8 @@ export async function raceInRun(plan: Plan): Promise<Outcome> {
     warnIfOtherSetup(plan.series, plan.fields.setupId, outcome.setupId);
     // Without this step, the trace of a retry would not show where the data of a `beforeAllOnce` came from.
     // Only another caller's outcome has a key.
-    const step = outcome.key?.title && `Reuse ${outcome.key.title}, made by ${nameOwner(outcome.maker)}`;
+    const step =
+      outcome.key?.kind === 'declaration' && `Reuse ${outcome.key.title}, made by ${nameOwner(outcome.maker)}`;
     if (step) await plan.call.test?.step(step, () => {});
     return outcome;
   } catch (error) {

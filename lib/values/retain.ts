@@ -94,11 +94,11 @@ function warnOfUnreleased(): void {
 export const ADD_A_HANDLER = `For such cases, add .onCleanup((value) => ...) beside the afterAll. It gets only its \
 arguments, and no variable that a setup or a hook has set.`;
 
-/** A key with a title belongs to a `beforeAllOnce`, whose user has no `release` to forget. */
+/** The user of a `beforeAllOnce` has no `release` to forget. */
 function describeUnreleased({ key, series, test }: KeyCall): string {
   const label = series.label + inProject(test);
   const endedEarly = `a worker ended before the afterAll of ${label}, as after -x, so data may stay`;
-  if (key.title) return `${endedEarly}. ${ADD_A_HANDLER}`;
+  if (key.kind === 'declaration') return `${endedEarly}. ${ADD_A_HANDLER}`;
   const problem = `this process retained ${label} more often than it released it, so its undo may not have run`;
   return `${problem}. Pair beforeAll with afterAll, or beforeEach with afterEach.`;
 }

@@ -1,7 +1,6 @@
 // Keeps the uses of a retained value and its undo apart. Both are attempts in the key's `users` series:
 // - A use takes the next number, which the store refuses while the latest attempt is an open undo.
 // - An undo asks for the number just after the uses that it has seen ended, so it loses to any use that came since.
-// Nothing is ever claimed behind an open undo. Copies of 0.3.0 rely on that, as they read only the latest attempt.
 import type { Call } from '../attempts/call.js';
 import { abandonOnError, claim, claimNext } from '../attempts/claim.js';
 import { beforeRetry } from '../attempts/give-up.js';

@@ -215,19 +215,11 @@ slowTest('a handler that never returns is named after 10 s', async (t) => {
   await peer.printed(/worker-once: the handler for "stuck" in .* has run for 10 s/);
 });
 
-test('a handler that only another process has is reported, also if that is a copy of 0.1.0', async (t) => {
-  const lab = new Lab(t);
-  const [cleaner, other] = await lab.peers(2);
+test('a handler that only another process has is reported', async (t) => {
+  const [cleaner, other] = await new Lab(t).peers(2);
   await other.run(({ onCleanup, once }) => onCleanup('k', () => {}) ?? once('k'));
-  const record = lab.leftovers().find((file) => /handler-.*owner\.json/.test(file));
-  const { handler, ...rest } = JSON.parse(fs.readFileSync(record, 'utf8'));
-  const old = path.join(record, '../../handler-00.0');
-  fs.mkdirSync(old);
-  const declaration = { match: handler.match, file: 'old.ts', nth: 0 };
-  fs.writeFileSync(path.join(old, 'owner.json'), JSON.stringify({ ...rest, declaration }));
-  const { message } = await cleaner.run(({ cleanup }) => cleanup()).then(assert.fail, (error) => error);
-  assert.match(message, /declare it in the process that calls cleanup/);
-  assert.match(message, /"k" in old\.ts: .* version 0\.1\.0/);
+  const cleaning = cleaner.run(({ cleanup }) => cleanup());
+  await assert.rejects(cleaning, { message: /"k" in .*declare it in the process that calls cleanup/ });
 });
 
 test('a damaged record of a handler fails the cleanup, and the other handlers still run', async (t) => {

@@ -107,20 +107,6 @@ describe('commands that share a run id, on files', () => {
     assert.deepEqual(undone(project).sort(), ['a undid a', 'aa undid', 'b undid']);
   });
 
-  slowTest(
-    'a helper that declares its handler on first use has it called once, whichever runner ends last',
-    async (t) => {
-      const project = inNamedRun(t);
-      project.write({
-        'helper.ts': `let done; export const track = (key) => (done ||= !onCleanup(key, () => log('helper undid')));`,
-        'za.spec.ts': tracking(),
-        'b.spec.ts': tracking(),
-      });
-      await outlast(project, ['b.spec']);
-      assert.deepEqual(undone(project).sort(), ['a undid a', 'helper undid']);
-    },
-  );
-
   slowTest('a handler that was declared under another config is reported, and not called', async (t) => {
     const project = inNamedRun(t);
     project.write({
@@ -130,27 +116,16 @@ describe('commands that share a run id, on files', () => {
     const output = await outlast(project, ['b.spec', '-c', 'other.config.ts'], 1);
     assert.match(
       output,
-      /the handler for "k" in b\.spec\.ts: .* under another config \(other\.config\.ts of the package "a-project"\)/,
+      /the handler for "k" in b\.spec\.ts: .* under another config \(a-project\/other\.config\.ts\)/,
     );
     assert.deepEqual(undone(project), ['a undid a']);
   });
 
-  for (const [title, text, name, code, told] of [
-    ['is an error', 'b', 'other', 1, /"k" in a\.spec\.ts: .* under another config \(.* of the package "other"\)/],
-    [
-      'with the same text gets a warning',
-      'a',
-      'other',
-      0,
-      /a\.spec\.ts under .* "other" was taken for the one in a\.spec/,
-    ],
-    [
-      "gets a warning if the packages' names are equal too",
-      'b',
-      'a-project',
-      0,
-      /a\.spec\.ts was taken for the one in a\.spec/,
-    ],
+  const ofOtherConfig = /"k" in a\.spec\.ts: .* under another config \(other\/playwright\.config\.ts\)/;
+  for (const [title, text, name, told, called] of [
+    ['is an error', 'b', 'other', ofOtherConfig, ['a undid a']],
+    ['with the same text is an error', 'a', 'other', ofOtherConfig, ['a undid a']],
+    ["counts as an edit if the packages' names are equal too", 'b', 'a-project', /its file was edited/, []],
   ]) {
     slowTest(`a handler that another package has in a file of the same name ${title}`, async (t) => {
       const project = inNamedRun(t);
@@ -161,8 +136,8 @@ describe('commands that share a run id, on files', () => {
       const last = await hold(project, 'a', 'a');
       await other.test([], { env: { ME: 'b' } });
       project.log('end a');
-      assert.match(await expectExit(last, code), told);
-      assert.deepEqual(undone(project), ['a undid a']);
+      assert.match(await expectExit(last, 1), told);
+      assert.deepEqual(undone(project), called);
     });
   }
 

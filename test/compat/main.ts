@@ -1,5 +1,4 @@
 // npm run test:compat: the packed tarball with other packages, runtimes and systems.
-import './releases.js';
 import './versions.js';
 import './before-all-once.js';
 import './eslint.js';

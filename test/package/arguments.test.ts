@@ -32,5 +32,11 @@ test('bad arguments reject with what is wrong, and spend no key', async () => {
   for (const [call, message] of cases) await assert.rejects(call(), { code: 'ERR_ONCE_INVALID_ARGUMENT', message });
   assert.throws(() => onCleanup('', fn), { code: 'ERR_ONCE_INVALID_ARGUMENT' });
   assert.throws(() => onCleanup(/k/), { code: 'ERR_ONCE_INVALID_ARGUMENT', message: /`handler`/ });
+  for (const options of [5000, null, { timeout: -1 }, { timeout: '5' }, { timeout: Number.NaN }, { signal: null }]) {
+    assert.throws(() => onCleanup('k', fn, options), {
+      code: 'ERR_ONCE_INVALID_ARGUMENT',
+      message: /onCleanup\("k"\)/,
+    });
+  }
   assert.equal(await once('k', fn, { timeout: undefined }), true);
 });

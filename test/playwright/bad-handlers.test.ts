@@ -140,8 +140,8 @@ test("an error in the callback of an earlier handler's socket is shown at once, 
     const net = require('node:net');
     const server = net.createServer((other) => other.pipe(other)).listen(0, '127.0.0.1');
     await require('node:events').once(server, 'listening');
-    let socket;
-    onCleanup('opens', () => void (socket = net.connect(server.address().port, '127.0.0.1')));
+    const socket = new net.Socket();
+    onCleanup('opens', () => void socket.connect(server.address().port, '127.0.0.1'));
     const ask = () => socket.once('data', () => JSON.parse('{')).write('?');
     onCleanup('goes on', () => ask() && hear('seen').then(() => say('went on')), { timeout: 0 });
     onCleanup('waits', () => new Promise(ask), { timeout: 200 });

@@ -1,9 +1,18 @@
-// A spec is edited while its values wait for the cleanup. Each value reaches its own handler, or the cleanup says why not.
+// A file is saved while its values wait for the cleanup. A value goes only to the code that made it.
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
+import { test } from 'node:test';
 import { Lab } from '../support/lab.js';
-import { onceConfig, Project, plainConfig, warningsIn, withHooks } from '../support/project.js';
-import { quickIf, slowTest } from '../support/slow.js';
+import {
+  expectExit,
+  onceConfig,
+  openProject,
+  Project,
+  plainConfig,
+  warningsIn,
+  withHooks,
+} from '../support/project.js';
+import { alsoAsCommonJs, quickIf, slowTest } from '../support/slow.js';
 import { startTestServer } from '../support/test-server.js';
 
 /** A value is its kind. The handler logs its spec, its own kind, and the value that it got. */
@@ -14,71 +23,41 @@ const HELPER = `export const adder = (here) => ${ADD};`;
 const IMPORTED = `import { adder } from './helper'; const add = adder(here);`;
 const DIRECT = `const made = beforeAllOnce(test, 'Add', () => 'products');
   made.onCleanup((value) => log(here + ': products got ' + value));`;
-const group = (kind) => `test.describe('${kind}', () => {
-    const kind = '${kind}';
-    add(kind);
-    test('passes', () => {});
-  });`;
+const PLAIN = `const table = 'products';
+  onCleanup(here, (value) => log(here + ': ' + table + ' got ' + value));
+  test.beforeAll(() => sharedValue(here, () => table));`;
 
-/** `cleaned` are the kinds that must reach their handlers. With none, the cleanup must report the spec. */
+/** After each of these, the cleanup must report the spec, and call none of its handlers. */
 const EDITS = {
+  'an argument is changed': { spec: `${IMPORTED}\nadd('products');`, edit: ['products', 'users'] },
   'another call of a helper is put above': {
     spec: `${IMPORTED}\nadd('products');`,
     edit: [`add('products')`, `add('users');\n$&`],
-    cleaned: ['products'],
   },
-  'the same, with a helper in the spec': {
-    spec: `${ADD}\nadd('products');`,
-    edit: [`add('products')`, `add('users');\n$&`],
-    cleaned: ['products'],
+  'a loop gets other items': {
+    spec: `${ADD}\nfor (const kind of ['products', 'orders']) add(kind);`,
+    edit: [`'products'`, `'users'`],
   },
-  'two calls of several lines change places': {
-    spec: `${IMPORTED}\nadd(\n'products',\n);\nadd(\n'users',\n);`,
-    edit: [/products(.*)users/s, 'users$1products'],
-    cleaned: ['users', 'products'],
+  'a constant of a plain handler is changed': { spec: PLAIN, edit: ['products', 'users'] },
+  'the key of a plain handler is changed too': {
+    spec: PLAIN,
+    edit: [/products(.*?)\(here,/s, 'users$1(new RegExp(here),'],
   },
-  'two groups change places, and their tests are edited': {
-    spec: `${IMPORTED}\n${group('products')}\n${group('users')}`,
-    edit: [/test\.describe.*\}\);\n\s*\}\);/s, `${group('users')}\n${group('products')}`.replaceAll('passes', 'works')],
-    cleaned: ['users', 'products'],
-  },
-  'a loop whose titles name the items gets longer': {
-    spec: `${IMPORTED}\nconst kinds = ['products'];\nfor (const kind of kinds) add(kind, kind);`,
-    edit: [`['products']`, `['users', 'products']`],
-    cleaned: ['products'],
-  },
-  'lines are added above two handlers': {
-    spec: `${DIRECT}\nmade.onCleanup(() => log(here + ': users got users'));`,
-    edit: ['const made', 'test.slow();\n\n$&'],
-    cleaned: ['products', 'users'],
-  },
-  'lines are added': { spec: DIRECT, edit: ['const made', 'test.slow();\n\n$&'], cleaned: ['products'] },
-  'the handler is edited': { spec: DIRECT, edit: ['=> log', '=> void log'], cleaned: ['products'] },
-  'the line ends change': { spec: `${IMPORTED}\nadd(\n'products');`, edit: [/\n/g, '\r\n'], cleaned: ['products'] },
-
-  'an argument is changed': { spec: `${IMPORTED}\nadd('products');`, edit: ['products', 'users'] },
-  'a loop gets longer': {
-    spec: `${IMPORTED}\nconst kinds = ['products'];\nfor (const kind of kinds) add(kind);`,
-    edit: [`['products']`, `['users', 'products']`],
-  },
-  'a loop gets shorter': {
-    spec: `${IMPORTED}\nconst kinds = ['users', 'products'];\nfor (const kind of kinds) add(kind);`,
-    edit: [`'users', `, ''],
-  },
+  'a comment is added': { spec: DIRECT, edit: ['const made', '// Hats.\n$&'] },
   'the setup is edited': { spec: DIRECT, edit: [`=> 'products'`, `=> 'users'`] },
-  'the title is edited': { spec: DIRECT, edit: [`'Add'`, `'Create'`] },
   'the file is renamed': { spec: DIRECT, edit: ['', ''], isRenamed: true },
 };
 
 const specOf = (file, code) => withHooks({ [file]: `const here = '${file}';\n${code}\ntest('runs', () => {});` });
 
-// Source maps and the frame of a file's top level differ between the two types.
+// The frame of a file's top level differs between the two types. In CommonJS, the edited specs also run again.
 for (const type of ['module', 'commonjs']) {
   quickIf(type === 'module')(`an edit in an editor with the plain teardown (${type})`, async (t) => {
     const cases = Object.entries(EDITS).map(([title, one], n) => ({ title, file: `case-${n}.spec.ts`, ...one }));
     const files = { 'playwright.config.ts': plainConfig('workers: 1'), ...withHooks({ 'helper.ts': HELPER }) };
     const project = new Project(new Lab(t), files, { type });
     for (const { file, spec } of cases) project.write(specOf(file, spec));
+    project.write(specOf('same.spec.ts', DIRECT));
     const server = await startTestServer(project);
     await server.passes('runGlobalSetup', 'runTests');
 
@@ -86,51 +65,117 @@ for (const type of ['module', 'commonjs']) {
       project.write(specOf(file, spec.replace(...edit)));
       if (isRenamed) fs.renameSync(project.path(file), project.path(`renamed-${file}`));
     }
+    if (type === 'commonjs') assert.equal(await server.call('runTests', { locations: ['/case-'] }), 'passed');
     assert.equal(await server.call('runGlobalTeardown'), 'failed');
     const [error] = server.errors;
 
-    for (const { title, file, cleaned = [] } of cases) {
-      await t.test(`${title}: ${cleaned.length ? 'each handler gets its own value' : 'the cleanup says so'}`, () => {
-        const calls = project.events.filter((event) => event.startsWith(`${file}: `));
-        assert.deepEqual(
-          calls,
-          cleaned.map((kind) => `${file}: ${kind} got ${kind}`),
-        );
-        const reported = new RegExp(
-          `beforeAllOnce "Add" at .*${file}.*: it was not called, because its spec was edited`,
-        );
-        assert.equal(reported.test(error), cleaned.length === 0, error);
+    for (const { title, file } of cases) {
+      await t.test(`${title}: the cleanup says so`, () => {
+        assert.match(error, new RegExp(`the handler for .*${file}.*: it was not called, because its file was edited`));
       });
     }
-    await t.test('advises withOnce, and blames nothing else', () => {
-      assert.match(error, /Put withOnce in the config/);
-      assert.doesNotMatch(error, /0\.1\.0|in a script|failed to load/);
+    await t.test('only the spec that was not edited is cleaned up', () => {
+      assert.deepEqual(project.events, ['same.spec.ts: products got products']);
     });
+    await t.test('advises withOnce', () => assert.match(error, /In an editor, use withOnce/));
   });
 }
 
-slowTest('the values of two runs both reach a handler, though lines were added between them', async (t) => {
-  const spec = `beforeAllOnce(test, () => fs.readFileSync('round', 'utf8')).onCleanup((value) => log(value));`;
-  const project = new Project(new Lab(t), { 'playwright.config.ts': plainConfig() });
+for (const [title, from, to, env] of [
+  ['another argument', `add('users')`, `add('orders')`],
+  ['a comment', `add('users')`, `// Users.\\nadd('users')`],
+  ['another argument, in a named run', `add('users')`, `add('orders')`, { WORKER_ONCE_RUN_ID: 'run' }],
+]) {
+  const declare = title === 'another argument' ? alsoAsCommonJs(test) : slowTest;
+  declare(`on the command line, saving a later spec with ${title} changes nothing`, async (t) => {
+    const project = new Project(new Lab(t, env), {
+      'playwright.config.ts': onceConfig('workers: 1'),
+      'a.spec.ts': `test('saves', () => {
+        fs.writeFileSync('b.spec.ts', fs.readFileSync('b.spec.ts', 'utf8').replace("${from}", "${to}"));
+      });`,
+      ...withHooks({ 'helper.ts': HELPER }),
+      ...specOf('b.spec.ts', `${IMPORTED}\nadd('users');\n${PLAIN}`),
+    });
+    assert.deepEqual(warningsIn(await project.test()), []);
+    assert.match(fs.readFileSync(project.path('b.spec.ts'), 'utf8'), /orders|Users/);
+    assert.deepEqual(project.events, ['b.spec.ts: products got products', 'b.spec.ts: users got users']);
+  });
+}
+
+/** Its test saves it once the child has loaded it. With `EARLY`, the child waits for that save instead. */
+const SAVES = `${PLAIN}
+  beforeAllOnce(test, () => table).onCleanup((value) => log(here + ': ' + table + ' got ' + value));
+  if (process.argv.includes('--list')) log('loaded');
+  test('saves', async ({}, { file }) => {
+    if (!process.env.EARLY) await logged('loaded');
+    fs.writeFileSync(file, fs.readFileSync(file, 'utf8').replace('products', 'users'));
+    log('saved');
+  });`;
+const WAITS = `if (process.env.EARLY && process.argv.includes('--list')) await logged('saved');`;
+const calls = (project) => project.events.filter((event) => event.includes(' got '));
+
+for (const [title, env] of [
+  ['', {}],
+  [', in a named run', { WORKER_ONCE_RUN_ID: 'run' }],
+]) {
+  quickIf(!title)(`in an editor, a save while the test runs changes nothing${title}`, async (t) => {
+    const project = new Project(new Lab(t, env), {
+      'playwright.config.ts': onceConfig(),
+      ...specOf('a.spec.ts', SAVES),
+    });
+    const server = await startTestServer(project);
+    await server.passes('runGlobalSetup', 'runTests');
+    assert.deepEqual(calls(project), Array(2).fill('a.spec.ts: products got products'));
+    await server.passes('runTests');
+    assert.deepEqual(calls(project).slice(2), Array(2).fill('a.spec.ts: users got users'));
+  });
+
+  slowTest(`in an editor, a save before the child has loaded the spec fails the cleanup${title}`, async (t) => {
+    const files = { 'playwright.config.ts': onceConfig() + WAITS, ...specOf('a.spec.ts', SAVES) };
+    const project = new Project(new Lab(t, { ...env, EARLY: '1' }), files);
+    const server = await startTestServer(project);
+    await server.passes('runGlobalSetup');
+    assert.equal(await server.call('runTests'), 'failed');
+    assert.deepEqual(calls(project), []);
+    assert.match((await server.close()).output, /its file was edited/);
+  });
+}
+
+slowTest('in an editor, an edit between runs costs neither their values nor that of the global setup', async (t) => {
+  const spec = (round) =>
+    `onCleanup(/user|org/, (_, key) => log(key + ' ${round}')); test('asks', () => once('user'));`;
+  const files = { 'setup.ts': `export default () => once('org');` };
+  const project = openProject(t, files, { settings: `globalSetup: './setup.ts'` });
   const server = await startTestServer(project);
   await server.passes('runGlobalSetup');
-  for (const round of ['1', '2']) {
-    project.write({ round, ...specOf('a.spec.ts', '\n'.repeat(round) + spec) });
+  for (const round of [1, 2]) {
+    project.write({ 'a.spec.ts': spec(round) });
     await server.passes('runTests');
   }
   await server.passes('runGlobalTeardown');
-  assert.deepEqual(project.events, ['2', '1']);
+  assert.deepEqual(project.events, ['user 1', 'user 2', 'org 2']);
 });
 
-slowTest('an edit during a run under withOnce is reported without that advice', async (t) => {
-  const edits = `test('edits', ({}, { file }) => fs.writeFileSync(file, fs.readFileSync(file, 'utf8').replace('Add', 'Put')));`;
-  const files = { 'playwright.config.ts': onceConfig(), ...specOf('a.spec.ts', `${DIRECT}\n${edits}`) };
-  const server = await startTestServer(new Project(new Lab(t), files));
-  await server.passes('runGlobalSetup');
-  assert.equal(await server.call('runTests'), 'failed');
-  const { output } = await server.close();
-  assert.match(output, /its spec was edited/);
-  assert.doesNotMatch(output, /Put withOnce/);
+slowTest('a loop whose list has another length in the worker gets no handler called', async (t) => {
+  const spec = `${IMPORTED}\nfor (const kind of process.env.TEST_WORKER_INDEX ? ['b'] : ['a', 'b']) add(kind);`;
+  const project = openProject(t, { 'helper.ts': HELPER });
+  project.write(specOf('a.spec.ts', spec));
+  assert.match(await project.test([], { code: 1 }), /it was not called, because a list that it loops over has changed/);
+  assert.deepEqual(project.events, []);
+});
+
+slowTest('a long spec is read once in each process, however many declarations it has', async (t) => {
+  const declarations = `beforeAllOnce(test, () => 1).onCleanup(() => log('cleaned'));${'\n'.repeat(50)}`.repeat(100);
+  const spy = `const fs = require('node:fs'), { readFileSync } = fs;
+    fs.readFileSync = (file, ...rest) => {
+      const isOurs = /a\\.spec\\.ts$/.test(file) && /worker-once|[/\\\\]lib[/\\\\]run/.test(new Error().stack.split('\\n')[2]);
+      if (isOurs) fs.appendFileSync(process.env.EVENTS, 'read\\n');
+      return readFileSync(file, ...rest);
+    };`;
+  const spec = `test.describe('all', () => { ${declarations} test('passes', () => {}); });`;
+  const project = openProject(t, { 'a.spec.ts': spec, 'spy.cjs': spy }).unlinkLibrary();
+  await expectExit(project.start(['test'], { env: { NODE_OPTIONS: '-r ./spy.cjs' } }));
+  assert.deepEqual([project.count('read'), project.count('cleaned')], [2, 100]);
 });
 
 slowTest('each handler gets its own value, though a spec has switched off source maps in some processes', async (t) => {

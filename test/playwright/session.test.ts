@@ -56,7 +56,7 @@ slowTest('handlers in the config run in the runner, in one order with those of s
   const server = await startTestServer(project);
   for (const grep of ['few', 'many']) await server.call('runTests', { grep });
   const [zero, one, two] = [0, 1, 2].map((n) => `config ${n} in ${server.pid}`);
-  assert.deepEqual(project.events, [zero, two, 'loaded for handlers', 'spec', one]);
+  assert.deepEqual(project.events, ['loaded for handlers', zero, 'loaded for handlers', two, 'spec', one]);
   await server.close();
 });
 

@@ -161,7 +161,7 @@ describe('hosted Redis', { ...needs('redis-server'), concurrency: 3 }, () => {
 
   for (const [title, more] of [
     ['the ACL line of the docs is enough', []],
-    ['an ACL that was made for 0.1.0 is enough too', ['-ping']],
+    ['an ACL without PING is enough too', ['-ping']],
   ]) {
     test(title, async (t) => {
       const lab = await new Lab(t).useRedis();

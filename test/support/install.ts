@@ -46,7 +46,7 @@ export function gitUrl(lab) {
   return `git+${pathToFileURL(repository)}`;
 }
 
-export const RELEASES = { '0.2.0': '364d9be', '0.3.0': '263eb80', '0.4.0': 'dc8d0a1', '0.5.0': 'eb4bd4d' };
+const RELEASES = { '0.6.0': 'd2a5a34' };
 
 /** Builds a release, or any commit, from the repository's history. */
 export function packRelease(folder, version) {

@@ -3,6 +3,7 @@ import type { TestInfo } from '@playwright/test';
 import { typeOf } from '../../arguments.js';
 import { lazy } from '../../copies.js';
 import { invalidArgument } from '../../errors.js';
+import type { Key } from '../../store/records.js';
 import { type Copy, readCopy, warnIfChanged } from './copy.js';
 import { type Declaration, hasFallenBack, identify } from './key.js';
 import { failFor } from './mistakes.js';
@@ -31,7 +32,7 @@ export function declareOnce(test: Test, args: unknown[]): object {
   }
   const setup = readCall('beforeAllOnce', args);
   const declaration = identify(setup.line, setup.title, setup.action);
-  let handlerCount = 0;
+  let hasHandler = false;
   let copy: Copy = { state: 'not reached' };
 
   declareHook(test.beforeAll, setup, declaration, async (fixtures, testInfo) => {
@@ -50,7 +51,7 @@ export function declareOnce(test: Test, args: unknown[]): object {
   declareHook(test.afterAll, check, declaration, (_, testInfo) =>
     setup.line.callAsync(async () => {
       if (declaration.mistake) failFor(declaration.mistake, testInfo);
-      if (handlerCount > 0) warnIfChanged(copy, declaration);
+      if (hasHandler) warnIfChanged(copy, declaration);
     }),
   );
 
@@ -73,16 +74,14 @@ export function declareOnce(test: Test, args: unknown[]): object {
 
   function onCleanup(...given: unknown[]): void {
     const { action } = readCall('onCleanup', given);
-    const look = `${declaration.look} ${handlerCount++}`;
-    const match = { name: declaration.id, isPath: false, title: declaration.name(), look };
+    hasHandler = true;
+    function call(value: unknown, _keyName: string, context: unknown, key: Key): unknown {
+      if (key.kind === 'declaration' && key.equals === declaration.countEquals()) return action(value, context);
+      throw new Error('it was not called, because a list that it loops over has changed. Delete that data by hand.');
+    }
     handlers().addHandler(
-      match,
-      action,
-      (value, _keyName, context, key) => {
-        const by = key?.declarationId === declaration.id ? 'id' : 'look';
-        if (key && key.equals?.[by] !== declaration.countEquals()[by]) throw new Error(handlers().SPEC_WAS_EDITED);
-        return action(value, context);
-      },
+      { kind: 'declaration', id: declaration.id, title: declaration.name() },
+      call,
       given[1] as object,
     );
   }

@@ -13,7 +13,7 @@ export function changedVariables({ name, line }: Declaration, variables: string[
   const message = `The setup of the ${name()} has changed ${list} outside itself, which other workers cannot see. \
 Declare such variables inside the setup, and return them. Read them from \`.value\`, or in onCleanup from its first \
 argument. Move a cache or a counter to a helper module that does not export it.`;
-  return { message, unsafeFiles: [line.loadingFile, line.spec()] };
+  return { message, unsafeFiles: [line.file, line.spec()] };
 }
 
 /** The cleanup fails for each mistake that it finds, so a retry that passes cannot hide one. */

@@ -2,21 +2,18 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import vm from 'node:vm';
+import { type Caller, findCaller } from '../../run/caller.js';
 import { currentTestInfo } from '../../run/playwright/current-test.js';
 import { fileFromRoot } from '../../run/root.js';
-import { callSites, captureCallers, findLoadingFile } from '../../stack.js';
+import { captureCallers, fileOf } from '../../stack.js';
 
-export interface UsersLine {
+export interface UsersLine extends Caller {
   /** The file and line, for messages. If they are in a helper, it adds the spec. */
   place(): string;
   /** The spec that is running, or else the file that is loading. */
   spec(): string;
-  /** The line's number in the compiled file. */
-  number?: number | null;
-  /** The file whose loading led to the call. It is another file than the line's if a helper has called us. */
-  loadingFile: string;
-  /** The numbers of the lines in that file's source that led to the call, innermost first. */
-  loadingLines: number[];
+  /** The `loadingFile`, from the project's root. */
+  file: string;
   /** Whether the call came from a test, a hook or a late callback, and not from the loading of a file. */
   isTooLate: boolean;
   /** Calls `action` from a frame at this line. Playwright takes a hook's location from the frame that declares it. */
@@ -26,18 +23,15 @@ export interface UsersLine {
 }
 
 export function findUsersLine(): UsersLine {
-  const sites = callSites();
-  const [site] = sites;
-  const callers = captureCallers()();
-  const [source] = callers;
-  const loading = findLoadingFile(sites);
-  const loadingFile = fileFromRoot(loading.name);
-
-  const spec = (): string => specOfCurrentTest() ?? loadingFile;
+  const caller = findCaller();
+  const { site } = caller;
+  const [mapped] = captureCallers()();
+  const file = fileFromRoot(caller.loadingFile);
+  const spec = (): string => specOfCurrentTest() ?? file;
 
   function place(): string {
-    const isInHelper = spec() !== fileFromRoot(site?.getFileName());
-    return `${fileFromRoot(source?.file)}:${source?.line}${isInHelper ? ` for ${spec()}` : ''}`;
+    const isInHelper = spec() !== fileFromRoot(fileOf(site));
+    return `${fileFromRoot(mapped?.file)}:${mapped?.line}${isInHelper ? ` for ${spec()}` : ''}`;
   }
 
   /**
@@ -52,12 +46,11 @@ export function findUsersLine(): UsersLine {
   }
 
   return {
+    ...caller,
     place,
     spec,
-    number: site?.getLineNumber(),
-    loadingFile,
-    loadingLines: callers.filter(({ file }) => fileFromRoot(file) === loadingFile).map(({ line }) => line),
-    isTooLate: process.versions.bun ? currentTestInfo() !== undefined : !loading.isTopLevel,
+    file,
+    isTooLate: process.versions.bun ? currentTestInfo() !== undefined : !caller.isTopLevel,
     call: compileAtSite('(action, args)', 'action(...args)'),
     callAsync: compileAtSite('async (action)', 'await action()'),
   };

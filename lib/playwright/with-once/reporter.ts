@@ -3,17 +3,17 @@
 import type { FullConfig, Reporter, Suite } from '@playwright/test/reporter';
 import { errorToText, warn } from '../../errors.js';
 import { usersFrames } from '../../stack.js';
-import { beginRun } from './session.js';
+import { beginRun, prepareEnd } from './session.js';
 import { allowSigterm } from './signals.js';
 
 class OnceReporter implements Reporter {
   /** Whether the user's config has no other reporter. */
   readonly #alone: boolean;
-  readonly #endRun = beginRun();
-  #run?: { config: FullConfig; suite: Suite };
+  #endRun?: () => Promise<void>;
 
   constructor({ alone = false } = {}) {
     this.#alone = alone;
+    beginRun();
     // This tells the loaders that start from now on to record their handlers. Playwright makes the config's reporters
     // only for a run, never for a mere listing, and before it starts that run's loader.
     process.env.WORKER_ONCE_LOADING_TO_RUN = '1';
@@ -25,16 +25,14 @@ class OnceReporter implements Reporter {
   }
 
   onBegin(config: FullConfig, suite: Suite): void {
-    this.#run = { config, suite };
+    const files = suite.suites.flatMap((project) => project.suites.flatMap((file) => file.location?.file ?? []));
+    this.#endRun = prepareEnd(config, [...new Set(files)]);
   }
 
   async onEnd(): Promise<{ status: 'failed' } | undefined> {
     delete process.env.WORKER_ONCE_LOADING_TO_RUN;
-    if (!this.#run) return undefined;
-    const { config, suite } = this.#run;
-    const files = suite.suites.flatMap((project) => project.suites.flatMap((file) => file.location?.file ?? []));
     try {
-      await this.#endRun(config, [...new Set(files)]);
+      await this.#endRun?.();
       return undefined;
     } catch (error) {
       warn([errorToText(error).message, ...usersFrames(error)].join('\n'));

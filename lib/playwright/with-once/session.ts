@@ -2,7 +2,7 @@
 // command line it holds one run, and in UI mode, watch mode and editors it holds many. The global setup, the teardown
 // and the reporter that `withOnce` adds all call into this file, and a merged config can drop any of them.
 import type { FullConfig } from '@playwright/test/reporter';
-import { endOneOfManyRuns, endRun } from '../../cleanup/end.js';
+import { endOneOfManyRuns, endRun, hasHandlersOfOthers } from '../../cleanup/end.js';
 import { checkAtExit, noteRunBegan, noteRunEnded } from '../../cleanup/exit-warning.js';
 import { readKeys } from '../../cleanup/read-run.js';
 import { signIn } from '../../cleanup/roster.js';
@@ -10,7 +10,8 @@ import { errorToText, warn } from '../../errors.js';
 import { currentRun, isNamedRun, refuseChangedVariables } from '../../run/current-run.js';
 import { noteConfigLoaded, servesManyRuns } from '../../run/mode.js';
 import { LOADER } from '../../run/runner.js';
-import { handlerCallerFor } from '../handler-caller.js';
+import { handlerCallerFor } from '../handlers/caller.js';
+import { HandlerProcess } from '../handlers/child.js';
 import { SETUP } from './added-files.js';
 import { treatSigtermAsCtrlC } from './signals.js';
 import { trackWorkers, workersStopped } from './workers.js';
@@ -80,17 +81,32 @@ async function endSession(): Promise<void> {
   await endRun(handlerCallerFor(config), config.shard, globalSetupFailed);
 }
 
-/** The reporter calls this as a run begins. It returns the function that ends that run, given its spec files. */
-export function beginRun(): (config: FullConfig, files: string[]) => Promise<void> {
+/** The reporter calls this as a run begins, before its specs are loaded. */
+export function beginRun(): void {
+  if (!servesManyRuns()) return;
+  noteRunBegan();
+  if (session.config) session.lasting ??= keysOfGlobalSetup().catch(tryAgainAtNextRun);
+}
+
+/** The reporter calls this once the run's spec files are loaded. It returns the function that ends the run. */
+export function prepareEnd(config: FullConfig, files: string[]): () => Promise<void> {
   // On the command line, the teardown has usually ended the session before a reporter hears of the end, and then
   // `endSession` does nothing. But `globalTimeout` skips the teardown.
   if (!servesManyRuns()) return endSession;
-  noteRunBegan();
   const isSetUp = session.phase !== 'not set up';
-  if (session.config) session.lasting ??= keysOfGlobalSetup().catch(tryAgainAtNextRun);
-  return async (config, files) => {
-    const lasting = await keysThatLast(config, isSetUp);
-    if (lasting) await endOneOfManyRuns(handlerCallerFor(config, files), lasting);
+  // The child starts now, so that it has the code that the workers run, even if a spec is saved meanwhile.
+  const child = new HandlerProcess(files);
+  const startIfNeeded = async (): Promise<unknown> => (await hasHandlersOfOthers(currentRun().store)) && child.start();
+  // If the store or the child fails now, the cleanup tries it again, and reports that.
+  const started = Promise.allSettled([startIfNeeded()]);
+  return async () => {
+    await started;
+    try {
+      const lasting = await keysThatLast(config, isSetUp);
+      if (lasting) await endOneOfManyRuns(handlerCallerFor(config, child), lasting);
+    } finally {
+      child.close();
+    }
   };
 }
 

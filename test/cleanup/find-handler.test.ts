@@ -55,22 +55,29 @@ slowTest("a script's handler is reported, and the script is not run again", asyn
   assert.equal(project.count('seeded'), 1);
 });
 
-slowTest('a helper that declares its handler on first use has it called once, in an editor too', async (t) => {
-  const spec = `import { track } from './helper'; track(); ${TEST}`;
-  const project = openProject(t, {
-    'playwright.config.ts': onceConfig('workers: 2'),
-    'helper.ts': `let done; export function track() { if (!done) ${HANDLER} done = true; }`,
-    'a.spec.ts': spec,
-    'b.spec.ts': spec,
-    '0.spec.ts': spec,
-  });
-  const output = await project.test(['a.spec', 'b.spec']);
-  assert.deepEqual(warningsIn(output), []);
-  assert.deepEqual(project.events, ['undone ann']);
+slowTest(
+  "a handler that a helper declares only on its first use fails with the fix, if a worker's first use differs",
+  async (t) => {
+    const spec = `import { track } from './helper'; track(); ${TEST}`;
+    const project = openProject(t, {
+      'playwright.config.ts': onceConfig('workers: 2'),
+      'helper.ts': `let done; export function track() { if (!done) ${HANDLER} done = true; }`,
+      'a.spec.ts': `${spec} test('stays', () => logged('b has run'));`,
+      'b.spec.ts': `${spec} test('runs', () => log('b has run'));`,
+    });
+    assert.match(
+      await project.test([], { code: 1 }),
+      /"user" in b\.spec\.ts: .* top level .* only on a helper's first use/,
+    );
+    assert.deepEqual(project.events, ['b has run', 'undone ann']);
+  },
+);
+
+test('in an editor, a project with no handler in its specs starts no child', async (t) => {
+  const project = openProject(t, { 'playwright.config.ts': onceConfig() + LOG_CHILD + HANDLER, 'a.spec.ts': TEST });
   const server = await startTestServer(project);
-  assert.equal(await server.call('runTests'), 'passed', server.output);
-  assert.equal(project.count('undone'), 2);
-  await server.close();
+  await server.passes('runGlobalSetup', 'runTests', 'runGlobalTeardown');
+  assert.deepEqual(project.events, ['undone ann']);
 });
 
 slowTest('a helper with a top-level hook keeps its handler in an editor', async (t) => {
@@ -90,14 +97,17 @@ slowTest('a handler that is out of reach is reported, with the error of a file t
       test('uses both', async () => [await import('./only-workers'), await once('a'), await once('b')]);`,
   });
   const output = await project.test([], { code: 1 });
-  assert.match(output, /"a" in only-workers\.ts: .* failed to load outside a worker: no worker/);
+  assert.match(
+    output,
+    /only-workers\.ts failed to load outside a worker: no worker.*"a" in only-workers\.ts: it was not called/s,
+  );
   assert.match(output, /"b" in a\.spec\.ts: .* under a condition/);
 });
 
-slowTest('a handler declared in a hook starts no process', async (t) => {
+slowTest('a handler declared in a hook is reported', async (t) => {
   const project = openProject(t, { ...WATCHED, 'a.spec.ts': `test.beforeAll(() => { ${HANDLER} }); ${TEST}` });
   assert.match(await project.test([], { code: 1 }), /"user" in a\.spec\.ts: .* inside a hook or test/);
-  assert.deepEqual(project.events, []);
+  assert.equal(project.count('undone'), 0);
 });
 
 slowTest('two handlers that one wrapper declares for one key are both called', async (t) => {
@@ -132,18 +142,16 @@ const IN_SETUP = {
   'helper.ts': EMPTIES,
   'setup.ts': `import { emptyAtEnd } from './helper'; export default () => emptyAtEnd('one');`,
 };
-const takenForOne = (one, other) =>
-  new RegExp(`^the handler for "user" in ${one} was taken for the one in ${other},.*$`);
 
-slowTest('two handlers that differ only in a variable are not taken for one in silence', async (t) => {
+slowTest('two handlers that differ only in a variable are both called', async (t) => {
   const steps = { 'steps.ts': emptying('two'), 'a.spec.ts': `test.beforeAll(() => import('./steps')); ${TEST}` };
   const project = openProject(t, { ...IN_SETUP, ...steps });
-  assert.match(warningsIn(await project.test()).join('\n'), takenForOne('steps.ts', 'setup.ts'));
-  assert.deepEqual(project.events, ['emptied one']);
+  assert.deepEqual(warningsIn(await project.test()), []);
+  assert.deepEqual(project.events, ['emptied one', 'emptied two']);
 });
 
-for (const [title, files, warning] of [
-  ['the global setup', { ...IN_SETUP, 'a.spec.ts': emptying('two') + TEST }, takenForOne('a.spec.ts', 'setup.ts')],
+for (const [title, files] of [
+  ['the global setup', { ...IN_SETUP, 'a.spec.ts': emptying('two') + TEST }],
   [
     'a spec with no selected test',
     {
@@ -151,14 +159,15 @@ for (const [title, files, warning] of [
       'a.spec.ts': emptying('one') + TEST,
       'b.spec.ts': `${emptying('two')} test('b', () => {});`,
     },
-    takenForOne('b.spec.ts', 'a.spec.ts'),
   ],
 ]) {
-  slowTest(`nor in an editor, where one is in ${title}`, async (t) => {
-    const server = await startTestServer(openProject(t, files));
+  slowTest(`so they are in an editor, where one is in ${title}`, async (t) => {
+    const project = openProject(t, files);
+    const server = await startTestServer(project);
     await server.call('runGlobalSetup');
     assert.equal(await server.call('runTests', { grep: 'uses it' }), 'passed', server.output);
-    assert.match(warningsIn((await server.close()).output).join('\n'), warning);
+    assert.deepEqual(warningsIn((await server.close()).output), []);
+    assert.deepEqual(project.events.sort(), ['emptied one', 'emptied two']);
   });
 }
 

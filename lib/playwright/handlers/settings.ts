@@ -2,10 +2,10 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { BrowserContextOptions, FullConfig, FullProject } from '@playwright/test';
-import { OnceError, warnOnce } from '../errors.js';
-import { variablesChangedSinceConfig } from '../run/mode.js';
-import { checksums, definedIn, type Evaluation, evaluate, findProject } from '../run/playwright/project.js';
-import type { ProjectId } from '../store/records.js';
+import { OnceError, warnOnce } from '../../errors.js';
+import { variablesChangedSinceConfig } from '../../run/mode.js';
+import { checksums, definedIn, type Evaluation, evaluate, findProject } from '../../run/playwright/project.js';
+import type { ProjectId } from '../../store/records.js';
 
 /** Where a handler's settings come from. Outside Playwright there is no config. */
 export interface SettingsSource {

@@ -1,22 +1,19 @@
 // Starts a child `playwright test --list`, which loads the test files and calls their handlers when it is asked to.
 // A runner lacks the handlers of files that it has not loaded: all spec files in UI mode, step files that only workers
-// load, and specs that another runner selected. The child takes a second or two, so it starts only when such a handler
-// is due. Its side of the talk is in handler-reporter.ts.
-
+// load, and specs that another runner selected. Its side of the talk is in child-reporter.ts.
 import { type ChildProcess, fork } from 'node:child_process';
 import path from 'node:path';
-import type { HandlerJob } from '../cleanup/locate.js';
-import type { Problem } from '../cleanup/read-run.js';
-import { reportUncaught } from '../cleanup/uncaught.js';
-import { type ErrorText, errorFromText } from '../errors.js';
-import type { Evaluation } from '../run/playwright/project.js';
-import { flagIn } from '../run/roles.js';
-import { runner } from '../run/runner.js';
-import type { Handler, ProjectId } from '../store/records.js';
+import type { HandlerJob } from '../../cleanup/find-handler.js';
+import type { Problem } from '../../cleanup/read-run.js';
+import { reportUncaught } from '../../cleanup/uncaught.js';
+import { type ErrorText, errorFromText } from '../../errors.js';
+import type { Evaluation } from '../../run/playwright/project.js';
+import { flagIn } from '../../run/roles.js';
+import { runner } from '../../run/runner.js';
+import type { ProjectId } from '../../store/records.js';
 
 /** A message to the child. */
-export type Question =
-  { ask: 'find'; handler: Handler } | { ask: 'call'; job: HandlerJob } | { ask: 'evaluate'; project?: ProjectId };
+export type Question = { ask: 'call'; job: HandlerJob } | { ask: 'evaluate'; project?: ProjectId };
 
 /** A message from the child. The first one is empty, and says that the child is ready. */
 export interface Answer {
@@ -29,9 +26,8 @@ export interface Answer {
 }
 
 interface Results {
-  /** The handler and its twins, as far as the child has them. */
-  find: Handler[];
-  call: undefined;
+  /** Whether the child has the handler, and so has called it. */
+  call: boolean;
   /** The options of the maker's project, as the child has evaluated the config. */
   evaluate: Evaluation | undefined;
 }
@@ -42,14 +38,18 @@ export class HandlerProcess {
   /** With no `files`, the child loads them all. */
   constructor(readonly files: string[]) {}
 
+  /** Resolves when the files are loaded. A handler may have ended the child, and the next one then gets a new child. */
+  async start(): Promise<ChildProcess> {
+    if (this.#child?.connected) return this.#child;
+    this.#child = forkChild(this.files);
+    await answerFrom(this.#child);
+    return this.#child;
+  }
+
   async ask<Q extends Question>(question: Q): Promise<Results[Q['ask']]> {
-    // A handler may have ended the child with `process.exit()`. The next handler then gets a new one.
-    if (!this.#child?.connected) {
-      this.#child = start(this.files);
-      await answerFrom(this.#child);
-    }
-    this.#child.send(question);
-    return (await answerFrom(this.#child)) as Results[Q['ask']];
+    const child = await this.start();
+    child.send(question);
+    return (await answerFrom(child)) as Results[Q['ask']];
   }
 
   close(): void {
@@ -64,7 +64,7 @@ function filtersFor(files: string[]): string[] {
   return fitsOnWindowsCommandLine ? filters : [];
 }
 
-function start(files: string[]): ChildProcess {
+function forkChild(files: string[]): ChildProcess {
   const passedOn = (['tsconfig', 'browser'] as const).filter((name) => flagIn(process.argv, name));
   const args = [
     'test',
@@ -76,7 +76,7 @@ function start(files: string[]): ChildProcess {
     `--config=${runner.config}`,
     ...passedOn.map((name) => `--${name}=${flagIn(process.argv, name)}`),
     // The child knows its role by this last argument. The path is relative, since Playwright splits it at any comma.
-    `--reporter=${path.relative('', path.join(__dirname, 'handler-reporter.js'))}`,
+    `--reporter=${path.relative('', path.join(__dirname, 'child-reporter.js'))}`,
   ];
   const child = fork(process.argv[1] as string, args, {
     env: { ...process.env, PWTEST_WATCH: undefined },

@@ -1,25 +1,22 @@
 // Calls a handler with its context: `request`, `newPage` and `baseURL`. Each call gets new ones, so cookies
 // never pass from one handler to the next.
 import type { APIRequestContext, Browser, BrowserContextOptions, Page } from '@playwright/test';
-import { OnceError } from '../api.js';
-import { localHandlers } from '../cleanup/handlers.js';
-import type { HandlerJob } from '../cleanup/locate.js';
-import { handlerCalls } from '../cleanup/uncaught.js';
-import { nextTurn, setTimer } from '../clock.js';
-import { seriesOfKey } from '../run/keys.js';
-import { loadPlaywright } from '../run/playwright/current-test.js';
-import { definedIn, type UseOptions } from '../run/playwright/project.js';
-import { decodeValue } from '../values/checks.js';
+import { OnceError } from '../../api.js';
+import type { HandlerJob } from '../../cleanup/find-handler.js';
+import type { LocalHandler } from '../../cleanup/handlers.js';
+import { handlerCalls } from '../../cleanup/uncaught.js';
+import { nextTurn, setTimer } from '../../clock.js';
+import { seriesOfKey } from '../../run/keys.js';
+import { loadPlaywright } from '../../run/playwright/current-test.js';
+import { definedIn, type UseOptions } from '../../run/playwright/project.js';
+import { decodeValue } from '../../values/checks.js';
 import { type SettingsSource, settingsFor } from './settings.js';
 
 const REQUEST_METHODS = ['fetch', 'get', 'head', 'post', 'put', 'patch', 'delete'];
 
 /** Calls a handler that this process has. */
-export async function callWithContext(job: HandlerJob, source: SettingsSource): Promise<void> {
-  const { handlerId, record, keyName, label } = job;
-  const handler = localHandlers.get(handlerId);
-  // A child process that an earlier handler has ended is started again, and may not have loaded the same files.
-  if (!handler) throw new Error('it was not called, because the process that was to call it has not declared it.');
+export async function callWithContext(local: LocalHandler, job: HandlerJob, source: SettingsSource): Promise<void> {
+  const { record, keyName, label } = job;
   const series = seriesOfKey('key', record.key);
   const value = record.refusal ? unreadable(record.refusal) : decodeValue(series, record.value);
   const settings = await settingsFor(record.project, source);
@@ -67,8 +64,8 @@ export async function callWithContext(job: HandlerJob, source: SettingsSource): 
   // `baseURL` can throw. It is not enumerable, so that a handler which only logs its arguments does not meet an error.
   Object.defineProperty(context, 'baseURL', { get: settings.baseURL });
   try {
-    const call = async (): Promise<unknown> => handler.call(value, keyName, context, record.key);
-    await cutOffAfter(handler.timeout, handlerCalls.run({ label, frame: handler.origin.frame }, call));
+    const call = async (): Promise<unknown> => local.call(value, keyName, context, record.key);
+    await cutOffAfter(local.timeout, handlerCalls.run({ label, frame: local.handler.frame }, call));
   } finally {
     ended = true;
     await Promise.allSettled([request?.then((one) => one.dispose()), browser?.then((one) => one.close())]);
