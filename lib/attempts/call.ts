@@ -1,7 +1,7 @@
 // Begins one call of a public function: checks its arguments, and gathers what all its later steps need.
 import type { WaitOptions } from '../api.js';
 import { checkFunctions, checkOptions, type Rules, WAIT_RULES } from '../arguments.js';
-import { lazy } from '../copies.js';
+import { lazy } from '../installations.js';
 import { namesRealFile, quote, seriesOfKey, toKey } from '../run/keys.js';
 import type { CurrentTest } from '../run/playwright/current-test.js';
 import { role } from '../run/runner.js';

@@ -1,7 +1,7 @@
 // Claims attempts in the name of this process, and makes sure that a claim does not stay open after an error.
 import { uniqueStamp } from '../clock.js';
-import { processWide } from '../copies.js';
 import { debug } from '../errors.js';
+import { processWide } from '../installations.js';
 import { workerName } from '../run/runner.js';
 import { damaged } from '../store/errors.js';
 import type { Kind, Owner, Records } from '../store/records.js';

@@ -1,7 +1,7 @@
 // Notices a call that would wait for itself, by tracking what the calls around it hold.
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { processWide } from '../copies.js';
 import { OnceError } from '../errors.js';
+import { processWide } from '../installations.js';
 import type { Series } from '../store/series.js';
 import type { Awaitable } from '../store/store.js';
 

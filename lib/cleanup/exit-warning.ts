@@ -1,6 +1,7 @@
 // Warns when a runner exits without having called its handlers, as when the config lacks a teardown.
-import { processWide } from '../copies.js';
+
 import { warn } from '../errors.js';
+import { processWide } from '../installations.js';
 import { currentRun, hasUsedRun, isNamedRun } from '../run/current-run.js';
 import { servesManyRuns } from '../run/mode.js';
 import { role } from '../run/runner.js';

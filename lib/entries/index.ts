@@ -9,7 +9,7 @@ import type {
   ValueOptions,
   WaitOptions,
 } from '../api.js';
-import { lazy } from '../copies.js';
+import { lazy } from '../installations.js';
 import { firstToAsk, runOnce } from '../values/once.js';
 import { shareValue } from '../values/shared-value.js';
 

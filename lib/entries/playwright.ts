@@ -2,8 +2,8 @@
 // it loads the cleanup's code only in the runner.
 import type { PlaywrightTestConfig, ReporterDescription, TestInfo, TestType } from '@playwright/test';
 import type { AnyKey, HandlerOptions, KeyArgument, ValueOf } from '../api.js';
-import { lazy } from '../copies.js';
 import { invalidArgument } from '../errors.js';
+import { lazy } from '../installations.js';
 import type { CleanupContext } from '../playwright/api.js';
 import { addedFiles, FIRST_TEARDOWN, REPORTER, SETUP } from '../playwright/with-once/added-files.js';
 import { onlyLists } from '../run/mode.js';

@@ -2,8 +2,8 @@
 // since dotenv runs after the imports.
 import fs from 'node:fs';
 import path from 'node:path';
-import { lazy } from '../copies.js';
 import { invalidArgument, OnceError, warnOnce } from '../errors.js';
+import { lazy } from '../installations.js';
 import { openNamedRun, openRun, runsFolder } from '../store/files/folders.js';
 import { type ProcessIdentity, startFromTime, startTimeOf } from '../store/files/liveness.js';
 import { hasRunWithOtherStart, namedFolder, type RemoveDeadRun, runFolder } from '../store/files/runs.js';

@@ -5,7 +5,7 @@ import path from 'node:path';
 import { inspect, readProc, self } from '../store/files/liveness.js';
 import { flagIn, type Role, roleOf } from './roles.js';
 
-/** What WORKER_ONCE_RUNNER holds, as JSON. Copies of other releases read it too. */
+/** What WORKER_ONCE_RUNNER holds, as JSON. */
 interface RunnerNote {
   pid: number;
   /** When the runner started. It is missing where only a slow program could tell us. */

@@ -2,7 +2,7 @@
 import type { WaitOptions } from '../api.js';
 import { beginCall } from '../attempts/call.js';
 import { claim } from '../attempts/claim.js';
-import { lazy } from '../copies.js';
+import { lazy } from '../installations.js';
 import { currentRun } from '../run/current-run.js';
 import { checkAttempt, identifySetup, warnIfOtherSetup } from './checks.js';
 import { claimFields, planFor, raceInRun } from './plan.js';

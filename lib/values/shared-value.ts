@@ -3,7 +3,7 @@ import type { ValueOptions } from '../api.js';
 import { VALUE_RULES } from '../arguments.js';
 import { beginCall } from '../attempts/call.js';
 import { wallClock } from '../clock.js';
-import { lazy } from '../copies.js';
+import { lazy } from '../installations.js';
 import type { Value } from '../store/records.js';
 import type { Awaitable } from '../store/store.js';
 import { askValid, decodeValue, identifySetup } from './checks.js';

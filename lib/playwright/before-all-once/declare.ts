@@ -1,8 +1,8 @@
 // Implements `beforeAllOnce`: checks each call, and declares the hooks and handlers that it stands for.
 import type { TestInfo } from '@playwright/test';
 import { typeOf } from '../../arguments.js';
-import { lazy } from '../../copies.js';
 import { invalidArgument } from '../../errors.js';
+import { lazy } from '../../installations.js';
 import type { Key } from '../../store/records.js';
 import { type Copy, readCopy, warnIfChanged } from './copy.js';
 import { type Declaration, hasFallenBack, identify } from './key.js';

@@ -1,7 +1,7 @@
 // Chooses the key of a `beforeAllOnce`. It must be the same in every worker and checkout, and never another's.
 import type { TestInfo } from '@playwright/test';
 import { processId } from '../../attempts/claim.js';
-import { processWide } from '../../copies.js';
+import { processWide } from '../../installations.js';
 import { versionOf } from '../../run/caller.js';
 import { identifyProject } from '../../run/playwright/project.js';
 import { nameOfPackage, projectRoot } from '../../run/root.js';

@@ -1,13 +1,13 @@
 // Names the files that `withOnce` adds to a config, as its global setup, global teardown and reporter.
 import path from 'node:path';
-import { processWide } from '../../copies.js';
+import { processWide } from '../../installations.js';
 
 export const SETUP = path.join(__dirname, 'setup.js');
 export const FIRST_TEARDOWN = path.join(__dirname, 'first-teardown.js');
 export const REPORTER = path.join(__dirname, 'reporter.js');
 
 /**
- * These files, of all copies of the library. A shared base config may have been through `withOnce` already, and must
+ * These files, of all installations of the library. A shared base config may have been through `withOnce` already, and must
  * not get them twice.
  */
 export const addedFiles = processWide('hooks', () => new Set<unknown>());

@@ -1,7 +1,7 @@
 // Makes SIGTERM act like Ctrl-C, since Playwright runs its teardown after Ctrl-C but dies at once on SIGTERM.
 import { runnersState } from '../../cleanup/exit-warning.js';
 import { setTimer } from '../../clock.js';
-import { processWide } from '../../copies.js';
+import { processWide } from '../../installations.js';
 import { isWatchMode, servesManyRuns } from '../../run/mode.js';
 
 /** A second Ctrl-C skips the teardown, so once the runner is `stopping`, SIGTERM must do nothing. */

@@ -28,8 +28,8 @@ let playwright: Playwright | undefined;
 let project: ProjectId | undefined;
 
 /**
- * Loads the copy of Playwright that runs this process, since a second copy would refuse to load. A plain script gets
- * the project's copy.
+ * Loads the installation of Playwright that runs this process, since a second one would refuse to load. A plain script
+ * gets the project's.
  */
 export function loadPlaywright(): Playwright {
   if (playwright) return playwright;

@@ -9,7 +9,7 @@ const UTF8 = { encoding: 'utf8' } as const;
 const instance = uniqueStamp();
 let names = 0;
 
-/** Returns a name that is unique among all processes, threads and copies of this module. */
+/** Returns a name that is unique among all processes, threads and instances of this module. */
 export function uniqueName(): string {
   return `${instance}-${names++}`;
 }

@@ -26,7 +26,7 @@ export function openRun(folder: string, removeDeadRun: RemoveDeadRun): FileStore
     prepareRunsFolder(folder, removeDeadRun);
     makeRunFolder(folder);
     // An unnamed run is on one machine, so its place leaves out the host's name, which a new network can change.
-    return placeOf({ host: '', folderId: '' });
+    return pidSpace;
   };
   return new FileStore({ path: folder, prepare });
 }
@@ -40,7 +40,7 @@ export function openNamedRun(folder: string, removeDeadRun: RemoveDeadRun): { st
     makeRunFolder(records);
     // The folder's time says when the run was last used, and so when it expires.
     fs.utimesSync(folder, wallClock() / 1000, wallClock() / 1000);
-    return placeOf({ host: os.hostname(), folderId: '' });
+    return `${os.hostname()} ${pidSpace}`;
   };
   return { store: new FileStore({ path: records, prepare }), roster: new FileStore({ path: roster, prepare }) };
 }
@@ -62,12 +62,7 @@ export function openCache(parent: string): FileStore {
     makeOwnFolder(parent);
     makePrivateFolder(folder);
     // A copy of the cache has another inode, so nobody waits there for a maker that works in the original.
-    return placeOf({ host: os.hostname(), folderId: fs.statSync(folder).ino });
+    return `${os.hostname()} ${pidSpace} ${fs.statSync(folder).ino}`;
   };
   return new FileStore({ path: folder, prepare, isCache: true });
-}
-
-/** Processes with the same place can check each other's pids. Copies of other releases build the same text. */
-function placeOf({ host, folderId }: { host: string; folderId: number | '' }): string {
-  return `${host} ${pidSpace} ${folderId}`;
 }

@@ -1,6 +1,6 @@
 // Lists the variables around a function. JavaScript cannot do that, and the function's text does not show what the
 // functions that it calls will assign. Only a debugger knows, so we ask Node's, in our own thread.
-import { processWide } from '../../../copies.js';
+import { processWide } from '../../../installations.js';
 import { importsIn, isCompiledNameOf } from './source.js';
 
 export interface Variable {
