@@ -57,7 +57,7 @@ async function historyOf(store: Store, series: Series<'key'>, { problems }: Find
       if (!record.key) throw damaged(series);
       // A worker may still be undoing a retained value. We wait for that, or else make sure that no undo begins now.
       const isRetained = record.form === 'retain' && 'value' in record;
-      history.push({ number, record, receipt: isRetained ? await closeToUndo(store, series, number) : undefined });
+      history.push({ number, record, seal: isRetained ? await closeToUndo(store, series, number) : undefined });
     }
   } catch (error) {
     problems.set(series.id, { error });

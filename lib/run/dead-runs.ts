@@ -45,9 +45,9 @@ function historyOf(dead: FileStore, series: Series<'key'>): Past[] {
   const history: Past[] = [];
   for (let number = dead.count(series) - 1; number >= 0; number--) {
     const { record } = dead.read(series, number);
-    const receipts = relatedSeries(series, 'undo', number);
-    const receipt = dead.count(receipts) > 0 ? dead.read(receipts, 0) : undefined;
-    if (record?.key) history.push({ number, record, receipt });
+    const seals = relatedSeries(series, 'seal', number);
+    const seal = dead.count(seals) > 0 ? dead.read(seals, 0) : undefined;
+    if (record?.key) history.push({ number, record, seal });
   }
   return history;
 }

@@ -4,11 +4,11 @@ import { ofKind, type Series } from '../store/series.js';
 import type { Attempt } from '../store/store.js';
 import { matchedName } from './matching.js';
 
-/** One attempt at a key. `receipt` is that of a retained value, if its undo or a cleanup has claimed one. */
+/** One attempt at a key. `seal` is that of a retained value, if its undo or a cleanup has claimed one. */
 export interface Past {
   number: number;
   record: Stored<'key'>;
-  receipt?: Attempt;
+  seal?: Attempt;
 }
 
 export interface Leftover extends Past {
@@ -48,12 +48,12 @@ function isMeantToBeCleaned({ form, key }: KeyRecord, handlers: Matcher[]): bool
   return form === 'retain' || handlers.some((handler) => matchedName(handler, key) !== undefined);
 }
 
-function judge({ record, receipt }: Past): Leftover['what'] | undefined {
+function judge({ record, seal }: Past): Leftover['what'] | undefined {
   if (record.form === 'once(key)' || record.form === 'once(key, action)') return 'once';
   const hasValue = 'value' in record;
   if (record.persist) return hasValue ? 'kept value' : undefined;
   if (!hasValue) return record.withdrawn ? undefined : 'cut short';
-  // If the system has deleted the receipt's record, the undo may well have finished.
-  const wasUndone = receipt && (receipt.state === 'settled' || !receipt.record);
+  // If the system has deleted the seal's record, the undo may well have finished.
+  const wasUndone = seal && (seal.state === 'settled' || !seal.record);
   return wasUndone ? undefined : 'value';
 }

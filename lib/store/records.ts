@@ -8,8 +8,8 @@ export interface Records {
   users: Ticket & { isUndo?: true };
   /** An attempt is a call of `retain` that waits for an undo to end. */
   waiters: Ticket;
-  /** The receipt for one retained value. Its undo and the cleanup race to claim it, and a finished undo settles it. */
-  undo: NoFields;
+  /** Takes one retained value out of use. Its undo and the cleanup race to claim it, and a finished undo settles it. */
+  seal: NoFields;
   lock: Ticket;
   /** A pool has one series for its queue, and one for each item. */
   pool: Ticket;

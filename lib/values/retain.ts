@@ -14,7 +14,7 @@ import type { Attempt, Claim, Store } from '../store/store.js';
 import { decodeValue, identifySetup } from './checks.js';
 import { planFor, raceInRun, type Setup } from './plan.js';
 import type { Outcome } from './race.js';
-import { beginUse, claimUndo, endUse, hasReceipt, turnIntoUndo } from './uses.js';
+import { beginUse, claimUndo, endUse, isOutOfUse, turnIntoUndo } from './uses.js';
 
 /** The uses that this process has yet to release, with the calls that began them. */
 const unreleased = new Map<Claim, KeyCall>();
@@ -31,7 +31,7 @@ type Use<T> = Retained<T> & { outcome: Outcome };
 export async function retainOutcome<T>(call: KeyCall, setup: Omit<Setup, 'form' | 'accepts'>): Promise<Use<T>> {
   const { series } = call;
   const { store } = currentRun();
-  const accepts = async ({ number }: Outcome): Promise<boolean> => !(await hasReceipt(store, series, number));
+  const accepts = async ({ number }: Outcome): Promise<boolean> => !(await isOutOfUse(store, series, number));
   const plan = planFor(call, { ...setup, form: 'retain', accepts });
 
   // The use comes before the race, so that no undo can begin between our reading the value and our using it.
@@ -66,23 +66,23 @@ export async function retainOutcome<T>(call: KeyCall, setup: Omit<Setup, 'form' 
 
 /** Returns whether it has run `undo` for the value in attempt `number`. */
 async function undoOnce(store: Store, call: KeyCall, number: number, undo: () => unknown): Promise<boolean> {
-  // The run's cleanup claims the same receipt, so a value never goes to both an undo and a handler at once.
-  const receipt = await claim(store, relatedSeries(call.series, 'undo', number), 0, {});
-  if (!receipt) return false;
-  await abandonOnError(receipt, () => asStep(call, 'Undo', () => whileHolding(call.series, undo)));
-  await receipt.settle();
+  // The run's cleanup claims the same seal, so a value never goes to both an undo and a handler at once.
+  const seal = await claim(store, relatedSeries(call.series, 'seal', number), 0, {});
+  if (!seal) return false;
+  await abandonOnError(seal, () => asStep(call, 'Undo', () => whileHolding(call.series, undo)));
+  await seal.settle();
   return true;
 }
 
-/** The cleanup calls this for each retained value, and gets its receipt. From then on, no `undo` of it can run. */
+/** The cleanup calls this for each retained value, and gets its seal. From then on, no `undo` of it can run. */
 export async function closeToUndo(store: Store, series: Series<'key'>, number: number): Promise<Attempt> {
   for (const [use, call] of unreleased) if (call.series.id === series.id) unreleased.delete(use);
-  const receipts = relatedSeries(series, 'undo', number);
-  // If we win the receipt, no undo can begin any more. It is abandoned, since a settled one means a finished undo.
-  const claimed = await claim(store, receipts, 0, {});
+  const seals = relatedSeries(series, 'seal', number);
+  // If we win the seal, no undo can begin any more. It is abandoned, since a settled one means a finished undo.
+  const claimed = await claim(store, seals, 0, {});
   await claimed?.abandon();
-  const receipt = await store.read(receipts, 0);
-  return receipt.state === 'open' ? waitFor(store, [receipt], { series }) : receipt;
+  const seal = await store.read(seals, 0);
+  return seal.state === 'open' ? waitFor(store, [seal], { series }) : seal;
 }
 
 /** A run may have no cleanup that could warn. At exit, Playwright no longer forwards a worker's `process.stderr`. */

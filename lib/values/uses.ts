@@ -70,7 +70,7 @@ export async function claimUndo(store: Store, series: Series<'key'>, number: num
   const waiters = relatedSeries(series, 'waiters');
   if (await openBefore(store, waiters, await store.count(waiters))) return undefined;
   // Another caller may have undone our value, and a third made a new one. Our claim would then defeat that one's undo.
-  if (await hasReceipt(store, series, number)) return undefined;
+  if (await isOutOfUse(store, series, number)) return undefined;
   return claim(store, users, end, { isUndo: true, skipTo: -1 });
 }
 
@@ -82,7 +82,7 @@ export async function turnIntoUndo(store: Store, series: Series<'key'>, use: Cla
   return claimNext(store, relatedSeries(series, 'users'), { isUndo: true }).finally(() => use.abandon());
 }
 
-/** A value has a receipt from the moment when its undo, or the run's cleanup, has taken it out of use. */
-export async function hasReceipt(store: Store, series: Series<'key'>, number: number): Promise<boolean> {
-  return (await store.count(relatedSeries(series, 'undo', number))) > 0;
+/** A value has a seal from the moment when its undo, or the run's cleanup, has taken it out of use. */
+export async function isOutOfUse(store: Store, series: Series<'key'>, number: number): Promise<boolean> {
+  return (await store.count(relatedSeries(series, 'seal', number))) > 0;
 }
