@@ -1,10 +1,35 @@
 // Keeps the library whole where a process has loaded it several times, as with two installations or under Jest.
+import { OnceError } from './api.js';
+
+/**
+ * Installations share a run only if they have the same protocol. Raise it when a run's records, the runner's note or a
+ * `processWide` value changes its shape. Values kept with `persist` have a format of their own.
+ */
+export const PROTOCOL = 1;
+export const GLOBAL_PREFIX = `worker-once.${PROTOCOL}.`;
 
 /** One value for all installations of the library in this process. */
 export function processWide<T>(name: string, create: () => T): T {
-  const key = Symbol.for(`worker-once.${name}`);
+  const key = Symbol.for(GLOBAL_PREFIX + name);
   if (!(key in globalThis)) Object.defineProperty(globalThis, key, { value: create() });
   return Reflect.get(globalThis, key);
+}
+
+/** `sign` is a record or the runner's note. */
+export function checkProtocol(sign: { protocol?: number } | undefined): void {
+  if (!sign || sign.protocol === PROTOCOL) return;
+  const fix =
+    'Keep one version (see `npm ls worker-once`), on all shards too. Then start a new run, with a new run id.';
+  throw new OnceError(
+    'ERR_ONCE_STORE',
+    `Another version of worker-once uses this run, and they cannot share it. ${fix}`,
+  );
+}
+
+/** Another installation in this process shows in the names of its `processWide` values, before it has made any data. */
+export function checkInstallations(): void {
+  const names = Object.getOwnPropertySymbols(globalThis).map(({ description = '' }) => description);
+  if (names.some((name) => name.startsWith('worker-once.') && !name.startsWith(GLOBAL_PREFIX))) checkProtocol({});
 }
 
 /**

@@ -1,10 +1,10 @@
 // Begins one call of a public function: checks its arguments, and gathers what all its later steps need.
 import type { WaitOptions } from '../api.js';
 import { checkFunctions, checkOptions, type Rules, WAIT_RULES } from '../arguments.js';
-import { lazy } from '../installations.js';
+import { checkInstallations, checkProtocol, lazy } from '../installations.js';
 import { namesRealFile, quote, seriesOfKey, toKey } from '../run/keys.js';
 import type { CurrentTest } from '../run/playwright/current-test.js';
-import { role } from '../run/runner.js';
+import { role, runner } from '../run/runner.js';
 import type { Key, Kind, UsersKey } from '../store/records.js';
 import type { Series } from '../store/series.js';
 import type { Attempt, Awaitable } from '../store/store.js';
@@ -59,6 +59,8 @@ export function beginCall<K extends 'key' | 'lock' | 'pool'>(kind: K, given: Arg
  * key, and `release` since it must not begin a new run after the cleanup.
  */
 export function callFor<K extends 'key' | 'lock' | 'pool'>(kind: K, key: Key): KeyCall<K> {
+  checkProtocol(runner);
+  checkInstallations();
   const series = seriesOfKey(kind, key);
   return { key, series, shortLabel: kind === 'key' ? quote(key) : series.label, test: currentTest() };
 }

@@ -1,7 +1,7 @@
 // Claims attempts in the name of this process, and makes sure that a claim does not stay open after an error.
 import { uniqueStamp } from '../clock.js';
 import { debug } from '../errors.js';
-import { processWide } from '../installations.js';
+import { PROTOCOL, processWide } from '../installations.js';
 import { workerName } from '../run/runner.js';
 import { damaged } from '../store/errors.js';
 import type { Kind, Owner, Records } from '../store/records.js';
@@ -26,7 +26,8 @@ export async function claim<K extends Kind>(
   wanted: Wanted,
   fields: Records[K],
 ): Promise<Claim<K> | undefined> {
-  const claimed = await store.claim(series, wanted, { pid: process.pid, worker: workerName(), processId, ...fields });
+  const owner = { protocol: PROTOCOL, pid: process.pid, worker: workerName(), processId };
+  const claimed = await store.claim(series, wanted, { ...owner, ...fields });
   if (!claimed) return undefined;
   debug('claimed %s, attempt %d', series.label, claimed.number);
   return { ...claimed, settle: (result) => abandonOnError(claimed, () => claimed.settle(result)) };

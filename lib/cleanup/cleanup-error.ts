@@ -6,7 +6,7 @@ import type { Problem } from './read-run.js';
 const TEST_HINT = 'Handlers run outside tests: no test.step, test.info or test.setTimeout. An afterAll can do this.';
 
 export function cleanupError(problems: Problem[]): OnceError {
-  let message = ['The cleanup could not undo everything:', ...problems.map(describeProblem)].join('\n- ');
+  let message = ['The cleanup could not undo everything:', ...new Set(problems.map(describeProblem))].join('\n- ');
   // The hint goes by the text, since an error may come from a child process. If Playwright rewords its own, it is lost.
   if (/test\.\w+\(\) can only be called/.test(message)) message += `\n${TEST_HINT}`;
   const errors = problems.map(({ error }) => error);

@@ -2,6 +2,7 @@
 // process may have another environment and would delete in the wrong place.
 import path from 'node:path';
 import { warn } from '../errors.js';
+import { PROTOCOL } from '../installations.js';
 import type { FileStore } from '../store/files/file-store.js';
 import type { DeadRun } from '../store/files/runs.js';
 import type { KeyRecord } from '../store/records.js';
@@ -15,6 +16,9 @@ const MAX_KEYS_NAMED = 20;
 
 /** Of all processes that find the run, only the one that removes it prints the warning. */
 export function removeAndWarn({ store, isOverdue, remove }: DeadRun): void {
+  // A run of another protocol waits for its own installation, which may serve another project.
+  const records = store.list().flatMap((series) => store.read(series, 0).record ?? []);
+  if (!isOverdue && records.some(({ protocol }) => protocol !== PROTOCOL)) return;
   const left = recordsOfDataLeft(store);
   const isOurProject = left.some(({ home }) => path.relative(home, homeFolder()) === '');
   // The warning waits for a run of its own project. A listing of tests will not do, as nobody reads what that prints.

@@ -2,11 +2,13 @@
 // that share their keys. At import, the answer is left in a variable as a note for the processes that we start.
 import os from 'node:os';
 import path from 'node:path';
+import { PROTOCOL } from '../installations.js';
 import { inspect, readProc, self } from '../store/files/liveness.js';
 import { flagIn, type Role, roleOf } from './roles.js';
 
 /** What WORKER_ONCE_RUNNER holds, as JSON. */
 interface RunnerNote {
+  protocol: number;
   pid: number;
   /** When the runner started. It is missing where only a slow program could tell us. */
   start?: string;
@@ -80,7 +82,7 @@ function findRunner(role: Role, inherited: RunnerNote | undefined): RunnerNote {
   // A note about any other process belongs to an outer run, as when a test starts Playwright.
   const isAboutOurRunner = inherited?.pid === pid && (!start || start === inherited.start);
   if (isAboutOurRunner) return inherited;
-  return { pid, start, cwd: process.cwd(), tmp: os.tmpdir(), config: findConfig(role) };
+  return { protocol: PROTOCOL, pid, start, cwd: process.cwd(), tmp: os.tmpdir(), config: findConfig(role) };
 }
 
 /** An editor's runner may never import the library. Its children then get no note, and read its command line. */

@@ -1,4 +1,4 @@
-// What each kind of series stores.
+// What each kind of series stores. A change here needs a new `PROTOCOL`: see installations.ts.
 import type { ErrorText } from '../errors.js';
 
 export interface Records {
@@ -42,6 +42,7 @@ export type Stored<K extends Kind> = Owner & Records[K];
 
 /** Every record says who claimed its attempt. */
 export interface Owner {
+  protocol: number;
   pid: number;
   /** The index of a test runner's worker, which the scripts that it starts inherit. */
   worker?: string;

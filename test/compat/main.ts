@@ -1,4 +1,5 @@
 // npm run test:compat: the packed tarball with other packages, runtimes and systems.
+import './protocol.js';
 import './versions.js';
 import './before-all-once.js';
 import './eslint.js';

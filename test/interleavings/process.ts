@@ -55,7 +55,7 @@ export class Process {
       },
       'run/runner.js': {
         role: 'script',
-        runner: { cwd: checkout },
+        runner: { cwd: checkout, protocol: 1 },
         workerName() {},
         isRunner: () => true,
         isTestRunner: () => false,
@@ -74,7 +74,7 @@ export class Process {
     };
     const stderr = { write: (text) => tell('warns', text) };
     const ownProcess = { pid, env: {}, argv: [], stderr, on() {}, once() {}, off: () => ownProcess };
-    const ownGlobal = { [Symbol.for('worker-once.id')]: name, [Symbol.for('worker-once.holds')]: holds };
+    const ownGlobal = { [Symbol.for('worker-once.1.id')]: name, [Symbol.for('worker-once.1.holds')]: holds };
     function load(file) {
       if (modules[file]) return modules[file];
       modules[file] = {};

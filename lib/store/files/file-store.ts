@@ -4,6 +4,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { elapsed, machineClock } from '../../clock.js';
 import { codeOf, errorToText, OnceError } from '../../errors.js';
+import { checkProtocol } from '../../installations.js';
 import { damaged, Removed, type Subject, storeError, warnForgotten } from '../errors.js';
 import { isOld } from '../expiry.js';
 import type { Kind, Stored } from '../records.js';
@@ -121,6 +122,7 @@ export class FileStore implements Store {
     return this.#guard(series, () => {
       const { state, record } =
         this.#readIfThere<K>(this.#path(series, number)) ?? this.#explainMissing(series, number);
+      if (!this.#folder.isCache) checkProtocol(record);
       return { series, number, state, record };
     });
   }

@@ -1,4 +1,5 @@
 // The store on Redis. A run is one hash, so it expires and is removed as a whole. Each method is one atomic script.
+import { checkProtocol } from '../../installations.js';
 import { damaged, Removed, type Subject, storeError } from '../errors.js';
 import { type Kind, parseRecord } from '../records.js';
 import { attemptId, hash, parseId, type Series, THE_RUN } from '../series.js';
@@ -57,6 +58,7 @@ function redisStore(connection: Connection, hashes: string[]): Store {
     const [state, json] = reply;
     const record = parseRecord<K>(json);
     if (!record) throw damaged(series);
+    checkProtocol(record);
     return { series, number, state, record };
   }
 

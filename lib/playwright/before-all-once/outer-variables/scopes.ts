@@ -1,6 +1,6 @@
 // Lists the variables around a function. JavaScript cannot do that, and the function's text does not show what the
 // functions that it calls will assign. Only a debugger knows, so we ask Node's, in our own thread.
-import { processWide } from '../../../installations.js';
+import { GLOBAL_PREFIX, processWide } from '../../../installations.js';
 import { importsIn, isCompiledNameOf } from './source.js';
 
 export interface Variable {
@@ -29,7 +29,7 @@ export function variablesAround(setup: CallableFunction, source: string): Variab
 
 /** The debugger reaches our objects only through a global, so the question and its answer pass through this one. */
 const mailbox = processWide<{ setup?: unknown; scopes?: { object: object }[] }>('mailbox', () => ({}));
-const MAILBOX = "globalThis[Symbol.for('worker-once.mailbox')]";
+const MAILBOX = `globalThis[Symbol.for('${GLOBAL_PREFIX}mailbox')]`;
 
 /** Returns the scopes from the innermost out, without the global one. */
 function scopesAround(setup: CallableFunction): object[] {
