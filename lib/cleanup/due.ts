@@ -20,24 +20,22 @@ export interface DueHandler extends HandlerJob {
 export async function findDue(store: Store, lasting: Set<string>, findings: Findings): Promise<DueHandler[]> {
   const all = await store.list();
   const declared = [...ownHandlers(), ...(await readHandlers(store, all, findings)).sort(easiestFirst)];
-  const handlers = new Map<string, Handler>();
-  for (const handler of declared) if (!handlers.has(handler.id)) handlers.set(handler.id, handler);
-  const known = { handlers: [...handlers.values()], scripts: declared.flatMap(({ scripts }) => scripts) };
+  const handlers = declared.filter(({ id }, index) => declared.findIndex((other) => other.id === id) === index);
+  const scripts = declared.flatMap((handler) => handler.scripts);
   const unsafeFiles = await readMistakes(store, all, findings);
   const due: DueHandler[] = [];
 
-  for (const series of keysToExamine(all, known.handlers)) {
+  for (const series of keysToExamine(all, handlers)) {
     if (lasting.has(series.id)) continue;
-    for (const leftover of leftBehind(await historyOf(store, series, findings), known.handlers)) {
-      const { what, number, record } = leftover;
-      const matches = matching(known, record, what === 'once' ? series.id : attemptId(series, number));
-      if (what === 'value' || what === 'once') due.push(...matches);
-      for (const warning of warningsFor(leftover, matches)) findings.warnings.add(warning);
+    for (const leftover of leftBehind(await historyOf(store, series, findings), handlers)) {
+      if (leftover.what === 'value' && leftover.handlers.length > 0) due.push(...jobsFor(series, leftover, scripts));
+      else reportLeftover(leftover, findings);
     }
   }
   const isUnsafe = ({ handler }: DueHandler): boolean => unsafeFiles.includes(handler.file);
-  for (const { label } of due.filter(isUnsafe))
+  for (const { label } of due.filter(isUnsafe)) {
     findings.problems.set(label, { label, error: notCalled('it may read a variable that a setup has changed.') });
+  }
   return due.filter((one) => !isUnsafe(one)).sort((a, b) => b.record.order - a.record.order);
 }
 
@@ -65,42 +63,39 @@ async function historyOf(store: Store, series: Series<'key'>, { problems }: Find
   return history;
 }
 
-function matching(
-  known: { handlers: Handler[]; scripts: Script[] },
-  record: Stored<'key'>,
-  valueId: string,
-): DueHandler[] {
-  const { key } = record;
-  return known.handlers.flatMap((handler) => {
-    const keyName = matchedName(handler, key);
-    if (keyName === undefined) return [];
-    const versions = known.scripts.filter(({ name }) => handler.scripts.some((script) => script.name === name));
-    if (key.kind === 'declaration') versions.push(...key.scripts);
-    const atKey = handler.match.kind === 'pattern' ? `, at ${quote(key)}` : '';
-    return { handler, versions, keyName, record, valueId, label: nameHandler(handler) + atKey + inProject(record) };
+function jobsFor(series: Series, { record, number, handlers }: Leftover<Handler>, scripts: Script[]): DueHandler[] {
+  const { key, form } = record;
+  const valueId = form.startsWith('once') ? series.id : attemptId(series, number);
+  const seen = key.kind === 'declaration' ? [...scripts, ...key.scripts] : scripts;
+  return handlers.map((handler) => {
+    const versions = seen.filter(({ name }) => handler.scripts.some((script) => script.name === name));
+    const label = nameHandler(handler) + (handler.match.kind === 'pattern' ? `, at ${quote(key)}` : '');
+    const keyName = matchedName(handler, key) ?? key.name;
+    return { handler, versions, keyName, record, valueId, label: label + inProject(record) };
   });
 }
 
-/** Warns of data that the user expects to be cleaned up, and that no handler will get. */
-function warningsFor({ what, record }: Leftover, matches: DueHandler[]): string[] {
+/** Tells of data that the user expects to be cleaned up, and that no handler will get. */
+function reportLeftover({ what, record, handlers }: Leftover<Handler>, { warnings, problems }: Findings): void {
   const { key, error } = record;
+  const subject = nameKey(key) + inProject(record);
   if (what === 'kept value') {
     // A RegExp is not meant for that key alone, so it passes over the value without a warning.
-    const meantForKey = matches.filter(({ handler }) => handler.match.kind !== 'pattern');
     const reason = 'the value is kept with `persist`, and another run may be using it';
-    return meantForKey.map(({ handler }) => `${nameHandler(handler)} was not called: ${reason}.`);
-  }
-  if (what === 'cut short') {
-    const cause = error ? 'an error' : 'a timeout, -x, Ctrl-C or a crash';
-    const problem = `the function for ${nameKey(key)}${inProject(record)} was cut short by ${cause}`;
-    return [`${problem}. It may have left data, which no cleanup gets. Ignore this if it deletes that in a \`catch\`.`];
-  }
-  if (matches.length > 0) return [];
-  const problem = `a value of ${nameKey(key)}${inProject(record)} was not undone`;
-  if (key.kind === 'declaration') {
+    for (const one of handlers)
+      if (one.match.kind !== 'pattern') warnings.add(`${nameHandler(one)} was not called: ${reason}.`);
+  } else if (what === 'cut short') {
+    const problem = `the function for ${subject} was cut short by ${error ? 'an error' : 'a timeout, -x, Ctrl-C or a crash'}`;
+    warnings.add(
+      `${problem}. It may have left data, which no cleanup gets. Ignore this if it deletes that in a \`catch\`.`,
+    );
+  } else if (key.kind === 'declaration') {
     const causes = 'its last worker crashed, or its afterAll failed or was interrupted, as by -x or --max-failures';
-    return [`${problem}: ${causes}. Delete that data by hand. ${ADD_A_HANDLER}`];
+    warnings.add(`a value of ${subject} was not undone: ${causes}. Delete that data by hand. ${ADD_A_HANDLER}`);
+  } else {
+    // Unlike the cases above, a missing `release` has failed no test.
+    const causes = 'its last user crashed, gave up or did not release it, or its undo failed or was interrupted';
+    const message = `a value of ${subject} was not undone: ${causes}. Add onCleanup(${quote(key)}, handler) for such cases.`;
+    problems.set(message, { error: new Error(message) });
   }
-  const causes = 'its last user crashed, gave up or did not release it, or its undo failed or was interrupted';
-  return [`${problem}: ${causes}. Add onCleanup(${quote(key)}, handler) for such cases.`];
 }

@@ -11,11 +11,11 @@ import { relatedSeries, type Series } from '../store/series.js';
 import type { Run, Store } from '../store/store.js';
 import { callHandlers, type Ending } from './call-handlers.js';
 import { withCleanupLock } from './cleanup-lock.js';
-import { noteRunEnded, whileCleaningUp } from './exit-warning.js';
 import type { HandlerCaller } from './find-handler.js';
 import { localHandlers, prepareForAnotherRun, recordForNextRun, recordHandler } from './handlers.js';
 import { readHandlers, readKeys } from './read-run.js';
 import { CLEANING, handOverToOtherRunners, leaveRun, type Shard } from './roster.js';
+import { noteRunEnded, runnerState } from './runner-state.js';
 
 /** Implements the public `cleanup`. */
 export async function cleanup(caller: HandlerCaller, shard: Shard | null | undefined): Promise<void> {
@@ -73,7 +73,10 @@ function cleanUpIfLast(caller: HandlerCaller, ending: Ending): Promise<void> {
     debug('cleaning up');
     await callHandlers(store, caller, ending);
   }
-  return whileCleaningUp(() => withCleanupLock(underLock)).finally(caller.close);
+  runnerState.cleanups++;
+  return withCleanupLock(underLock)
+    .finally(() => runnerState.cleanups--)
+    .finally(caller.close);
 }
 
 export async function hasHandlersOfOthers(store: Store): Promise<boolean> {

@@ -17,7 +17,8 @@ import { usersFrames } from '../stack.js';
 import type { Handler, Key, Match } from '../store/records.js';
 import { namedSeries } from '../store/series.js';
 import type { Store } from '../store/store.js';
-import { noteHandlerDeclared } from './exit-warning.js';
+import { checkAtExit } from './at-exit.js';
+import { runnerState } from './runner-state.js';
 
 /** A handler that this process has declared, and so can call. */
 export interface LocalHandler {
@@ -61,7 +62,8 @@ export function addHandler(match: Match, call: LocalHandler['call'], options: Ha
 
   if (onlyLists()) return;
   if (isRunner()) {
-    noteHandlerDeclared(handler.file);
+    runnerState.files.add(handler.file);
+    checkAtExit();
     // A plain script that declares a handler may never use a key, and then it leaves nothing on the disk.
     if (isTestRunner() || hasUsedRun()) recordForNextRun(handler);
     else beforeNextCall.add(recordAllForNextRun);

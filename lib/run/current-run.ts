@@ -4,9 +4,10 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { invalidArgument, OnceError, warnOnce } from '../errors.js';
 import { lazy } from '../installations.js';
+import type { FileStore } from '../store/files/file-store.js';
 import { openNamedRun, openRun, runsFolder } from '../store/files/folders.js';
 import { type ProcessIdentity, startFromTime, startTimeOf } from '../store/files/liveness.js';
-import { hasRunWithOtherStart, namedFolder, type RemoveDeadRun, runFolder } from '../store/files/runs.js';
+import { hasRunWithOtherStart, namedFolder, openToRead, type RemoveDeadRun, runFolder } from '../store/files/runs.js';
 import type { Run } from '../store/store.js';
 import { isUnknownFork, runner, updateNote } from './runner.js';
 
@@ -48,7 +49,7 @@ export function refuseChangedVariables(): void {
 }
 
 function findRun(): Run {
-  const { WORKER_ONCE_RUN_ID: name, WORKER_ONCE_REDIS_URL: url, WORKER_ONCE_DIR: parent } = process.env;
+  const { WORKER_ONCE_RUN_ID: name, WORKER_ONCE_REDIS_URL: url } = process.env;
   if (url) {
     if (!name) throw invalidArgument('WORKER_ONCE_REDIS_URL needs WORKER_ONCE_RUN_ID: give all shards one run id.');
     const { openRedisRun }: typeof import('../store/redis/redis-store.js') = require('../store/redis/redis-store.js');
@@ -59,10 +60,19 @@ function findRun(): Run {
     const fix = 'To share keys, import worker-once in the parent, or set WORKER_ONCE_RUN_ID anew for each run.';
     warnOnce(`${problem}. ${fix}`);
   }
+  const folder = findFolder();
+  return name ? openNamedRun(folder, removeDeadRun) : { store: openRun(folder, removeDeadRun) };
+}
+
+function findFolder(): string {
+  const { WORKER_ONCE_RUN_ID: name, WORKER_ONCE_DIR: parent } = process.env;
   const runs = runsFolder(path.resolve(runner.cwd, parent || runner.tmp));
-  const folder = name ? namedFolder(runs, name) : runFolder(runs, identifyRunner(runs));
-  const stores = name ? openNamedRun(folder, removeDeadRun) : { store: openRun(folder, removeDeadRun) };
-  return { ...stores, listNow: () => (fs.existsSync(folder) ? stores.store.list() : []) };
+  return name ? namedFolder(runs, name) : runFolder(runs, identifyRunner(runs));
+}
+
+/** For an exit listener, which cannot wait for a promise. It creates no folder, and finds no run that is on Redis. */
+export function peekAtRun(): FileStore {
+  return openToRead(isNamedRun() ? path.join(findFolder(), 'run') : findFolder());
 }
 
 /** Returns the pid and start that name the run's folder. */

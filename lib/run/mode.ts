@@ -1,13 +1,8 @@
 // Answers how Playwright is being run, since that decides when a cleanup is due.
+import { canRunTests, staysUp } from './roles.js';
 import { isRunner, role, variablesAtImport } from './runner.js';
 
-const [, , command = '', ...flags] = process.argv;
-export const isWatchMode = Boolean(process.env.PWTEST_WATCH);
-const isServer = ['test-server', 'run-test-mcp-server'].includes(command);
-
-/** Whether this runner stays up between runs: UI mode, watch mode, an editor or Playwright's agents. */
 export function servesManyRuns(): boolean {
-  const staysUp = isServer || isWatchMode || flags.some((flag) => /^--ui\b/.test(flag));
   return role === 'playwright-runner' && staysUp && !onlyLists();
 }
 
@@ -16,8 +11,7 @@ export function servesManyRuns(): boolean {
  */
 export function onlyLists(): boolean {
   if (role === 'playwright-loader') return !process.env.WORKER_ONCE_LOADING_TO_RUN;
-  // Other commands, such as `merge-reports`, load the config and call its reporters without running a test.
-  if (role === 'playwright-runner' && command !== 'test' && !isServer) return true;
+  if (role === 'playwright-runner' && !canRunTests) return true;
   return role === 'handler-process' || (isRunner() && process.argv.includes('--list'));
 }
 

@@ -86,3 +86,11 @@ export function flagIn(argv: string[], name: keyof typeof FLAGS): string | undef
   const { values } = parseArgs({ args, options: FLAGS, strict: false });
   return values[name]?.toString();
 }
+
+const [, , command = '', ...flags] = process.argv;
+export const isWatchMode = Boolean(process.env.PWTEST_WATCH);
+const isServer = ['test-server', 'run-test-mcp-server'].includes(command);
+/** Other commands of Playwright, such as `merge-reports`, load the config and call its reporters without running a test. */
+export const canRunTests = command === 'test' || isServer;
+/** Whether a runner of Playwright stays up between runs: UI mode, watch mode, an editor or Playwright's agents. */
+export const staysUp = isServer || isWatchMode || flags.some((flag) => /^--ui\b/.test(flag));

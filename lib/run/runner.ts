@@ -4,7 +4,7 @@ import os from 'node:os';
 import path from 'node:path';
 import { PROTOCOL } from '../installations.js';
 import { inspect, readProc, self } from '../store/files/liveness.js';
-import { flagIn, type Role, roleOf } from './roles.js';
+import { flagIn, type Role, roleOf, staysUp } from './roles.js';
 
 /** What WORKER_ONCE_RUNNER holds, as JSON. */
 interface RunnerNote {
@@ -19,6 +19,8 @@ interface RunnerNote {
   tmp: string;
   /** Playwright's config, or the folder that holds it. */
   config?: string;
+  /** Whether it is Playwright on the command line, and not one that stays up between runs. */
+  runsOnce: boolean;
   /** Whether the process that passed the note on ran under `node --test`. */
   nodeTest?: boolean;
 }
@@ -82,7 +84,8 @@ function findRunner(role: Role, inherited: RunnerNote | undefined): RunnerNote {
   // A note about any other process belongs to an outer run, as when a test starts Playwright.
   const isAboutOurRunner = inherited?.pid === pid && (!start || start === inherited.start);
   if (isAboutOurRunner) return inherited;
-  return { protocol: PROTOCOL, pid, start, cwd: process.cwd(), tmp: os.tmpdir(), config: findConfig(role) };
+  const runsOnce = role === 'playwright-runner' && !staysUp;
+  return { protocol: PROTOCOL, pid, start, cwd: process.cwd(), tmp: os.tmpdir(), config: findConfig(role), runsOnce };
 }
 
 /** An editor's runner may never import the library. Its children then get no note, and read its command line. */

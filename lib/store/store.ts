@@ -53,8 +53,6 @@ export interface Run {
   store: Store;
   /** Only a named run has a roster. It holds its runners, its finished shards, and the cleanup lock. */
   roster?: Store;
-  /** Only a run on files has this. It lists the series for an exit listener, which cannot wait for a promise. */
-  listNow?(): Series[];
   /** Whether the connection to Redis is gone. The next call then makes another, as a new owner. */
   isLost?(): boolean;
 }

@@ -2,10 +2,11 @@
 // command line it holds one run, and in UI mode, watch mode and editors it holds many. The global setup, the teardown
 // and the reporter that `withOnce` adds all call into this file, and a merged config can drop any of them.
 import type { FullConfig } from '@playwright/test/reporter';
+import { checkAtExit } from '../../cleanup/at-exit.js';
 import { endOneOfManyRuns, endRun, hasHandlersOfOthers } from '../../cleanup/end.js';
-import { checkAtExit, noteRunBegan, noteRunEnded } from '../../cleanup/exit-warning.js';
 import { readKeys } from '../../cleanup/read-run.js';
 import { signIn } from '../../cleanup/roster.js';
+import { noteRunEnded, runnerState } from '../../cleanup/runner-state.js';
 import { errorToText, warn } from '../../errors.js';
 import { currentRun, isNamedRun, refuseChangedVariables } from '../../run/current-run.js';
 import { noteConfigLoaded, servesManyRuns } from '../../run/mode.js';
@@ -53,7 +54,7 @@ export async function setUp(config: FullConfig): Promise<() => Promise<void>> {
   if (!isSecondCall) session = { phase: 'over' };
   await signIn(config.shard);
   session = { phase: isSecondCall ? 'open' : 'setting up', config };
-  noteRunBegan();
+  runnerState.isInRun = true;
   return endSession;
 }
 
@@ -84,7 +85,7 @@ async function endSession(): Promise<void> {
 /** The reporter calls this as a run begins, before its specs are loaded. */
 export function beginRun(): void {
   if (!servesManyRuns()) return;
-  noteRunBegan();
+  runnerState.isInRun = true;
   if (session.config) session.lasting ??= keysOfGlobalSetup().catch(tryAgainAtNextRun);
 }
 

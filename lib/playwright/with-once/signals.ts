@@ -1,8 +1,9 @@
 // Makes SIGTERM act like Ctrl-C, since Playwright runs its teardown after Ctrl-C but dies at once on SIGTERM.
-import { runnersState } from '../../cleanup/exit-warning.js';
+import { runnerState } from '../../cleanup/runner-state.js';
 import { setTimer } from '../../clock.js';
 import { processWide } from '../../installations.js';
-import { isWatchMode, servesManyRuns } from '../../run/mode.js';
+import { servesManyRuns } from '../../run/mode.js';
+import { isWatchMode } from '../../run/roles.js';
 
 /** A second Ctrl-C skips the teardown, so once the runner is `stopping`, SIGTERM must do nothing. */
 const state = processWide('signals', () => ({ listening: false, stopping: false, terminated: false }));
@@ -24,7 +25,7 @@ export function treatSigtermAsCtrlC(): void {
 function onSigterm(): void {
   state.terminated = true;
   if (state.stopping) return;
-  const isCleaningUp = runnersState() === 'cleaning up';
+  const isCleaningUp = runnerState.cleanups > 0;
   if (isCleaningUp && servesManyRuns()) {
     // This runner would stay up after its cleanup, so we pass the signal on when the cleanup is over.
     setTimer(100, onSigterm);

@@ -60,11 +60,11 @@ function sweep(folder: string, ownRun: string, removeDeadRun: RemoveDeadRun): vo
     // We cannot check a pid from another container, so such a run is over only when it is old.
     const isOver = runnersPidSpace === pidSpace ? !isAlive(runner) : isOld(mtimeMs);
     const remove = (): boolean => discard(folder) === 'removed';
-    if (isOver) removeDeadRun({ store: openDeadRun(folder), isOverdue: isOld(mtimeMs), remove });
+    if (isOver) removeDeadRun({ store: openToRead(folder), isOverdue: isOld(mtimeMs), remove });
   } else if (kind === 'named' && isOld(mtimeMs)) {
     // A named run is over only when it is old, so its own project gets another day to hear of it.
     const isOverdue = folder === ownRun || isOld(mtimeMs + NAMED_RUN_LIFE);
-    removeDeadRun({ store: openDeadRun(path.join(folder, 'run')), isOverdue, remove: () => expire(folder, mtimeMs) });
+    removeDeadRun({ store: openToRead(path.join(folder, 'run')), isOverdue, remove: () => expire(folder, mtimeMs) });
   } else if (kind === 'expired' && isOld(ctimeMs)) {
     discard(folder);
   } else if (kind === 'trash') {
@@ -72,8 +72,8 @@ function sweep(folder: string, ownRun: string, removeDeadRun: RemoveDeadRun): vo
   }
 }
 
-/** A dead run is read like a cache, so that a damaged or deleted record does not keep it from being removed. */
-function openDeadRun(folder: string): FileStore {
+/** Opens a run that is over. It is read like a cache, so that a damaged or deleted record hides none of the others. */
+export function openToRead(folder: string): FileStore {
   return new FileStore({ path: folder, prepare: () => 'nowhere', isCache: true });
 }
 
