@@ -8,7 +8,7 @@ export interface WaitOptions {
 }
 
 export interface ValueOptions<T> extends WaitOptions {
-  /** Checks a value that was already there. If it returns false, the value is made again, once. */
+  /** Checks a value that was already there. If it returns false, the value is made again, once. An object is an error. */
   valid?: (value: T) => boolean | Promise<boolean>;
   /** The greatest age of the value, in milliseconds. */
   ttl?: number;

@@ -19,11 +19,16 @@ export interface ErrorText {
  */
 const CALL_LOG = /\s*Call log:.*?(?=\n {4}at |$)/gs;
 
+/** Hides the `user:password` of each URL, also where a RegExp has escaped the slashes before it. */
+export function hidePasswords(text: string): string {
+  return text.replace(/(?<=:\\?\/\\?\/)[^/\n]*@/g, '***@');
+}
+
 /** The result is stored and printed, so it leaves out Playwright's call log, which may hold credentials. */
 export function errorToText(thrown: unknown): ErrorText {
   try {
     const { message, stack } = Object(thrown);
-    const clean = (text: unknown): string => String(text).replace(CALL_LOG, '');
+    const clean = (text: unknown): string => hidePasswords(String(text).replace(CALL_LOG, ''));
     return { message: clean(message ?? thrown), stack: typeof stack === 'string' ? clean(stack) : undefined };
   } catch {
     return { message: 'a value that has no text' };

@@ -4,58 +4,35 @@ import { FIRST_NOTICE } from '../attempts/notices.js';
 import { setTimer } from '../clock.js';
 import { debug, warn } from '../errors.js';
 import { namedSeries } from '../store/series.js';
-import type { Awaitable, Run, Store } from '../store/store.js';
-import { cleanupError, describeProblem } from './cleanup-error.js';
+import type { Store } from '../store/store.js';
 import { type DueHandler, findDue } from './due.js';
 import type { HandlerCaller } from './find-handler.js';
-import type { Findings } from './read-run.js';
-import { catchUncaught } from './uncaught.js';
+import type { Findings } from './findings.js';
 
 /** A handler may make values whose handlers make more. After this many rounds, we take that for an endless loop. */
 const MAX_ROUNDS = 100;
 
-/** What differs between the two ways to end a run in end.ts. */
-export interface Ending {
-  /** Names the other runners and shards that are still at work. If there are any, the cleanup is left to them. */
-  findOthers(run: Run): Promise<string[]>;
-  /** The ids of the keys whose handlers are not called yet. */
-  lasting: Set<string>;
-  removeRecords(store: Store): Awaitable<unknown>;
-}
-
-/** Calls the handlers, and removes the records. It goes on after a handler has failed, and throws one error for all. */
-export async function callHandlers(store: Store, caller: HandlerCaller, ending: Ending): Promise<void> {
-  const findings: Findings = { warnings: new Set(), problems: new Map() };
+/** It goes on after a handler has failed. The keys whose ids are in `lasting` are left alone. */
+export async function callHandlers(
+  store: Store,
+  caller: HandlerCaller,
+  lasting: Set<string>,
+  found: Findings,
+): Promise<void> {
   const tried = new Set<string>();
   const idOf = ({ handler, valueId }: DueHandler): string => handler.id + valueId;
-  const stopCatching = catchUncaught((problem) => {
-    // The error is printed at once, since a handler may now wait for the very thing that has failed.
-    warn(describeProblem(problem));
-    findings.problems.set(describeProblem(problem), problem);
-  });
-  try {
-    // Handlers may make values of their own, so we search again until nothing is new. The last round only reports.
-    for (let round = 0; round <= MAX_ROUNDS; round++) {
-      const untried = (await findDue(store, ending.lasting, findings)).filter((due) => !tried.has(idOf(due)));
-      if (untried.length === 0) break;
-      for (const due of untried) {
-        tried.add(idOf(due));
-        const fail = (error: unknown): unknown =>
-          findings.problems.set(idOf(due), { error, label: due.label, frame: due.handler.frame });
-        if (round === MAX_ROUNDS) fail(new Error('handlers keep making values. Let each use the value it is given.'));
-        else await callOnce(store, caller, due).catch(fail);
-      }
+  // Handlers may make values of their own, so we search again until nothing is new. The last round only reports.
+  for (let round = 0; round <= MAX_ROUNDS; round++) {
+    const untried = (await findDue(store, lasting, found)).filter((due) => !tried.has(idOf(due)));
+    if (untried.length === 0) break;
+    for (const due of untried) {
+      tried.add(idOf(due));
+      const fail = (error: unknown): void =>
+        found.add({ error, label: due.label, frame: due.handler.frame }, idOf(due));
+      if (round === MAX_ROUNDS) fail(new Error('handlers keep making values. Let each use the value it is given.'));
+      else await callOnce(store, caller, due).catch(fail);
     }
-    await ending.removeRecords(store);
-  } catch (error) {
-    // The store has failed. Its error must not hide those of the handlers.
-    if (findings.problems.size === 0) throw error;
-    findings.problems.set('the store', { error });
-  } finally {
-    stopCatching();
-    for (const warning of findings.warnings) warn(warning);
   }
-  if (findings.problems.size > 0) throw cleanupError([...findings.problems.values()]);
 }
 
 /** Each call leaves a receipt. If this process is killed, a cleanup that was waiting for the lock makes only the others. */

@@ -3,18 +3,22 @@ import { inProject, nameKey, quote } from '../run/keys.js';
 import { keysToExamine, type Leftover, leftBehind, type Past } from '../run/left-behind.js';
 import { matchedName } from '../run/matching.js';
 import { damaged } from '../store/errors.js';
-import type { Handler, Script, Stored } from '../store/records.js';
+import type { Handler, Script } from '../store/records.js';
 import { attemptId, type Series } from '../store/series.js';
 import type { Store } from '../store/store.js';
 import { ADD_A_HANDLER, closeToUndo } from '../values/retain.js';
 import { type HandlerJob, isOfOurConfig, notCalled } from './find-handler.js';
+import type { Findings } from './findings.js';
 import { nameHandler, ownHandlers } from './handlers.js';
-import { type Findings, readHandlers, readMistakes } from './read-run.js';
+import { readHandlers, readMistakes } from './read-run.js';
 
 export interface DueHandler extends HandlerJob {
   /** Tells this value from all others of the run. */
   valueId: string;
 }
+
+export const LOST_RECORD =
+  'An old value was deleted from the temp folder, so no handler gets it. Its data may be left.';
 
 /** Returns the calls, last made first. The keys whose ids are in `lasting` are left alone. */
 export async function findDue(store: Store, lasting: Set<string>, findings: Findings): Promise<DueHandler[]> {
@@ -34,7 +38,7 @@ export async function findDue(store: Store, lasting: Set<string>, findings: Find
   }
   const isUnsafe = ({ handler }: DueHandler): boolean => unsafeFiles.includes(handler.file);
   for (const { label } of due.filter(isUnsafe)) {
-    findings.problems.set(label, { label, error: notCalled('it may read a variable that a setup has changed.') });
+    findings.add({ label, error: notCalled('it may read a variable that a setup has changed.') });
   }
   return due.filter((one) => !isUnsafe(one)).sort((a, b) => b.record.order - a.record.order);
 }
@@ -46,11 +50,12 @@ function easiestFirst(one: Handler, other: Handler): number {
 }
 
 /** Reads a key's attempts from the latest back, as far as they can be read. */
-async function historyOf(store: Store, series: Series<'key'>, { problems }: Findings): Promise<Past[]> {
+async function historyOf(store: Store, series: Series<'key'>, findings: Findings): Promise<Past[]> {
   const history: Past[] = [];
   try {
     for (let number = (await store.count(series)) - 1; number >= 0; number--) {
       const { record } = await store.read(series, number);
+      if (!record) findings.fail(LOST_RECORD);
       if (!record) continue;
       if (!record.key) throw damaged(series);
       // A worker may still be undoing a retained value. We wait for that, or else make sure that no undo begins now.
@@ -58,7 +63,7 @@ async function historyOf(store: Store, series: Series<'key'>, { problems }: Find
       history.push({ number, record, seal: isRetained ? await closeToUndo(store, series, number) : undefined });
     }
   } catch (error) {
-    problems.set(series.id, { error });
+    findings.add({ error });
   }
   return history;
 }
@@ -76,7 +81,8 @@ function jobsFor(series: Series, { record, number, handlers }: Leftover<Handler>
 }
 
 /** Tells of data that the user expects to be cleaned up, and that no handler will get. */
-function reportLeftover({ what, record, handlers }: Leftover<Handler>, { warnings, problems }: Findings): void {
+function reportLeftover({ what, record, handlers }: Leftover<Handler>, findings: Findings): void {
+  const { warnings } = findings;
   const { key, error } = record;
   const subject = nameKey(key) + inProject(record);
   if (what === 'kept value') {
@@ -95,7 +101,8 @@ function reportLeftover({ what, record, handlers }: Leftover<Handler>, { warning
   } else {
     // Unlike the cases above, a missing `release` has failed no test.
     const causes = 'its last user crashed, gave up or did not release it, or its undo failed or was interrupted';
-    const message = `a value of ${subject} was not undone: ${causes}. Add onCleanup(${quote(key)}, handler) for such cases.`;
-    problems.set(message, { error: new Error(message) });
+    findings.fail(
+      `a value of ${subject} was not undone: ${causes}. Add onCleanup(${quote(key)}, handler) for such cases.`,
+    );
   }
 }

@@ -5,7 +5,7 @@ import type { HandlerOptions } from '../api.js';
 import { checkFunctions, checkOptions, HANDLER_RULES } from '../arguments.js';
 import { beforeNextCall } from '../attempts/call.js';
 import { claim } from '../attempts/claim.js';
-import { debug, errorToText, warn } from '../errors.js';
+import { debug, errorToText, hidePasswords } from '../errors.js';
 import { processWide } from '../installations.js';
 import { findCaller } from '../run/caller.js';
 import { currentRun, hasUsedRun, runSoFar } from '../run/current-run.js';
@@ -68,8 +68,8 @@ export function addHandler(match: Match, call: LocalHandler['call'], options: Ha
     if (isTestRunner() || hasUsedRun()) recordForNextRun(handler);
     else beforeNextCall.add(recordAllForNextRun);
   } else {
-    const record = async (): Promise<void> => recordHandler(currentRun().store, handler);
-    record().catch((error) => warn(`${nameHandler(handler)} may not be called. ${errorToText(error).message}`));
+    // A failure is left unhandled on purpose. It must fail the test or the process, or the handler might never be called.
+    void recordHandler(currentRun().store, handler);
   }
 }
 
@@ -114,5 +114,5 @@ export function nameHandler({ match, file }: Handler): string {
 }
 
 function describeMatch(match: Match): string {
-  return match.kind === 'pattern' ? `/${match.source}/${match.flags}` : quote(match);
+  return match.kind === 'pattern' ? `/${hidePasswords(match.source)}/${match.flags}` : quote(match);
 }

@@ -1,24 +1,9 @@
 // Reads what a run holds: its keys, and the handlers that processes have recorded.
-import { invalidArgument } from '../errors.js';
 import { damaged } from '../store/errors.js';
 import type { Handler } from '../store/records.js';
 import { ofKind, type Series } from '../store/series.js';
 import { type Attempt, latestOf, type Store } from '../store/store.js';
-
-/** What a cleanup has to tell the user. It is told at the end, since one thing may be found in several rounds. */
-export interface Findings {
-  warnings: Set<string>;
-  /** The failures, by the id of the handler's call or of the series that cannot be read, or else by their text. */
-  problems: Map<string, Problem>;
-}
-
-export interface Problem {
-  error: unknown;
-  /** Names the call of the handler that has failed. An error of the store names its own subject. */
-  label?: string;
-  /** The frame that has declared that handler. */
-  frame?: string;
-}
+import type { Findings } from './findings.js';
 
 /** The latest attempt of each key among these series. One whose record the system has deleted is left out. */
 export async function readKeys(store: Store, all: Series[]): Promise<Required<Attempt<'key'>>[]> {
@@ -39,19 +24,19 @@ export async function readHandlers(store: Store, all: Series[], findings?: Findi
       if (record && !record.handler?.match) throw damaged(series);
       if (record) found.push(record.handler);
     } catch (error) {
-      findings?.problems.set(series.id, { error });
+      findings?.add({ error });
     }
   }
   return found;
 }
 
 /** Adds the mistakes that workers have recorded to `findings`. Returns the files whose handlers must not be called. */
-export async function readMistakes(store: Store, all: Series[], { problems }: Findings): Promise<string[]> {
+export async function readMistakes(store: Store, all: Series[], findings: Findings): Promise<string[]> {
   const unsafeFiles: string[] = [];
   for (const series of ofKind(all, 'mistake')) {
     const { record } = await store.read(series, 0);
     if (!record) continue;
-    problems.set(record.message, { error: invalidArgument(record.message) });
+    findings.fail(record.message);
     unsafeFiles.push(...record.unsafeFiles);
   }
   return unsafeFiles;

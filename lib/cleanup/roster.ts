@@ -7,6 +7,7 @@ import { isNamedRun } from '../run/current-run.js';
 import { runSeries, type Series } from '../store/series.js';
 import type { Claim, Run, Store } from '../store/store.js';
 import { withCleanupLock } from './cleanup-lock.js';
+import type { Findings } from './findings.js';
 import { ownHandlers, recordHandler } from './handlers.js';
 
 export interface Shard {
@@ -41,23 +42,23 @@ function warnOfEmptyUrl(shard: Shard | null): void {
 }
 
 /** Signs out, and names the shards and runners that are still at work. Call it under the cleanup lock. */
-export async function leaveRun(run: Run, shard: Shard | null): Promise<string[]> {
+export async function leaveRun(run: Run, shard: Shard | null, findings: Findings): Promise<string[]> {
   const { roster } = run;
   if (!roster) return [];
   warnOfEmptyUrl(shard);
-  await signOut(roster);
+  await signOut(roster, findings);
   const runners = await handOverToOtherRunners(run);
   // On files we do not wait for the other shards. They may be on other machines, where we would never hear of them.
   const shards = shard && process.env.WORKER_ONCE_REDIS_URL ? await finishShard(roster, shard) : [];
   return [...shards, ...runners];
 }
 
-async function signOut(roster: Store): Promise<void> {
+async function signOut(roster: Store, findings: Findings): Promise<void> {
   if (!signedIn) return;
   const { claimed } = signedIn;
   const isStillListed = claimed.number < (await roster.count(RUNNERS));
   if (!isStillListed) {
-    warn('Redis or the temp folder has lost this run, so the data made until then is not cleaned up.');
+    findings.fail('Redis or the temp folder has lost this run. Delete the data that was made until then by hand.');
   } else if (signedIn.roster !== roster) {
     // We signed in on a connection that is lost. If the server has not noticed that, our attempt stays open, and the
     // other runners would leave the cleanup to us. So we tell them on the new connection that we have left.

@@ -1,7 +1,7 @@
 // Turns an error that nobody catches into a failure of the cleanup. It would otherwise end the process or pass in
 // silence, so that one missing `await` would cost the data of all other handlers, and the reports too.
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { Problem } from './read-run.js';
+import type { Problem } from './findings.js';
 
 /** Leads from a timer or a promise back to the handler that made it. A socket leads to the handler that opened it. */
 export const handlerCalls = new AsyncLocalStorage<{ label: string; frame?: string }>();

@@ -92,7 +92,7 @@ export function withLock<R>(key: string, action: () => R | Promise<R>, options?:
 
 /**
  * Lends each item to one action at a time, and takes it back as `withLock` lets go. Items are told apart by position
- * and never stored. Asking for one while holding them all is `ERR_ONCE_DEADLOCK`.
+ * and never stored, so a list of another length is an error. Asking for one while holding them all is `ERR_ONCE_DEADLOCK`.
  */
 export function withLease<T, R>(
   key: string,
@@ -118,8 +118,8 @@ export function onCleanup<T, K extends AnyKey = AnyKey>(
 
 /**
  * Calls each handler once for each matching value, last made first, and then removes the run. It is for when the
- * workers are done, so call it in a global teardown. A Playwright worker is refused. The worker of another runner is
- * not, and would end the run for all other files. In a named run, only the last runner does the work.
+ * workers are done, so call it in a global teardown. A test runner's worker is refused. In a named run, only the
+ * last runner does the work.
  *
  * A handler that fails does not stop the others: the call then rejects with `ERR_ONCE_CLEANUP` and all the errors.
  */

@@ -9,6 +9,7 @@ import { allOpen } from '../attempts/queue.js';
 import { waitFor } from '../attempts/wait.js';
 import { invalidArgument } from '../errors.js';
 import { currentRun } from '../run/current-run.js';
+import { hintOfEdit } from '../run/runner.js';
 import { relatedSeries, type Series } from '../store/series.js';
 import { type Attempt, type Awaitable, type Claim, latestOf, numberAfter, type Store } from '../store/store.js';
 import { runAndSettle, takeTurn } from './lock.js';
@@ -41,10 +42,20 @@ export async function withLease<T, R>(
   call.findHolders = async () => (await Promise.all(pool.map((item) => allOpen(store, item)))).flat();
 
   // We pass the queue if an item is left for everybody in it, since its head may be a process that is blocked.
-  const waiting = await allOpen(store, queue, pool.length);
+  const [waiting] = await Promise.all([allOpen(store, queue, pool.length), refuseOtherList(store, queue, pool.length)]);
   const spare = await tryItems(store, pool, waiting.length);
   const { claimed, index } = spare.lease ?? (await borrowInTurn(store, pool, call));
   return runAndSettle(claimed, call, () => action(lendable[index]));
+}
+
+/** Items go by their position, so with a filtered list two callers could hold one item. The first call fixes the length. */
+async function refuseOtherList(store: Store, queue: Series, length: number): Promise<void> {
+  const lengths = relatedSeries(queue, 'length');
+  if (await claim(store, lengths, 0, { length })) return;
+  const first = (await store.read(lengths, 0)).record?.length ?? length;
+  if (first === length) return;
+  const fix = `Pass the same list everywhere, or give each list its own key and its own items.${hintOfEdit('list')}`;
+  throw invalidArgument(`This run has used ${queue.label} with ${first} items, and this list has ${length}. ${fix}`);
 }
 
 /** Tries each free item once, after passing over the first `leaveFree` of them. `lent` are those that were not free. */

@@ -3,7 +3,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { typeOf } from '../arguments.js';
-import { invalidArgument } from '../errors.js';
+import { hidePasswords, invalidArgument } from '../errors.js';
 import type { DeclarationName, Key, KeyClaim, UsersKey } from '../store/records.js';
 import { namedSeries, type Series } from '../store/series.js';
 import { projectRoot } from './root.js';
@@ -78,5 +78,6 @@ export function inProject({ project }: Pick<KeyClaim, 'project'> = {}): string {
 /** The key as a message shows it. */
 export function quote(key: UsersKey | DeclarationName): string {
   if (key.kind === 'declaration') return key.title;
-  return JSON.stringify(key.name.length > 200 ? `${key.name.slice(0, 200)}...` : key.name);
+  const name = hidePasswords(key.name);
+  return JSON.stringify(name.length > 200 ? `${name.slice(0, 200)}...` : name);
 }

@@ -129,6 +129,11 @@ export function isPlaywrightChild(which = role): boolean {
   return which === 'playwright-worker' || which === 'playwright-loader' || which === 'handler-process';
 }
 
+/** A worker of Mocha or AVA counts too, though it may have joined a script's run. A Jest file in band does not. */
+export function isWorker(): boolean {
+  return role === 'worker' || isPlaywrightChild() || roleOf(process.argv, {}) === 'worker';
+}
+
 /** The `worker` in a record of a process that only loads test files. */
 export const LOADER = 'loader';
 
@@ -138,4 +143,9 @@ export function workerName(): string | undefined {
   // A runner that a worker has started inherits that worker's index, which is not its own.
   if (role === 'playwright-runner') return undefined;
   return process.env.TEST_WORKER_INDEX ?? process.env.JEST_WORKER_ID ?? process.env.VITEST_WORKER_ID;
+}
+
+/** Ends the message for two callers that disagree, unless we know that both belong to one run of the same code. */
+export function hintOfEdit(what: string): string {
+  return runner.runsOnce ? '' : ` In an editor or a watch mode, the ${what} may have been edited: restart the runner.`;
 }

@@ -1,5 +1,5 @@
 // What a store says when it cannot do its work.
-import { OnceError, warnOnce } from '../errors.js';
+import { OnceError } from '../errors.js';
 import type { Series } from './series.js';
 
 /** A series, or `THE_RUN`. */
@@ -20,9 +20,4 @@ export class Removed extends OnceError {
 export function damaged(subject: Subject): OnceError {
   const fix = 'Start a new run, and let nothing else write to its folder or its Redis keys.';
   return storeError(subject, `its record (${subject.id}) is damaged. ${fix}`);
-}
-
-export function warnForgotten(seriesId: string): void {
-  const problem = `an old record (${seriesId}) was deleted from the temp folder, and is forgotten`;
-  warnOnce(`${problem}. If it held a value, no handler gets that value.`);
 }

@@ -13,6 +13,8 @@ export interface Records {
   lock: Ticket;
   /** A pool has one series for its queue, and one for each item. */
   pool: Ticket;
+  /** How many items a pool has in this run. */
+  length: { length: number };
 
   /** A handler that a worker, a loader or another runner has declared. */
   handler: { handler: Handler };

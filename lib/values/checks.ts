@@ -1,6 +1,7 @@
 // Checks what a key's attempts hold, and catches the mistakes that would otherwise pass in silence.
 import { typeOf } from '../arguments.js';
-import { invalidArgument, warnOnce } from '../errors.js';
+import { invalidArgument } from '../errors.js';
+import { hintOfEdit } from '../run/runner.js';
 import { damaged } from '../store/errors.js';
 import type { KeyClaim, UsersKey } from '../store/records.js';
 import { hash, type Series } from '../store/series.js';
@@ -22,10 +23,10 @@ export function checkAttempt(attempt: Attempt<'key'>, ours: Pick<KeyClaim, 'form
 }
 
 /** Call this only when the caller takes another's result, since only then has its own function not run. */
-export function warnIfOtherSetup(series: Series, ourId: string | undefined, makersId: string | undefined): void {
+export function refuseOtherSetup(series: Series, ourId: string | undefined, makersId: string | undefined): void {
   if (!ourId || !makersId || ourId === makersId) return;
-  const problem = `two different setups use ${series.label}, and only the first one runs`;
-  warnOnce(`${problem}. Add #name to each key, as in \`\${import.meta.url}#users\`.`);
+  const fix = `Add #name to each key, as in \`\${import.meta.url}#users\`.${hintOfEdit('setup')}`;
+  throw invalidArgument(`Two different setups use ${series.label}, and only one can run. ${fix}`);
 }
 
 /** A file has only one path, so its second setup easily gets the first one's key. A plain key is shared on purpose. */
@@ -45,10 +46,9 @@ export function decodeValue<T>(series: Series, json: unknown): T {
 /** Calls the user's `valid`. Its result is never printed, since a response may hold credentials. */
 export async function askValid<T>(valid: (value: T) => unknown, series: Series, json: unknown): Promise<boolean> {
   const verdict = await valid(decodeValue(series, json));
-  if (typeof verdict !== 'boolean') {
-    const effect = verdict ? 'the value counts as valid' : 'the value is made again';
+  if (Object(verdict) === verdict) {
     const fix = 'Return true or false, such as response.ok().';
-    warnOnce(`for ${series.label}, \`valid\` returned ${typeOf(verdict)}, so ${effect}. ${fix}`);
+    throw invalidArgument(`For ${series.label}, \`valid\` returned ${typeOf(verdict)}, which is always true. ${fix}`);
   }
   return Boolean(verdict);
 }

@@ -4,7 +4,7 @@ import { beginCall } from '../attempts/call.js';
 import { claim } from '../attempts/claim.js';
 import { lazy } from '../installations.js';
 import { currentRun } from '../run/current-run.js';
-import { checkAttempt, identifySetup, warnIfOtherSetup } from './checks.js';
+import { checkAttempt, identifySetup, refuseOtherSetup } from './checks.js';
 import { claimFields, planFor, raceInRun } from './plan.js';
 
 const stack = lazy<typeof import('../stack.js')>(() => require('../stack.js'));
@@ -18,7 +18,7 @@ export async function firstToAsk(name: string): Promise<boolean> {
   const fields = { ...claimFields(call, 'once(key)', setupId), order: await store.order(series) };
   if (await claim(store, series, 0, fields)) return true;
   const { record } = checkAttempt(await store.read(series, 0), fields);
-  warnIfOtherSetup(series, setupId, record?.setupId);
+  refuseOtherSetup(series, setupId, record?.setupId);
   return false;
 }
 

@@ -7,7 +7,7 @@ import { wallClock } from '../clock.js';
 import { currentRun } from '../run/current-run.js';
 import { homeFolder } from '../run/root.js';
 import type { KeyClaim, Value } from '../store/records.js';
-import { checkAttempt, warnIfOtherSetup } from './checks.js';
+import { checkAttempt, refuseOtherSetup } from './checks.js';
 import { encode } from './codec.js';
 import { FunctionThrew, type Outcome, type Plan, race } from './race.js';
 
@@ -53,7 +53,7 @@ export function claimFields({ key, test }: KeyCall, form: KeyClaim['form'], setu
 export async function raceInRun(plan: Plan): Promise<Outcome> {
   try {
     const outcome = await race(currentRun().store, plan);
-    warnIfOtherSetup(plan.series, plan.fields.setupId, outcome.setupId);
+    refuseOtherSetup(plan.series, plan.fields.setupId, outcome.setupId);
     // Without this step, the trace of a retry would not show where the data of a `beforeAllOnce` came from.
     // Only another caller's outcome has a key.
     const step =

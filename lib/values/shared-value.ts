@@ -20,7 +20,7 @@ export async function shareValue<T>(key: string, create: () => unknown, options:
     return isYoungEnough && (!valid || askValid(valid, call.series, value));
   }
 
-  // The id lets us warn of two functions under one key. With `valid`, the second may be meant to replace the value.
+  // The id lets us refuse two functions under one key. With `valid`, the second may be meant to replace the value.
   const setupId = valid ? undefined : identifySetup(call.key, create);
   const plan = planFor(call, { form: 'sharedValue', setupId, create, accepts });
   const outcome = await raceInRun(options.persist ? persist().withCache(plan, key) : plan);

@@ -1,6 +1,5 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
-import path from 'node:path';
 import { test } from 'node:test';
 import { faulty, Lab, onBothStores } from '../support/lab.js';
 import { needs } from '../support/programs.js';

@@ -1,7 +1,8 @@
-// Guards a worker's copy of the value: says why it is missing, and warns of two uses that the cleanup does not expect.
+// Guards a worker's copy of the value: says why it is missing, and refuses two uses that the cleanup does not expect.
 import type { TestInfo } from '@playwright/test';
-import { invalidArgument, OnceError, warnOnce } from '../../errors.js';
+import { invalidArgument, OnceError } from '../../errors.js';
 import { currentTestInfo } from '../../run/playwright/current-test.js';
+import type { Mistake } from '../../store/records.js';
 import { encode } from '../../values/codec.js';
 import type { Declaration } from './key.js';
 import type { Shared } from './share.js';
@@ -18,9 +19,9 @@ export function readCopy(copy: Copy, { name }: Declaration): unknown {
   if (copy.outcome.error && isLaterTest(copy.since)) throw refuse('though its setup failed a soft assertion');
   if (copy.outcome.refusal) throw new OnceError('ERR_ONCE_UNSHAREABLE', copy.outcome.refusal);
   if (copy.state === 'released' && isLaterTest(copy.since)) {
-    const problem = `a test read the value of the ${name()} after its afterAll, so the data may be deleted`;
     const fix = 'Call afterAll in the same file or describe as beforeAllOnce';
-    warnOnce(`${problem}. ${fix}. A helper must export a function that calls beforeAllOnce, and not the result.`);
+    const helpers = 'A helper must export a function that calls beforeAllOnce, and not the result';
+    throw refuse(`after its afterAll, so the data may be deleted. ${fix}. ${helpers}`);
   }
   return copy.value;
 }
@@ -39,7 +40,7 @@ function whyMissing(state: Missing): string {
 
 /**
  * No `afterAll` hook counts as a later test. Only Playwright's insides show which kind of hook is running. If they
- * change, such a hook gets a needless warning when it follows another test than the release did.
+ * change, such a hook fails to read the value when it follows another test than the release did.
  */
 function isLaterTest(since: TestInfo): boolean {
   const testInfo = currentTestInfo();
@@ -47,10 +48,11 @@ function isLaterTest(since: TestInfo): boolean {
   return Reflect.get(testInfo, '_timeoutManager')?.currentSlotType?.() !== 'afterAll';
 }
 
-export function warnIfChanged(copy: Copy, { name }: Declaration): void {
-  if (copy.state !== 'in use' || !isChanged(copy)) return;
-  const problem = `this worker has changed its copy of the value of the ${name()}, and the cleanup may not see that`;
-  warnOnce(`${problem}. Leave the value as it is. If a test makes data, delete it in that test or in afterEach.`);
+export function changedCopy(copy: Copy, { name }: Declaration): Mistake | undefined {
+  if (copy.state !== 'in use' || !isChanged(copy)) return undefined;
+  const problem = `A test or a hook has changed its copy of the value of the ${name()}, and the cleanup may not see that`;
+  const fix = 'Leave the value as it is. If a test makes data, delete it in that test or in afterEach.';
+  return { message: `${problem}. ${fix}`, unsafeFiles: [] };
 }
 
 function isChanged({ value, outcome }: Shared): boolean {

@@ -4,7 +4,7 @@ import { typeOf } from '../../arguments.js';
 import { invalidArgument } from '../../errors.js';
 import { lazy } from '../../installations.js';
 import type { Key } from '../../store/records.js';
-import { type Copy, readCopy, warnIfChanged } from './copy.js';
+import { type Copy, changedCopy, readCopy } from './copy.js';
 import { type Declaration, hasFallenBack, identify } from './key.js';
 import { failFor } from './mistakes.js';
 import { share } from './share.js';
@@ -48,12 +48,11 @@ export function declareOnce(test: Test, args: unknown[]): object {
   });
 
   const check = { line: setup.line, title: 'Check the shared setup', action: () => {} };
-  declareHook(test.afterAll, check, declaration, (_, testInfo) =>
-    setup.line.callAsync(async () => {
-      if (declaration.mistake) failFor(declaration.mistake, testInfo);
-      if (hasHandler) warnIfChanged(copy, declaration);
-    }),
-  );
+  declareHook(test.afterAll, check, declaration, (_, testInfo) => {
+    // The copy of a pair is checked in its own `afterAll`, so that the cleanup comes first.
+    const changed = hasHandler && !declaration.isPair ? changedCopy(copy, declaration) : undefined;
+    return setup.line.callAsync(() => failFor(declaration.mistake ?? changed, testInfo));
+  });
 
   function afterAll(...given: unknown[]): void {
     const hook = readCall('afterAll', given);
@@ -65,10 +64,11 @@ export function declareOnce(test: Test, args: unknown[]): object {
     declareHook(test.afterAll, hook, declaration, async (fixtures, testInfo) => {
       // Playwright also runs `afterAll` when the setup has failed or was skipped.
       if (copy.state !== 'in use') return;
-      warnIfChanged(copy, declaration);
+      const changed = changedCopy(copy, declaration);
       const { release } = copy;
       copy = { ...copy, state: 'released', since: testInfo };
       await hook.line.callAsync(async () => release?.(() => hook.action(fixtures, testInfo)));
+      await hook.line.callAsync(() => failFor(changed, testInfo));
     });
   }
 

@@ -22,8 +22,10 @@ export async function recordMistake(mistake: Mistake): Promise<void> {
 }
 
 /** Call it in an `afterAll` hook. */
-export function failFor({ message }: Mistake, testInfo: TestInfo): never {
+export async function failFor(mistake: Mistake | undefined, testInfo: TestInfo): Promise<void> {
+  if (!mistake) return;
   // The hook's error counts for the last test, which would pass by it if it is marked with `test.fail`.
   testInfo.expectedStatus = 'passed';
-  throw invalidArgument(message);
+  await recordMistake(mistake);
+  throw invalidArgument(mistake.message);
 }

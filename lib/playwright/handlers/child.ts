@@ -4,7 +4,7 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import path from 'node:path';
 import type { HandlerJob } from '../../cleanup/find-handler.js';
-import type { Problem } from '../../cleanup/read-run.js';
+import type { Problem } from '../../cleanup/findings.js';
 import { reportUncaught } from '../../cleanup/uncaught.js';
 import { type ErrorText, errorFromText } from '../../errors.js';
 import type { Evaluation } from '../../run/playwright/project.js';

@@ -2,6 +2,7 @@
 // never pass from one handler to the next.
 import type { APIRequestContext, Browser, BrowserContextOptions, Page } from '@playwright/test';
 import { OnceError } from '../../api.js';
+import { asciiJson } from '../../ascii-json.js';
 import type { HandlerJob } from '../../cleanup/find-handler.js';
 import type { LocalHandler } from '../../cleanup/handlers.js';
 import { handlerCalls } from '../../cleanup/uncaught.js';
@@ -110,8 +111,7 @@ function openBrowser({ browserName, defaultBrowserType, headless, channel, ...us
   // A signal must not close the browser under the handler.
   if (!remote) return type.launch({ ...launch, handleSIGINT: false, handleSIGTERM: false });
   // A remote browser gets its launch options in a header, which can hold only ASCII.
-  const toAscii = (letter: string): string => `\\u${letter.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  const headers = { 'x-playwright-launch-options': JSON.stringify(launch).replace(/[^ -~]/g, toAscii) };
+  const headers = { 'x-playwright-launch-options': asciiJson(launch) };
   return type.connect(remote.wsEndpoint, { ...remote, headers: { ...headers, ...remote.headers } });
 }
 

@@ -7,7 +7,7 @@ import { endOneOfManyRuns, endRun, hasHandlersOfOthers } from '../../cleanup/end
 import { readKeys } from '../../cleanup/read-run.js';
 import { signIn } from '../../cleanup/roster.js';
 import { noteRunEnded, runnerState } from '../../cleanup/runner-state.js';
-import { errorToText, warn } from '../../errors.js';
+import { errorToText, invalidArgument, warn } from '../../errors.js';
 import { currentRun, isNamedRun, refuseChangedVariables } from '../../run/current-run.js';
 import { noteConfigLoaded, servesManyRuns } from '../../run/mode.js';
 import { LOADER } from '../../run/runner.js';
@@ -68,9 +68,10 @@ export async function firstTeardown(config: FullConfig): Promise<void> {
     return endRun(handlerCallerFor(config), config.shard);
   }
   // Our global setup is where a runner signs in. Without that, we cannot tell whether another runner is still at work.
-  const problem = 'this named run is not cleaned up, because a merged config has replaced the globalSetup of withOnce';
-  warn(`${problem}. withOnce must be the outermost call: export default withOnce(defineConfig(base, { ... })).`);
   noteRunEnded();
+  const problem = 'This named run is not cleaned up, because a merged config has replaced the globalSetup of withOnce';
+  const fix = 'withOnce must be the outermost call: export default withOnce(defineConfig(base, { ... })).';
+  throw invalidArgument(`${problem}. ${fix}`);
 }
 
 async function endSession(): Promise<void> {

@@ -3,9 +3,9 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { elapsed, machineClock } from '../../clock.js';
-import { codeOf, errorToText, OnceError } from '../../errors.js';
+import { codeOf, errorToText, OnceError, warnOnce } from '../../errors.js';
 import { checkProtocol } from '../../installations.js';
-import { damaged, Removed, type Subject, storeError, warnForgotten } from '../errors.js';
+import { damaged, Removed, type Subject, storeError } from '../errors.js';
 import { isOld } from '../expiry.js';
 import type { Kind, Stored } from '../records.js';
 import { attemptId, ofKind, parseAttemptId, parseId, type Series, THE_RUN } from '../series.js';
@@ -147,7 +147,7 @@ export class FileStore implements Store {
     }
     if (!this.#folder.isCache) {
       if (files?.length) throw fs.existsSync(folder) ? damaged(series) : new Removed(series);
-      warnForgotten(series.id);
+      warnOnce(`an old record (${series.kind}) was deleted from the temp folder, and is forgotten.`);
     }
     return { state: 'abandoned' };
   }

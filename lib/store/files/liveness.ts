@@ -20,12 +20,12 @@ export function startTimeOf({ start }: ProcessIdentity): number | undefined {
 
 type Reader = (file: string, encoding: 'utf8') => string;
 
-/** Returns nothing where there is no such process, or no /proc. */
+/** Returns nothing where there is no such process, no /proc, or no permission to read it. */
 export function readProc(path: string, read: Reader = fs.readFileSync): string | undefined {
   try {
     return read(`/proc/${path}`, 'utf8');
   } catch (error) {
-    if (['ENOENT', 'ESRCH', 'EACCES', 'EPERM'].includes(codeOf(error))) return undefined;
+    if (['ENOENT', 'ESRCH', 'EACCES', 'EPERM', 'ERR_ACCESS_DENIED'].includes(codeOf(error))) return undefined;
     throw error;
   }
 }

@@ -1,4 +1,6 @@
 // The store on Redis. A run is one hash, so it expires and is removed as a whole. Each method is one atomic script.
+// Records are written in ASCII, since the clients 5.0 to 5.8 damage a character that is split between two packets.
+import { asciiJson } from '../../ascii-json.js';
 import { checkProtocol } from '../../installations.js';
 import { damaged, Removed, type Subject, storeError } from '../errors.js';
 import { type Kind, parseRecord } from '../records.js';
@@ -34,18 +36,18 @@ function redisStore(connection: Connection, hashes: string[]): Store {
 
   const claim: Store['claim'] = async (series, wanted, record) => {
     // The token makes each claim's text unique, so that the server knows a claim that is sent again.
-    const claimJson = JSON.stringify({ ...record, token: `${connection.channel} ${claims++}` });
+    const claimJson = asciiJson({ ...record, token: `${connection.channel} ${claims++}` });
     const number = await runScript<number | null>('claim', series, wanted, claimJson);
     if (number === null) return undefined;
     return {
       number,
       async settle(result) {
-        const resultJson = JSON.stringify({ ...record, ...result });
+        const resultJson = asciiJson({ ...record, ...result });
         const wasOurs = await runScript('finish', series, number, claimJson, 'result', resultJson);
         if (!wasOurs) throw new Removed(series);
       },
       async abandon(additions) {
-        const note = additions ? ['note', JSON.stringify({ ...record, ...additions })] : [];
+        const note = additions ? ['note', asciiJson({ ...record, ...additions })] : [];
         // If the script fails, hanging up abandons the attempt as well.
         await runScript('finish', series, number, claimJson, ...note).catch((error) => connection.fail(error));
       },
