@@ -9,16 +9,13 @@ import { type DueHandler, findDue } from './due.js';
 import type { HandlerCaller } from './find-handler.js';
 import type { Findings } from './findings.js';
 
+type Ids = ReadonlySet<string>;
+
 /** A handler may make values whose handlers make more. After this many rounds, we take that for an endless loop. */
 const MAX_ROUNDS = 100;
 
 /** It goes on after a handler has failed. The keys whose ids are in `lasting` are left alone. */
-export async function callHandlers(
-  store: Store,
-  caller: HandlerCaller,
-  lasting: Set<string>,
-  found: Findings,
-): Promise<void> {
+export async function callHandlers(store: Store, caller: HandlerCaller, lasting: Ids, found: Findings): Promise<void> {
   const tried = new Set<string>();
   const idOf = ({ handler, valueId }: DueHandler): string => handler.id + valueId;
   // Handlers may make values of their own, so we search again until nothing is new. The last round only reports.

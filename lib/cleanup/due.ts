@@ -2,7 +2,6 @@
 import { inProject, nameKey, quote } from '../run/keys.js';
 import { keysToExamine, type Leftover, leftBehind, type Past } from '../run/left-behind.js';
 import { matchedName } from '../run/matching.js';
-import { damaged } from '../store/errors.js';
 import type { Handler, Script } from '../store/records.js';
 import { attemptId, type Series } from '../store/series.js';
 import type { Store } from '../store/store.js';
@@ -10,33 +9,34 @@ import { ADD_A_HANDLER, closeToUndo } from '../values/retain.js';
 import { type HandlerJob, isOfOurConfig, notCalled } from './find-handler.js';
 import type { Findings } from './findings.js';
 import { nameHandler, ownHandlers } from './handlers.js';
-import { readHandlers, readMistakes } from './read-run.js';
+import { readAll } from './read-run.js';
 
 export interface DueHandler extends HandlerJob {
   /** Tells this value from all others of the run. */
   valueId: string;
 }
 
-export const LOST_RECORD =
-  'An old value was deleted from the temp folder, so no handler gets it. Its data may be left.';
+export const LOST_RECORD = 'An old value was deleted from the temp folder, so its data may be left behind.';
 
 /** Returns the calls, last made first. The keys whose ids are in `lasting` are left alone. */
-export async function findDue(store: Store, lasting: Set<string>, findings: Findings): Promise<DueHandler[]> {
-  const all = await store.list();
-  const declared = [...ownHandlers(), ...(await readHandlers(store, all, findings)).sort(easiestFirst)];
+export async function findDue(store: Store, lasting: ReadonlySet<string>, findings: Findings): Promise<DueHandler[]> {
+  const recorded = (await readAll(store, 'handler', findings)).map(({ handler }) => handler);
+  const declared = [...ownHandlers(), ...recorded.sort(easiestFirst)];
   const handlers = declared.filter(({ id }, index) => declared.findIndex((other) => other.id === id) === index);
   const scripts = declared.flatMap((handler) => handler.scripts);
-  const unsafeFiles = await readMistakes(store, all, findings);
+  const mistakes = await readAll(store, 'mistake', findings);
+  for (const { message } of mistakes) findings.fail(message);
   const due: DueHandler[] = [];
 
-  for (const series of keysToExamine(all, handlers)) {
+  for (const series of keysToExamine(await store.list(), handlers)) {
     if (lasting.has(series.id)) continue;
     for (const leftover of leftBehind(await historyOf(store, series, findings), handlers)) {
       if (leftover.what === 'value' && leftover.handlers.length > 0) due.push(...jobsFor(series, leftover, scripts));
       else reportLeftover(leftover, findings);
     }
   }
-  const isUnsafe = ({ handler }: DueHandler): boolean => unsafeFiles.includes(handler.file);
+  const isUnsafe = ({ handler }: DueHandler): boolean =>
+    mistakes.some(({ unsafeFiles }) => unsafeFiles.includes(handler.file));
   for (const { label } of due.filter(isUnsafe)) {
     findings.add({ label, error: notCalled('it may read a variable that a setup has changed.') });
   }
@@ -55,12 +55,11 @@ async function historyOf(store: Store, series: Series<'key'>, findings: Findings
   try {
     for (let number = (await store.count(series)) - 1; number >= 0; number--) {
       const { record } = await store.read(series, number);
-      if (!record) findings.fail(LOST_RECORD);
-      if (!record) continue;
-      if (!record.key) throw damaged(series);
       // A worker may still be undoing a retained value. We wait for that, or else make sure that no undo begins now.
-      const isRetained = record.form === 'retain' && 'value' in record;
-      history.push({ number, record, seal: isRetained ? await closeToUndo(store, series, number) : undefined });
+      const isRetained = record?.form === 'retain' && 'value' in record;
+      const seal = isRetained ? await closeToUndo(store, series, number) : undefined;
+      if (record) history.push({ number, record, seal });
+      else findings.fail(LOST_RECORD);
     }
   } catch (error) {
     findings.add({ error });
@@ -82,27 +81,24 @@ function jobsFor(series: Series, { record, number, handlers }: Leftover<Handler>
 
 /** Tells of data that the user expects to be cleaned up, and that no handler will get. */
 function reportLeftover({ what, record, handlers }: Leftover<Handler>, findings: Findings): void {
-  const { warnings } = findings;
   const { key, error } = record;
   const subject = nameKey(key) + inProject(record);
   if (what === 'kept value') {
     // A RegExp is not meant for that key alone, so it passes over the value without a warning.
-    const reason = 'the value is kept with `persist`, and another run may be using it';
-    for (const one of handlers)
-      if (one.match.kind !== 'pattern') warnings.add(`${nameHandler(one)} was not called: ${reason}.`);
+    const problem = `the handler for ${subject} was not called, since another run may be using its \`persist\` value.`;
+    if (handlers.some(({ match }) => match.kind !== 'pattern')) findings.warnings.add(problem);
   } else if (what === 'cut short') {
-    const problem = `the function for ${subject} was cut short by ${error ? 'an error' : 'a timeout, -x, Ctrl-C or a crash'}`;
-    warnings.add(
-      `${problem}. It may have left data, which no cleanup gets. Ignore this if it deletes that in a \`catch\`.`,
-    );
+    const cause = error ? 'an error' : 'a timeout, -x, Ctrl-C or a crash';
+    const effect = 'It may have left data, which no cleanup gets. Ignore this if it deletes that in a `catch`.';
+    findings.warnings.add(`the function for ${subject} was cut short by ${cause}. ${effect}`);
   } else if (key.kind === 'declaration') {
     const causes = 'its last worker crashed, or its afterAll failed or was interrupted, as by -x or --max-failures';
-    warnings.add(`a value of ${subject} was not undone: ${causes}. Delete that data by hand. ${ADD_A_HANDLER}`);
+    findings.warnings.add(
+      `a value of ${subject} was not undone: ${causes}. Delete that data by hand. ${ADD_A_HANDLER}`,
+    );
   } else {
     // Unlike the cases above, a missing `release` has failed no test.
     const causes = 'its last user crashed, gave up or did not release it, or its undo failed or was interrupted';
-    findings.fail(
-      `a value of ${subject} was not undone: ${causes}. Add onCleanup(${quote(key)}, handler) for such cases.`,
-    );
+    findings.fail(`a value of ${subject} was not undone: ${causes}. Add onCleanup(${quote(key)}, handler) for that.`);
   }
 }

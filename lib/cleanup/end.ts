@@ -6,34 +6,27 @@ import { debug, invalidArgument, OnceError, warn } from '../errors.js';
 import { matchedName } from '../run/matching.js';
 import { isWorker } from '../run/runner.js';
 import type { Handler, Kind } from '../store/records.js';
-import { relatedSeries, type Series } from '../store/series.js';
-import type { Awaitable, Run, Store } from '../store/store.js';
+import { relatedSeries } from '../store/series.js';
+import type { Run, Store } from '../store/store.js';
 import { callHandlers } from './call-handlers.js';
 import { withCleanupLock } from './cleanup-lock.js';
 import { LOST_RECORD } from './due.js';
 import type { HandlerCaller } from './find-handler.js';
 import { describeProblem, Findings } from './findings.js';
 import { localHandlers, prepareForAnotherRun, recordForNextRun, recordHandler } from './handlers.js';
-import { readHandlers, readKeys } from './read-run.js';
+import { readAll } from './read-run.js';
 import { CLEANING, handOverToOtherRunners, leaveRun, type Shard } from './roster.js';
 import { noteRunEnded, runnerState } from './runner-state.js';
 import { catchUncaught } from './uncaught.js';
 
-/** What differs between the two ways to end a run. */
-interface Ending {
-  /** Names the other runners and shards that are still at work. If there are any, the cleanup is left to them. */
-  findOthers(run: Run, findings: Findings): Promise<string[]>;
-  /** The ids of the keys whose handlers are not called yet. */
-  lasting: Set<string>;
-  removeRecords(store: Store, findings: Findings): Awaitable<unknown>;
-}
+/** Names the other runners and shards that are still at work. If there are any, the cleanup is left to them. */
+type FindOthers = (run: Run, findings: Findings) => Promise<string[]>;
 
 /** Implements the public `cleanup`. */
 export async function cleanup(caller: HandlerCaller, shard: Shard | null | undefined): Promise<void> {
   if (isWorker()) {
     const problem = 'cleanup() in a worker would remove what the other workers still use';
-    const fix =
-      'Call it in a global teardown, where onCleanup handlers run. In an `after` hook, use `retain` and `release`.';
+    const fix = 'Call it in a global teardown, after onCleanup. In an `after` hook, use `retain` and `release`.';
     throw new OnceError('ERR_ONCE_CLEANUP', `${problem}. ${fix}`);
   }
   // Jest passes its own config, whose `shard` has other fields.
@@ -57,7 +50,7 @@ export async function endRun(caller: HandlerCaller, shard: Shard | null, globalS
     return mustLeaveHandlers ? [...others, 'a runner that gets past its global setup'] : others;
   }
   try {
-    await cleanUpIfLast(caller, { findOthers, lasting: new Set(), removeRecords: (store) => store.removeAll() });
+    await cleanUpIfLast(caller, findOthers);
   } finally {
     noteRunEnded();
     prepareForAnotherRun();
@@ -71,18 +64,15 @@ export async function endRun(caller: HandlerCaller, shard: Shard | null, globalS
 export function endOneOfManyRuns(caller: HandlerCaller, lasting: Set<string>): Promise<void> {
   // While lasting keys are left, handlers are still due, so the warning at exit stays armed.
   if (lasting.size === 0) noteRunEnded();
-  return cleanUpIfLast(caller, {
-    findOthers: handOverToOtherRunners,
-    lasting,
-    removeRecords: async (store, findings) => store.removeSeries(await spentSeries(store, lasting, findings)),
-  });
+  return cleanUpIfLast(caller, handOverToOtherRunners, lasting);
 }
 
-async function cleanUpIfLast(caller: HandlerCaller, ending: Ending): Promise<void> {
+/** With `lasting`, the runner has more runs to come, so some of the records stay. */
+async function cleanUpIfLast(caller: HandlerCaller, findOthers: FindOthers, lasting?: Set<string>): Promise<void> {
   const findings = new Findings();
   async function underLock(run: Run): Promise<void> {
     const { store, roster } = run;
-    const others = await ending.findOthers(run, findings);
+    const others = await findOthers(run, findings);
     if (others.length > 0) return warn(`leaves the cleanup to the last of: ${others.join(', ')}`);
     // This claim is removed with the run. If we are killed first, it tells the next runner that the run is half clean.
     if (roster) await claim(store, CLEANING, 0, {});
@@ -92,8 +82,8 @@ async function cleanUpIfLast(caller: HandlerCaller, ending: Ending): Promise<voi
       warn(describeProblem(problem));
       findings.add(problem);
     });
-    await callHandlers(store, caller, ending.lasting, findings).finally(stopCatching);
-    await ending.removeRecords(store, findings);
+    await callHandlers(store, caller, lasting ?? new Set(), findings).finally(stopCatching);
+    await (lasting ? removeSpentSeries(store, lasting, findings) : store.removeAll());
   }
   runnerState.cleanups++;
   try {
@@ -110,8 +100,8 @@ async function cleanUpIfLast(caller: HandlerCaller, ending: Ending): Promise<voi
 }
 
 export async function hasHandlersOfOthers(store: Store): Promise<boolean> {
-  const recorded = await readHandlers(store, await store.list());
-  return recorded.some(({ id }) => !localHandlers.has(id));
+  const recorded = await readAll(store, 'handler');
+  return recorded.some(({ handler }) => !localHandlers.has(handler.id));
 }
 
 /** Locks, pools and the cleanup lock (`turns`) hold no stale values, and the runner still has the same handlers. */
@@ -123,23 +113,20 @@ const KINDS_THAT_STAY: Kind[] = ['lock', 'pool', 'turns', 'runnerHandler'];
  */
 const handlersOfLastingKeys = new Map<string, Handler>();
 
-/** The series to remove between two runs: all but those of the lasting keys. */
-async function spentSeries(store: Store, lasting: Set<string>, findings: Findings): Promise<Series[]> {
-  const all = await store.list();
-  const lastingSeries = all.filter(({ id }) => lasting.has(id));
-  const lastingKeys = await readKeys(store, lastingSeries);
+/** Between two runs, this removes all series but those of the lasting keys. */
+async function removeSpentSeries(store: Store, lasting: Set<string>, findings: Findings): Promise<void> {
+  const lastingKeys = (await readAll(store, 'key', findings)).filter(({ seriesId }) => lasting.has(seriesId));
   for (const id of lasting) {
     // An editor can stay open for so long that the system deletes a lasting key from the temp folder.
-    if (lastingKeys.some(({ series }) => series.id === id)) continue;
+    if (lastingKeys.some(({ seriesId }) => seriesId === id)) continue;
     lasting.delete(id);
     if (localHandlers.size + handlersOfLastingKeys.size > 0) findings.fail(LOST_RECORD);
   }
-  for (const handler of await readHandlers(store, all)) {
-    if (lastingKeys.every(({ record }) => matchedName(handler, record.key) === undefined)) continue;
+  for (const { handler } of await readAll(store, 'handler', findings)) {
+    if (lastingKeys.every(({ key }) => matchedName(handler, key) === undefined)) continue;
     handlersOfLastingKeys.set(handler.id, handler);
     recordForNextRun(handler);
   }
-  return all.filter(
-    (series) => !KINDS_THAT_STAY.includes(series.kind) && !lasting.has(relatedSeries(series, 'key').id),
-  );
+  const ofOneRun = (await store.list()).filter(({ kind }) => !KINDS_THAT_STAY.includes(kind));
+  await store.removeSeries(ofOneRun.filter((series) => !lasting.has(relatedSeries(series, 'key').id)));
 }

@@ -1,43 +1,25 @@
-// Reads what a run holds: its keys, and the handlers that processes have recorded.
-import { damaged } from '../store/errors.js';
-import type { Handler } from '../store/records.js';
-import { ofKind, type Series } from '../store/series.js';
-import { type Attempt, latestOf, type Store } from '../store/store.js';
+// Reads what a run holds: its keys, and the handlers and mistakes that processes have recorded.
+import type { Kind, Stored } from '../store/records.js';
+import { ofKind } from '../store/series.js';
+import { latestOf, type Store } from '../store/store.js';
 import type { Findings } from './findings.js';
 
-/** The latest attempt of each key among these series. One whose record the system has deleted is left out. */
-export async function readKeys(store: Store, all: Series[]): Promise<Required<Attempt<'key'>>[]> {
-  const found: Required<Attempt<'key'>>[] = [];
-  for (const series of ofKind(all, 'key')) {
-    const latest = await latestOf(store, series);
-    if (latest?.record) found.push({ ...latest, record: latest.record });
-  }
-  return found;
-}
+type Found<K extends Kind> = Stored<K> & { seriesId: string };
 
-/** The handlers among these series. Read errors go into `findings`. */
-export async function readHandlers(store: Store, all: Series[], findings?: Findings): Promise<Handler[]> {
-  const found: Handler[] = [];
-  for (const series of ofKind(all, 'handler')) {
+/**
+ * The latest record of each series of a kind. One that the system has deleted is left out. With
+ * `findings`, a record that cannot be read goes there, and does not hide the others.
+ */
+export async function readAll<K extends Kind>(store: Store, kind: K, findings?: Findings): Promise<Found<K>[]> {
+  const found: Found<K>[] = [];
+  for (const series of ofKind(await store.list(), kind)) {
     try {
-      const { record } = await store.read(series, 0);
-      if (record && !record.handler?.match) throw damaged(series);
-      if (record) found.push(record.handler);
+      const latest = await latestOf(store, series);
+      if (latest?.record) found.push({ ...latest.record, seriesId: series.id });
     } catch (error) {
-      findings?.add({ error });
+      if (!findings) throw error;
+      findings.add({ error });
     }
   }
   return found;
-}
-
-/** Adds the mistakes that workers have recorded to `findings`. Returns the files whose handlers must not be called. */
-export async function readMistakes(store: Store, all: Series[], findings: Findings): Promise<string[]> {
-  const unsafeFiles: string[] = [];
-  for (const series of ofKind(all, 'mistake')) {
-    const { record } = await store.read(series, 0);
-    if (!record) continue;
-    findings.fail(record.message);
-    unsafeFiles.push(...record.unsafeFiles);
-  }
-  return unsafeFiles;
 }

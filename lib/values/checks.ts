@@ -12,7 +12,6 @@ import { decode } from './codec.js';
 export function checkAttempt(attempt: Attempt<'key'>, ours: Pick<KeyClaim, 'form'>): Attempt<'key'> {
   const { series, state, record } = attempt;
   if (!record) return attempt;
-  if (typeof record.form !== 'string') throw damaged(series);
   if (record.form !== ours.form) {
     const problem = `This run has used ${series.label} with ${record.form}, so ${ours.form} cannot use it too`;
     throw invalidArgument(`${problem}. Choose another key.`);

@@ -8,7 +8,7 @@ import type { FullConfig, Reporter, TestError } from '@playwright/test/reporter'
 import { isOurs } from '../../attempts/claim.js';
 import { findHandler } from '../../cleanup/find-handler.js';
 import { localHandlers, ownHandlers, recordHandler } from '../../cleanup/handlers.js';
-import { readKeys } from '../../cleanup/read-run.js';
+import { readAll } from '../../cleanup/read-run.js';
 import { catchUncaught } from '../../cleanup/uncaught.js';
 import { errorToText, warn } from '../../errors.js';
 import { currentRun, hasUsedRun } from '../../run/current-run.js';
@@ -62,11 +62,9 @@ class HandlerReporter implements Reporter {
 async function recordHandlersOfOwnValues(): Promise<void> {
   if (!hasUsedRun()) return;
   const { store } = currentRun();
-  for (const { record } of await readKeys(store, await store.list())) {
-    if (!isOurs(record)) continue;
-    for (const handler of ownHandlers()) {
-      if (matchedName(handler, record.key) !== undefined) await recordHandler(store, handler);
-    }
+  const ownKeys = (await readAll(store, 'key')).filter(isOurs);
+  for (const handler of ownHandlers()) {
+    if (ownKeys.some(({ key }) => matchedName(handler, key) !== undefined)) await recordHandler(store, handler);
   }
 }
 

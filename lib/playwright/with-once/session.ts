@@ -4,7 +4,7 @@
 import type { FullConfig } from '@playwright/test/reporter';
 import { checkAtExit } from '../../cleanup/at-exit.js';
 import { endOneOfManyRuns, endRun, hasHandlersOfOthers } from '../../cleanup/end.js';
-import { readKeys } from '../../cleanup/read-run.js';
+import { readAll } from '../../cleanup/read-run.js';
 import { signIn } from '../../cleanup/roster.js';
 import { noteRunEnded, runnerState } from '../../cleanup/runner-state.js';
 import { errorToText, invalidArgument, warn } from '../../errors.js';
@@ -128,8 +128,7 @@ function tryAgainAtNextRun(error: unknown): undefined {
 }
 
 async function keysOfGlobalSetup(): Promise<Set<string>> {
-  const { store } = currentRun();
   // An editor lists tests before the global setup, and what a spec's top level made then does not last.
-  const keys = (await readKeys(store, await store.list())).filter(({ record }) => record.worker !== LOADER);
-  return new Set(keys.map(({ series }) => series.id));
+  const keys = (await readAll(currentRun().store, 'key')).filter(({ worker }) => worker !== LOADER);
+  return new Set(keys.map(({ seriesId }) => seriesId));
 }
