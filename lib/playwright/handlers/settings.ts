@@ -14,32 +14,6 @@ export interface SettingsSource {
   askAgain?(project: ProjectId | undefined): Promise<Evaluation | undefined>;
 }
 
-/** The options of `use` that Playwright passes to a new context, besides those of `Access`. */
-const CONTEXT_OPTIONS = [
-  'acceptDownloads',
-  'bypassCSP',
-  'clientCertificates',
-  'colorScheme',
-  'contrast',
-  'deviceScaleFactor',
-  'forcedColors',
-  'geolocation',
-  'hasTouch',
-  'ignoreHTTPSErrors',
-  'isMobile',
-  'javaScriptEnabled',
-  'locale',
-  'locateOnlyVisible',
-  'offline',
-  'permissions',
-  'reducedMotion',
-  'screen',
-  'serviceWorkers',
-  'timezoneId',
-  'userAgent',
-  'viewport',
-];
-
 /** Settings that could be wrong throw only when they are used, since many handlers never use their context. */
 export interface Settings {
   use(): FullProject['use'];
@@ -96,12 +70,13 @@ export async function settingsFor(id: ProjectId | undefined, { config, askAgain 
       const problem = `${title} had other headers or credentials in its worker than a handler's context gets`;
       warnOnce(`${problem}. If a setup project signs in, use a storageState file, or \`retain\`.`);
     }
-    const chosen = Object.fromEntries(CONTEXT_OPTIONS.map((name) => [name, Reflect.get(use, name)]));
-    const own = { locale: 'en-US', ...definedIn(use.contextOptions ?? {}), ...definedIn(chosen), ...access };
+    // Playwright takes the options that it knows, and passes over the rest. A `logger` in `use` is the user's own option.
+    const inUse: BrowserContextOptions = definedIn({ ...use, logger: undefined });
+    const own = { locale: 'en-US', ...definedIn(use.contextOptions ?? {}), ...inUse, ...access };
     if (whyUrlIsInDoubt()) own.baseURL = undefined;
     const options = { ...own, ...overrides };
-    for (const [name, value] of Object.entries(options)) {
-      if (typeof value === 'function') refuse(`makes its \`${name}\` with a fixture`);
+    for (const name of Object.keys(access)) {
+      if (typeof Reflect.get(options, name) === 'function') refuse(`makes its \`${name}\` with a fixture`);
     }
     const state = options.storageState;
     if (typeof state === 'string' && !fs.existsSync(state)) refuse(`has lost its storageState file, ${state}`);
