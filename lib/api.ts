@@ -16,7 +16,7 @@ export interface ValueOptions<T> extends WaitOptions {
   persist?: boolean;
 }
 
-export interface HandlerOptions {
+export interface TimeLimit {
   /** After this many milliseconds the handler fails, and the others run. The default is 5 minutes; 0 is no limit. */
   timeout?: number;
 }

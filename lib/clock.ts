@@ -4,10 +4,9 @@ import { scheduler } from 'node:timers/promises';
 // Fake timers replace setTimeout, even in node:timers and even before we are imported, but they leave this prototype
 // alone. In Bun, `wait` is on the scheduler itself.
 const wait: typeof scheduler.wait = Object.getPrototypeOf(scheduler).wait ?? scheduler.wait;
+const yieldTurn: typeof scheduler.yield = Object.getPrototypeOf(scheduler).yield ?? scheduler.yield;
 /** Resolves when all code that is due has run. Only then has Node told of the rejections that nobody caught. */
-export const nextTurn: () => Promise<void> = (Object.getPrototypeOf(scheduler).yield ?? scheduler.yield).bind(
-  scheduler,
-);
+export const nextTurn: () => Promise<void> = yieldTurn.bind(scheduler);
 const LONGEST_TIMER = 2 ** 31 - 1;
 
 // A fake date would expire named runs that are in use. If Date is faked already, we take the real one from a new

@@ -1,7 +1,7 @@
 // Implements `onCleanup`. A handler stays in the process that declared it, and the runner calls its own at the end.
 // Every other process also leaves a record in the store, so that the runner learns of a handler that it lacks.
 import { types } from 'node:util';
-import type { HandlerOptions } from '../api.js';
+import type { TimeLimit } from '../api.js';
 import { checkFunctions, checkOptions, HANDLER_RULES } from '../arguments.js';
 import { beforeNextCall } from '../attempts/call.js';
 import { claim } from '../attempts/claim.js';
@@ -40,7 +40,7 @@ export function ownHandlers(): Handler[] {
   return [...localHandlers.values()].map(({ handler }) => handler);
 }
 
-export function declareHandler(key: unknown, action: CallableFunction, options?: HandlerOptions): void {
+export function declareHandler(key: unknown, action: CallableFunction, options?: TimeLimit): void {
   const match: Match = types.isRegExp(key) ? { kind: 'pattern', source: key.source, flags: key.flags } : toKey(key);
   checkFunctions(`onCleanup(${describeMatch(match)})`, { handler: action });
   // A key that is a file's path is stored from the project's root. A handler for one key still gets it as written.
@@ -48,7 +48,7 @@ export function declareHandler(key: unknown, action: CallableFunction, options?:
 }
 
 /** Keeps a handler in this process, and records it in the run. */
-export function addHandler(match: Match, call: LocalHandler['call'], options: HandlerOptions = {}): void {
+export function addHandler(match: Match, call: LocalHandler['call'], options: TimeLimit = {}): void {
   checkOptions(`onCleanup(${describeMatch(match)})`, options, HANDLER_RULES);
   const { loadingFile, isTopLevel, scripts } = findCaller();
   const [frame] = usersFrames(new Error());

@@ -1,10 +1,10 @@
 // The public functions and their guarantees. All but `once` and `sharedValue` load their code when first called.
 import type {
   AnyKey,
-  HandlerOptions,
   KeyArgument,
   Retained,
   SharedValues,
+  TimeLimit,
   ValueOf,
   ValueOptions,
   WaitOptions,
@@ -111,7 +111,7 @@ export function withLease<T, R>(
 export function onCleanup<T, K extends AnyKey = AnyKey>(
   key: KeyArgument<K> | RegExp,
   handler: (value: ValueOf<K, T>, key: string) => unknown,
-  options?: HandlerOptions,
+  options?: TimeLimit,
 ): void {
   handlers().declareHandler(key, handler, options);
 }

@@ -1,7 +1,7 @@
 // The public functions that need Playwright, and their guarantees. Every worker imports this file with the config, so
 // it loads the cleanup's code only in the runner.
 import type { PlaywrightTestConfig, ReporterDescription, TestInfo, TestType } from '@playwright/test';
-import type { AnyKey, HandlerOptions, KeyArgument, ValueOf } from '../api.js';
+import type { AnyKey, KeyArgument, TimeLimit, ValueOf } from '../api.js';
 import { invalidArgument } from '../errors.js';
 import { lazy } from '../installations.js';
 import type { CleanupContext } from '../playwright/api.js';
@@ -32,7 +32,7 @@ type Declared<F, V> = {
    * the teardown. It runs outside the workers, so it has **only its arguments**: no `value`, no fixture of yours, and no
    * variable that a setup or a hook has set. If it throws or times out, the run fails with `ERR_ONCE_CLEANUP`.
    */
-  onCleanup(handler: (value: V, context: CleanupContext) => unknown, options?: HandlerOptions): void;
+  onCleanup(handler: (value: V, context: CleanupContext) => unknown, options?: TimeLimit): void;
   /**
    * Declares an `afterAll` hook that only the last worker to finish runs, and only if `setup` has returned. A retry or
    * a worker that comes after it runs `setup` again. Call it once, in the same file or `describe` as `beforeAllOnce`.
@@ -70,7 +70,7 @@ export function beforeAllOnce(test: TestType<object, object>, ...args: unknown[]
 export const onCleanup = untyped as <T, K extends AnyKey = AnyKey>(
   key: KeyArgument<K> | RegExp,
   handler: (value: ValueOf<K, T>, key: string, context: CleanupContext) => unknown,
-  options?: HandlerOptions,
+  options?: TimeLimit,
 ) => void;
 
 /**
@@ -110,18 +110,10 @@ function addReporter(given: PlaywrightTestConfig['reporter']): PlaywrightTestCon
 }
 
 function checkVersion(): void {
-  const version = playwrightBehind(process.argv[1] ?? '')?.version ?? installedVersion();
+  const version = playwrightBehind(process.argv[1] ?? '')?.version;
   const [major, minor] = version?.split('.') ?? [];
   const isTooOld = major === '1' && Number(minor) < 49;
   if (!isTooOld) return;
   const fix = `Upgrade it, or set globalTeardown: 'worker-once/teardown' instead.`;
   throw invalidArgument(`withOnce needs Playwright 1.49 or later, and this is ${version}. ${fix}`);
-}
-
-function installedVersion(): string | undefined {
-  try {
-    return require(require.resolve('@playwright/test/package.json', { paths: [process.cwd()] })).version;
-  } catch {
-    return undefined; // An unknown version is harmless, since a Playwright that is too old refuses the config itself.
-  }
 }

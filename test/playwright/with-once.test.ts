@@ -1,5 +1,4 @@
 import assert from 'node:assert/strict';
-import fs from 'node:fs';
 import { test } from 'node:test';
 import { withOnce } from 'worker-once/playwright';
 import { Lab } from '../support/lab.js';
@@ -60,10 +59,11 @@ slowTest('the output is what it is without withOnce', async (t) => {
 });
 
 test('under a Playwright that is too old it says so', async (t) => {
-  const project = new Project(new Lab(t), { 'node_modules/playwright/package.json': '{ "version": "1.48.2" }' });
-  fs.unlinkSync(project.path('node_modules/@playwright/test'));
-  project.write({ 'node_modules/@playwright/test/package.json': '{ "version": "1.48.2" }' });
-  const output = await expectExit(project.node(['-e', `require('worker-once/playwright').withOnce({})`]), 1);
+  const project = new Project(new Lab(t), {
+    'node_modules/playwright/package.json': '{ "name": "playwright", "version": "1.48.2" }',
+    'node_modules/playwright/cli.js': `require('worker-once/playwright').withOnce({});`,
+  });
+  const output = await expectExit(project.node(['node_modules/playwright/cli.js', 'test']), 1);
   assert.match(output, /needs Playwright 1\.49 or later, and this is 1\.48\.2.*worker-once\/teardown/);
 });
 

@@ -79,11 +79,8 @@ export function declareOnce(test: Test, args: unknown[]): object {
       if (key.kind === 'declaration' && key.equals === declaration.countEquals()) return action(value, context);
       throw new Error('it was not called, because a list that it loops over has changed. Delete that data by hand.');
     }
-    handlers().addHandler(
-      { kind: 'declaration', id: declaration.id, title: declaration.name() },
-      call,
-      given[1] as object,
-    );
+    const match = { kind: 'declaration', id: declaration.id, title: declaration.name() } as const;
+    handlers().addHandler(match, call, given[1] as object);
   }
 
   return {

@@ -39,7 +39,7 @@ export async function share(declaration: Declaration, testInfo: TestInfo, create
   }
 
   try {
-    return await shareResult(call, declaration, testInfo, createWatched);
+    return await shareResult(call, declaration.isPair, testInfo, createWatched);
   } catch (error) {
     if (!call.isWithdrawn) throw error;
   }
@@ -47,15 +47,10 @@ export async function share(declaration: Declaration, testInfo: TestInfo, create
   declaration.mistake = changedVariables(declaration, changed);
   await recordMistake(declaration.mistake);
   const ownCall = { ...callFor('key', keyFor(declaration, testInfo)), test: call.test };
-  return shareResult(ownCall, declaration, testInfo, () => result);
+  return shareResult(ownCall, declaration.isPair, testInfo, () => result);
 }
 
-async function shareResult(
-  call: KeyCall,
-  { isPair }: Declaration,
-  testInfo: TestInfo,
-  create: () => unknown,
-): Promise<Shared> {
+async function shareResult(call: KeyCall, isPair: boolean, testInfo: TestInfo, create: () => unknown): Promise<Shared> {
   const encodeResult = (result: unknown): Encoded => ({
     ...encodeOrRefuse(result, call.series.label),
     error: softFailure(testInfo),

@@ -8,7 +8,7 @@ import { Removed } from '../errors.js';
 import { type Kind, type Owner, parseRecord } from '../records.js';
 import type { Series } from '../series.js';
 import type { Attempt } from '../store.js';
-import { deleteTree, ifPresent, readFile, renameFile, renameFolder } from './disk.js';
+import { deleteTree, ifPresent, readFile, renameFile } from './disk.js';
 import type { ProcessIdentity } from './liveness.js';
 
 const OWNER = `${path.sep}owner.json`;
@@ -25,15 +25,11 @@ export interface OwnAttempt {
 
 /**
  * The first half of a claim. The owner is inside before the folder gets its name, so no attempt is ever without one.
+ * The second half is `renameFolder`. A rename onto a folder that is not empty fails, so exactly one caller wins.
  */
 export function writeDraft(draft: string, ownerJson: string): void {
   fs.mkdirSync(draft, 0o700);
   fs.writeFileSync(draft + OWNER, ownerJson);
-}
-
-/** The second half of a claim. A rename onto a folder that is not empty fails, so exactly one caller gets true. */
-export function claimWithDraft(draft: string, folder: string): boolean {
-  return renameFolder(draft, folder);
 }
 
 export type Contents<K extends Kind> = Pick<Attempt<K>, 'state' | 'record'>;

@@ -10,8 +10,8 @@ import { isOld } from '../expiry.js';
 import type { Kind, Stored } from '../records.js';
 import { attemptId, ofKind, parseAttemptId, parseId, type Series, THE_RUN } from '../series.js';
 import type { Attempt, Claim, Store, Wanted } from '../store.js';
-import { abandon, type Contents, claimWithDraft, eraseResult, readAttempt, settle, writeDraft } from './attempt.js';
-import { deleteTree, discard, ifPresent, uniqueName } from './disk.js';
+import { abandon, type Contents, eraseResult, readAttempt, settle, writeDraft } from './attempt.js';
+import { deleteTree, discard, ifPresent, renameFolder, uniqueName } from './disk.js';
 import { hintsArePrompt, watchFolder } from './hints.js';
 import { isAlive, self } from './liveness.js';
 
@@ -102,7 +102,7 @@ export class FileStore implements Store {
 
   #claimNumber(draft: string, series: Series, number: number): number | undefined {
     const leavesNoGap = number === 0 || this.#exists(series, number - 1);
-    return leavesNoGap && claimWithDraft(draft, this.#path(series, number)) ? number : undefined;
+    return leavesNoGap && renameFolder(draft, this.#path(series, number)) ? number : undefined;
   }
 
   #claimNext(draft: string, series: Series, wanted: Exclude<Wanted, number>): number | undefined {
@@ -112,7 +112,7 @@ export class FileStore implements Store {
         const latest = this.#readIfThere<'users'>(this.#path(series, number - 1));
         if (latest?.state === 'open' && latest.record?.isUndo) return undefined;
       }
-      if (claimWithDraft(draft, this.#path(series, number))) return number;
+      if (renameFolder(draft, this.#path(series, number))) return number;
       number = Math.max(number + 1, this.count(series));
     }
     throw new Error(`${MAX_RENAMES} claims in a row were refused`);

@@ -23,8 +23,7 @@ function userName(): string {
 
 export function openRun(folder: string, removeDeadRun: RemoveDeadRun): FileStore {
   const prepare = (): string => {
-    prepareRunsFolder(folder, removeDeadRun);
-    makeRunFolder(folder);
+    makeRunFolders(folder, [folder], removeDeadRun);
     // An unnamed run is on one machine, so its place leaves out the host's name, which a new network can change.
     return pidSpace;
   };
@@ -35,9 +34,7 @@ export function openRun(folder: string, removeDeadRun: RemoveDeadRun): FileStore
 export function openNamedRun(folder: string, removeDeadRun: RemoveDeadRun): { store: FileStore; roster: FileStore } {
   const [records, roster] = [path.join(folder, 'run'), path.join(folder, 'roster')];
   const prepare = (): string => {
-    prepareRunsFolder(folder, removeDeadRun);
-    makeRunFolder(roster);
-    makeRunFolder(records);
+    makeRunFolders(folder, [roster, records], removeDeadRun);
     // The folder's time says when the run was last used, and so when it expires.
     fs.utimesSync(folder, wallClock() / 1000, wallClock() / 1000);
     return `${os.hostname()} ${pidSpace}`;
@@ -45,14 +42,11 @@ export function openNamedRun(folder: string, removeDeadRun: RemoveDeadRun): { st
   return { store: new FileStore({ path: records, prepare }), roster: new FileStore({ path: roster, prepare }) };
 }
 
-function prepareRunsFolder(ownRun: string, removeDeadRun: RemoveDeadRun): void {
+function makeRunFolders(ownRun: string, folders: string[], removeDeadRun: RemoveDeadRun): void {
   makePrivateFolder(path.dirname(ownRun));
   sweepRunsBeside(ownRun, removeDeadRun);
-}
-
-/** Its owner is not checked: the folder of runs above it is private, and a cleanup may remove it under the check. */
-function makeRunFolder(folder: string): void {
-  fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
+  // Their owner is not checked: the folder of runs above them is private, and a cleanup may remove them under the check.
+  for (const folder of folders) fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
 }
 
 export function openCache(parent: string): FileStore {
