@@ -45,7 +45,7 @@ export async function claimNext<K extends Kind>(
 }
 
 /** Lets go of the claim if `action` throws, so that nobody is left waiting for a living process. */
-export async function abandonOnError<R>(claimed: Claim, action: () => Awaitable<R>): Promise<R> {
+export async function abandonOnError<R>(claimed: Pick<Claim, 'abandon'>, action: () => Awaitable<R>): Promise<R> {
   try {
     return await action();
   } catch (error) {

@@ -2,7 +2,7 @@
 import type { Series } from '../store/series.js';
 import type { Attempt, Store } from '../store/store.js';
 
-export type QueueKind = 'lock' | 'pool' | 'turns' | 'users' | 'waiters' | 'runners';
+export type QueueKind = 'lock' | 'pool' | 'turns' | 'users' | 'undos' | 'runners';
 type Queue = Series<QueueKind>;
 /** One caller's place in a queue. */
 type Place = Attempt<QueueKind>;

@@ -4,10 +4,10 @@ import type { ErrorText } from '../errors.js';
 export interface Records {
   /** An attempt is one try at making the key's value. */
   key: KeyRecord;
-  /** An attempt is one use of a retained value, or an undo, which keeps new uses out. */
-  users: Ticket & { isUndo?: true };
-  /** An attempt is a call of `retain` that waits for an undo to end. */
-  waiters: Ticket;
+  /** An attempt is one use of a retained value, from the call of `retain` until its `release`. */
+  users: Ticket;
+  /** An attempt is an undo of a retained value. While it is open, new uses wait. */
+  undos: Ticket;
   /** Takes one retained value out of use. Its undo and the cleanup race to claim it, and a finished undo settles it. */
   seal: NoFields;
   lock: Ticket;

@@ -24,11 +24,8 @@ export interface Claim<K extends Kind = Kind> {
   abandon(additions?: Partial<Records[K]>): Awaitable<void>;
 }
 
-/**
- * The number that a claim asks for. A claim on `'next'` always succeeds, in order of arrival. The third form is only
- * for `retain`: it is like `'next'`, but fails while the latest attempt is an open undo.
- */
-export type Wanted = number | 'next' | 'next unless undo';
+/** The number that a claim asks for. A claim on `'next'` always succeeds, in order of arrival. */
+export type Wanted = number | 'next';
 
 /** There is one on files and one on Redis. Their failures are `ERR_ONCE_STORE`. */
 export interface Store {

@@ -14,7 +14,7 @@ import type { Attempt, Claim, Store } from '../store/store.js';
 import { decodeValue, identifySetup } from './checks.js';
 import { planFor, raceInRun, type Setup } from './plan.js';
 import type { Outcome } from './race.js';
-import { beginUse, claimUndo, endUse, isOutOfUse, turnIntoUndo } from './uses.js';
+import { beginUndo, beginUndoIfUnused, beginUse, endUse, isOutOfUse } from './uses.js';
 
 /** The uses that this process has yet to release, with the calls that began them. */
 const unreleased = new Map<Claim, KeyCall>();
@@ -38,17 +38,11 @@ export async function retainOutcome<T>(call: KeyCall, setup: Omit<Setup, 'form' 
   const use = await beginUse(store, call);
   const outcome = await abandonOnError(use, () => raceInRun(plan));
   const value = await abandonOnError(use, () => decodeValue<T>(series, outcome.value));
-  // Only its maker gets a value that failed a soft assertion. We claim the undo now, so the next setup waits for it.
-  const earlyUndo = outcome.error ? await turnIntoUndo(store, series, use) : undefined;
+  // Only its maker gets a value that failed a soft assertion, since the other open uses were waiting for it and fail.
+  // We swap our use for the undo now, so that the next setup waits for that.
+  const earlyUndo = outcome.error && (await beginUndo(store, series).finally(() => use.abandon()));
   unreleased.set(use, call);
   process.off('exit', warnOfUnreleased).on('exit', warnOfUnreleased);
-
-  /** Returns the claim on the undo, unless another user is left. */
-  async function endOurUse(): Promise<Claim | undefined> {
-    if (earlyUndo) return earlyUndo;
-    const mayBeLast = await endUse(store, series, use);
-    return mayBeLast ? claimUndo(store, series, outcome.number) : undefined;
-  }
 
   async function release(undo: (value: T) => unknown): Promise<boolean> {
     checkFunctions(series.label, { undo });
@@ -56,10 +50,10 @@ export async function retainOutcome<T>(call: KeyCall, setup: Omit<Setup, 'form' 
     // A second release must not undo the value of users that have crashed since the first.
     const wasInUse = unreleased.delete(use);
     if (!wasInUse) return false;
-    const undoing = await endOurUse();
-    if (!undoing) return false;
+    const endUndo = earlyUndo ?? ((await endUse(store, series, use)) && (await beginUndoIfUnused(store, series)));
+    if (!endUndo) return false;
     const undoValue = (): unknown => undo(decodeValue(series, outcome.value));
-    return undoOnce(store, releaseCall, outcome.number, undoValue).finally(() => undoing.abandon());
+    return undoOnce(store, releaseCall, outcome.number, undoValue).finally(endUndo);
   }
   return { value, release, outcome };
 }

@@ -1,38 +1,24 @@
-// Keeps the uses of a retained value and its undo apart. Both are attempts in the key's `users` series:
-// - A use takes the next number, which the store refuses while the latest attempt is an open undo.
-// - An undo asks for the number just after the uses that it has seen ended, so it loses to any use that came since.
+// Keeps the uses of a retained value and its undo apart. Each side first claims an attempt in a series of its own, and
+// only then reads the other's. So if both come at once, at least one sees the other: a use waits for the undo, and an
+// undo steps back for the use. With the read before the claim, both could find nothing and go ahead.
 import type { Call } from '../attempts/call.js';
-import { abandonOnError, claim, claimNext } from '../attempts/claim.js';
-import { beforeRetry } from '../attempts/give-up.js';
-import { openBefore } from '../attempts/queue.js';
+import { abandonOnError, claimNext } from '../attempts/claim.js';
+import { allOpen, openBefore } from '../attempts/queue.js';
 import { waitFor } from '../attempts/wait.js';
 import { Removed } from '../store/errors.js';
 import { relatedSeries, type Series } from '../store/series.js';
-import { type Claim, latestOf, type Store } from '../store/store.js';
+import type { Awaitable, Claim, Store } from '../store/store.js';
 
+/** Ends an undo, and so lets the waiting uses go on. It never throws. */
+export type EndUndo = () => Awaitable<void>;
+
+/** No new undo begins once our use is open, so we wait only for those that are under way. */
 export async function beginUse(store: Store, call: Call<'key'>): Promise<Claim<'users'>> {
-  const use = await claim(store, relatedSeries(call.series, 'users'), 'next unless undo', {});
-  if (use) return use;
-  // No new undo begins while we are listed as a waiter. Otherwise a slow caller might meet one at each try.
-  const waiters = relatedSeries(call.series, 'waiters');
-  const listed = await claimNext(store, waiters, {});
-  const earlier = await abandonOnError(listed, () => openBefore(store, waiters, listed.number));
-  try {
-    return await beginUseAfterUndo(store, call);
-  } finally {
-    await listed.abandon({ skipTo: earlier?.number ?? -1 });
-  }
-}
-
-async function beginUseAfterUndo(store: Store, call: Call<'key'>): Promise<Claim<'users'>> {
-  const users = relatedSeries(call.series, 'users');
-  for (;;) {
-    const latest = await latestOf(store, users);
-    if (latest?.state === 'open' && latest.record?.isUndo) await waitFor(store, [latest], call);
-    const use = await claim(store, users, 'next unless undo', {});
-    if (use) return use;
-    beforeRetry(call);
-  }
+  const use = await claimNext(store, relatedSeries(call.series, 'users'), {});
+  await abandonOnError(use, async () => {
+    for (const undo of await allOpen(store, relatedSeries(call.series, 'undos'))) await waitFor(store, [undo], call);
+  });
+  return use;
 }
 
 /** How many uses this process is ending just now, by the id of their key's series. */
@@ -58,28 +44,28 @@ export async function endUse(store: Store, series: Series<'key'>, use: Claim<'us
   }
 }
 
-/**
- * Claims the undo of the value in attempt `number`. Returns nothing if another caller uses the key or is about to,
- * since that one will try for the undo when it is done.
- */
-export async function claimUndo(store: Store, series: Series<'key'>, number: number): Promise<Claim | undefined> {
+/** Returns nothing if another caller uses the key or waits to, since that one will try for the undo when it is done. */
+export async function beginUndoIfUnused(store: Store, series: Series<'key'>): Promise<EndUndo | undefined> {
   const users = relatedSeries(series, 'users');
-  const end = await store.count(users);
-  const wasRunRemoved = end === 0;
-  if (wasRunRemoved || (await openBefore(store, users, end))) return undefined;
-  const waiters = relatedSeries(series, 'waiters');
-  if (await openBefore(store, waiters, await store.count(waiters))) return undefined;
-  // Another caller may have undone our value, and a third made a new one. Our claim would then defeat that one's undo.
-  if (await isOutOfUse(store, series, number)) return undefined;
-  return claim(store, users, end, { isUndo: true, skipTo: -1 });
+  async function isUnused(): Promise<boolean> {
+    const end = await store.count(users);
+    // A series with no attempt has been removed by the run's cleanup.
+    return end > 0 && !(await openBefore(store, users, end));
+  }
+  // Only the second look keeps us safe. The first spares new users a wait for an undo that would step back.
+  if (!(await isUnused())) return undefined;
+  const abandon = await beginUndo(store, series);
+  if (await abandonOnError({ abandon }, isUnused)) return abandon;
+  await abandon();
+  return undefined;
 }
 
-/**
- * Swaps the use of a failed value for an undo, without waiting for the other open uses. Their callers were waiting for
- * that value, so they fail and end their uses.
- */
-export async function turnIntoUndo(store: Store, series: Series<'key'>, use: Claim<'users'>): Promise<Claim> {
-  return claimNext(store, relatedSeries(series, 'users'), { isUndo: true }).finally(() => use.abandon());
+/** Makes new uses wait. It does not look for those that are open already. */
+export async function beginUndo(store: Store, series: Series<'key'>): Promise<EndUndo> {
+  const undos = relatedSeries(series, 'undos');
+  const undo = await claimNext(store, undos, {});
+  const earlier = await abandonOnError(undo, () => openBefore(store, undos, undo.number));
+  return () => undo.abandon({ skipTo: earlier?.number ?? -1 });
 }
 
 /** A value has a seal from the moment when its undo, or the run's cleanup, has taken it out of use. */

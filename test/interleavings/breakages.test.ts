@@ -22,7 +22,13 @@ for (const [problem, scenario, ...breakage] of [
     'clock_js_1.elapsed() >= deadline',
   ],
   ['it got the old value', 'a kept value is judged by `ttl`', 'values/race.js', 'at >= callBegan', 'true'],
-  ['removed while it is in use', 'the last user undoes', 'values/uses.js', 'end, { isUndo', "'next', { isUndo"],
+  [
+    'removed while it is in use',
+    'the last user undoes',
+    'values/uses.js',
+    '{ abandon }, isUnused',
+    '{ abandon }, () => true',
+  ],
   ['neither undone nor reported', 'each value is cleaned up', 'cleanup/due.js', 'number >= 0', 'number > 0'],
   ['a value that does not exist', 'the last runner cleans up', 'cleanup/end.js', 'others.length > 0', 'false'],
 ]) {

@@ -57,8 +57,6 @@ export function perform(stores, who, [verb, name, id, number, record]) {
   if (verb === 'removes') return delete stores[name];
   if (verb === 'claims') {
     if (typeof number === 'number' && number !== attempts.length) return null;
-    const [state, latest] = attempts.at(-1) ?? [];
-    if (number === 'next unless undo' && state === 'open' && JSON.parse(records[latest]).isUndo) return null;
     stores[name][id] = attempts;
     return attempts.push(['open', record, who]) - 1;
   }

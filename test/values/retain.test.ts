@@ -164,7 +164,7 @@ test('a cycle makes as many calls after 300 cycles as after 30, with or without 
   for (const [early, late] of counts) assert.ok(early > 0 && late === early, `${early} and ${late}`);
 });
 
-test('no new undo begins while a waiter is listed, though a later waiter has given up', async (t) => {
+test('no new undo begins while a caller waits, though a later waiter has given up', async (t) => {
   const lab = new Lab(t);
   const [user, slow, impatient] = await lab.peers(3);
   await user.run(take, 'old');

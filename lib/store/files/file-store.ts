@@ -84,8 +84,7 @@ export class FileStore implements Store {
     // The draft is written before the series is read. If a cleanup removes the run after that, it takes the draft too,
     // so a number from the old run cannot leave a gap in the new one.
     writeDraft(draft, ownerJson);
-    const number =
-      typeof wanted === 'number' ? this.#claimNumber(draft, series, wanted) : this.#claimNext(draft, series, wanted);
+    const number = wanted === 'next' ? this.#claimNext(draft, series) : this.#claimNumber(draft, series, wanted);
     if (number === undefined) {
       // Deleting a draft locks the folder and slows the winner, so in a run, a loser's draft stays until the run ends.
       if (this.#folder.isCache) deleteTree(draft);
@@ -105,13 +104,9 @@ export class FileStore implements Store {
     return leavesNoGap && renameFolder(draft, this.#path(series, number)) ? number : undefined;
   }
 
-  #claimNext(draft: string, series: Series, wanted: Exclude<Wanted, number>): number | undefined {
+  #claimNext(draft: string, series: Series): number {
     let number = this.count(series);
     for (let tries = 0; tries < MAX_RENAMES; tries++) {
-      if (wanted === 'next unless undo' && number > 0) {
-        const latest = this.#readIfThere<'users'>(this.#path(series, number - 1));
-        if (latest?.state === 'open' && latest.record?.isUndo) return undefined;
-      }
       if (renameFolder(draft, this.#path(series, number))) return number;
       number = Math.max(number + 1, this.count(series));
     }

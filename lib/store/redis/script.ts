@@ -29,10 +29,7 @@ const claim = script(`
   local token = series .. '.' .. redis.sha1hex(claim)
   local earlier = redis.call('HGET', hash, token)
   if earlier then return tonumber(earlier) end
-  if number == 'next unless undo' then
-    number = count() - 1
-    if alive(get('owner')) and string.find(get('claim'), '"isUndo":true', 1, true) then return false end
-  elseif number ~= 'next' and tonumber(number) ~= count() then return false end
+  if number ~= 'next' and tonumber(number) ~= count() then return false end
   number = redis.call('HINCRBY', hash, series, 1) - 1
   redis.call('HSET', hash, field('claim'), claim, field('owner'), me, token, number)
   return number`);
