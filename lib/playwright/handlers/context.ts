@@ -1,19 +1,17 @@
 // Calls a handler with its context: `request`, `newPage` and `baseURL`. Each call gets new ones, so cookies
 // never pass from one handler to the next.
 import type { APIRequestContext, Browser, BrowserContextOptions, Page } from '@playwright/test';
-import { OnceError } from '../../api.js';
 import { asciiJson } from '../../ascii-json.js';
 import type { HandlerJob } from '../../cleanup/find-handler.js';
 import type { LocalHandler } from '../../cleanup/handlers.js';
 import { handlerCalls } from '../../cleanup/uncaught.js';
 import { nextTurn, setTimer } from '../../clock.js';
+import { errorToText, OnceError } from '../../errors.js';
 import { seriesOfKey } from '../../run/keys.js';
 import { loadPlaywright } from '../../run/playwright/current-test.js';
 import { definedIn, type UseOptions } from '../../run/playwright/project.js';
 import { decodeValue } from '../../values/checks.js';
 import { type SettingsSource, settingsFor } from './settings.js';
-
-const REQUEST_METHODS = ['fetch', 'get', 'head', 'post', 'put', 'patch', 'delete'];
 
 /** Calls a handler that this process has. */
 export async function callWithContext(local: LocalHandler, job: HandlerJob, source: SettingsSource): Promise<void> {
@@ -30,11 +28,8 @@ export async function callWithContext(local: LocalHandler, job: HandlerJob, sour
     if (ended) throw new OnceError('ERR_ONCE_CLEANUP', 'The handler has ended, and its context too. Add an `await`.');
   }
 
-  async function openRequest(options: object): Promise<APIRequestContext> {
-    const timeout = settings.use().actionTimeout || undefined;
-    const opened = await loadPlaywright().request.newContext({ ...options, timeout });
-    onRelativeUrl(opened, REQUEST_METHODS, settings.baseURL);
-    return opened;
+  function openRequest(options: object): Promise<APIRequestContext> {
+    return loadPlaywright().request.newContext({ ...options, timeout: settings.use().actionTimeout || undefined });
   }
 
   function sharedRequest(): Promise<APIRequestContext> {
@@ -53,12 +48,7 @@ export async function callWithContext(local: LocalHandler, job: HandlerJob, sour
     // No test's timeout ends a handler, so with none from the project, Playwright's default of 30 s stays.
     if (use.actionTimeout) context.setDefaultTimeout(use.actionTimeout);
     if (use.navigationTimeout) context.setDefaultNavigationTimeout(use.navigationTimeout);
-    const page = await context.newPage();
-    if (!overrides?.baseURL) {
-      onRelativeUrl(page, ['goto'], settings.baseURL);
-      onRelativeUrl(page.request, REQUEST_METHODS, settings.baseURL);
-    }
-    return page;
+    return context.newPage();
   }
 
   const context = { request: onDemand(sharedRequest, requestCalls), newPage };
@@ -67,6 +57,10 @@ export async function callWithContext(local: LocalHandler, job: HandlerJob, sour
   try {
     const call = async (): Promise<unknown> => local.call(value, keyName, context, record.key);
     await cutOffAfter(local.timeout, handlerCalls.run({ label, frame: local.handler.frame }, call));
+  } catch (error) {
+    // With no base URL, Playwright refuses a relative one. If that is because ours is in doubt, this throws the reason.
+    if ((request || browser) && /invalid URL/i.test(errorToText(error).message)) settings.baseURL();
+    throw error;
   } finally {
     ended = true;
     await Promise.allSettled([request?.then((one) => one.dispose()), browser?.then((one) => one.close())]);
@@ -90,17 +84,6 @@ function unreadable(refusal: string): object {
     throw new OnceError('ERR_ONCE_UNSHAREABLE', refusal);
   }
   return new Proxy({}, { get: refuse, has: refuse, ownKeys: refuse, getPrototypeOf: refuse });
-}
-
-/** Calls `check` before one of these methods uses a URL that counts from the base URL. If it throws, nothing is sent. */
-function onRelativeUrl(target: object, methods: string[], check: () => unknown): void {
-  for (const name of methods) {
-    const method = Reflect.get(target, name);
-    Reflect.set(target, name, async (url: unknown, ...rest: unknown[]) => {
-      if (typeof url === 'string' && !URL.canParse(url)) check();
-      return method.call(target, url, ...rest);
-    });
-  }
 }
 
 /** Launches a browser, or connects to a remote one, as Playwright's `browser` fixture would. */
