@@ -18,12 +18,8 @@ export function processWide<T>(name: string, create: () => T): T {
 /** `sign` is a record or the runner's note. */
 export function checkProtocol(sign: { protocol?: number } | undefined): void {
   if (!sign || sign.protocol === PROTOCOL) return;
-  const fix =
-    'Keep one version (see `npm ls worker-once`), on all shards too. Then start a new run, with a new run id.';
-  throw new OnceError(
-    'ERR_ONCE_STORE',
-    `Another version of worker-once uses this run, and they cannot share it. ${fix}`,
-  );
+  const fix = 'Keep one version, on all shards too: see `npm ls worker-once`. A named run then needs a new run id.';
+  throw new OnceError('ERR_ONCE_STORE', `Another version of worker-once uses this run. ${fix}`);
 }
 
 /** Another installation in this process shows in the names of its `processWide` values, before it has made any data. */

@@ -3,7 +3,6 @@ import { uniqueStamp } from '../clock.js';
 import { debug } from '../errors.js';
 import { PROTOCOL, processWide } from '../installations.js';
 import { workerName } from '../run/runner.js';
-import { damaged } from '../store/errors.js';
 import type { Kind, Owner, Records } from '../store/records.js';
 import type { Series } from '../store/series.js';
 import type { Awaitable, Claim, Store, Wanted } from '../store/store.js';
@@ -34,14 +33,8 @@ export async function claim<K extends Kind>(
 }
 
 /** Claims the next number, whichever that is. Nobody can be faster, since each caller gets a number of its own. */
-export async function claimNext<K extends Kind>(
-  store: Store,
-  series: Series<K>,
-  fields: Records[K],
-): Promise<Claim<K>> {
-  const claimed = await claim(store, series, 'next', fields);
-  if (!claimed) throw damaged(series);
-  return claimed;
+export function claimNext<K extends Kind>(store: Store, series: Series<K>, fields: Records[K]): Promise<Claim<K>> {
+  return claim(store, series, 'next', fields) as Promise<Claim<K>>;
 }
 
 /** Lets go of the claim if `action` throws, so that nobody is left waiting for a living process. */

@@ -1,5 +1,6 @@
 // Tells the user when a runner exits without having called its handlers, as when the config lacks a teardown.
 import { warn } from '../errors.js';
+import { processWide } from '../installations.js';
 import { hasUsedRun, isNamedRun, peekAtRun } from '../run/current-run.js';
 import { leftOnDisk, nameKeys } from '../run/left-behind.js';
 import { role, runner } from '../run/runner.js';
@@ -14,8 +15,7 @@ globalTeardown of your own, globalTeardown: 'worker-once/teardown' also works.
 
 /** `withOnce` calls this, and so does `onCleanup` in a runner. */
 export function checkAtExit(): void {
-  if (!runnerState.checksAtExit) process.once('exit', reportMissedCleanup);
-  runnerState.checksAtExit = true;
+  processWide('exit listener', () => process.once('exit', reportMissedCleanup));
 }
 
 function reportMissedCleanup(): void {

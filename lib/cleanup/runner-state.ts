@@ -10,8 +10,6 @@ export const runnerState = processWide('runner', () => ({
   hasEndedRun: false,
   /** How many cleanups are under way. */
   cleanups: 0,
-  /** Set when the check at exit is switched on. */
-  checksAtExit: false,
 }));
 
 /** This runner has tried its cleanup, or will not do one. */

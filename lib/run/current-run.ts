@@ -84,8 +84,7 @@ function identifyRunner(runs: string): ProcessIdentity {
 
 /** Here two starts differ a little: the runner knows one by its own clock, and workers without its note ask the system. */
 function identifyWithoutProc(runs: string): ProcessIdentity {
-  const { pid, start, adoptedStart } = runner;
-  if (adoptedStart) return { pid, start: adoptedStart };
+  const { pid, start } = runner;
   if (!start) return adopt(askSystem(pid) ?? refuseUnknownStart(pid));
   // Asking the system is slow, so we do it only if there is a folder that workers without a note may have made.
   const asked = hasRunWithOtherStart(runs, { pid, start }) ? askSystem(pid) : undefined;
@@ -100,7 +99,7 @@ function askSystem(pid: number): ProcessIdentity | undefined {
 
 /** A cleanup removes the folder, so later workers can learn only from the note which folder the runner looks at. */
 function adopt(identity: ProcessIdentity): ProcessIdentity {
-  updateNote({ adoptedStart: identity.start });
+  updateNote({ start: identity.start });
   return identity;
 }
 

@@ -10,10 +10,8 @@ import { flagIn, type Role, roleOf, staysUp } from './roles.js';
 interface RunnerNote {
   protocol: number;
   pid: number;
-  /** When the runner started. It is missing where only a slow program could tell us. */
+  /** The start that names the run's folder. It is missing where only a slow program could tell us. */
   start?: string;
-  /** The start that names the run's folder, if workers made that folder before the runner had left them a note. */
-  adoptedStart?: string;
   /** The runner's working folder and temp folder. A child may have others, and must still find the same run. */
   cwd: string;
   tmp: string;
