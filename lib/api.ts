@@ -16,11 +16,6 @@ export interface ValueOptions<T> extends WaitOptions {
   persist?: boolean;
 }
 
-export interface TimeLimit {
-  /** After this many milliseconds the handler fails, and the others run. The default is 5 minutes; 0 is no limit. */
-  timeout?: number;
-}
-
 /** One use of a value from `retain`. */
 export interface Retained<T> {
   value: T;

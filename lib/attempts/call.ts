@@ -6,8 +6,7 @@ import { namesRealFile, quote, seriesOfKey, toKey } from '../run/keys.js';
 import type { CurrentTest } from '../run/playwright/current-test.js';
 import { role, runner } from '../run/runner.js';
 import type { Key, Kind, UsersKey } from '../store/records.js';
-import type { Series } from '../store/series.js';
-import type { Attempt, Awaitable } from '../store/store.js';
+import type { Attempt, Awaitable, Series } from '../store/store.js';
 
 /** One call may wait for several attempts in turn, as when a maker dies. Its `timeout` covers them all. */
 export interface Call<K extends Kind = Kind> extends WaitOptions {

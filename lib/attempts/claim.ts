@@ -4,8 +4,7 @@ import { debug } from '../errors.js';
 import { PROTOCOL, processWide } from '../installations.js';
 import { workerName } from '../run/runner.js';
 import type { Kind, Owner, Records } from '../store/records.js';
-import type { Series } from '../store/series.js';
-import type { Awaitable, Claim, Store, Wanted } from '../store/store.js';
+import type { Awaitable, Claim, Series, Store, Wanted } from '../store/store.js';
 
 export const processId = processWide('id', uniqueStamp);
 

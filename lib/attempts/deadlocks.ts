@@ -2,8 +2,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { OnceError } from '../errors.js';
 import { processWide } from '../installations.js';
-import type { Series } from '../store/series.js';
-import type { Awaitable } from '../store/store.js';
+import type { Awaitable, Series } from '../store/store.js';
 
 /** A key, lock or item that is held while the user's function runs. */
 interface Hold {

@@ -1,6 +1,5 @@
 // Reads a series as a queue, to find its open attempts without reading all that have ended.
-import type { Series } from '../store/series.js';
-import type { Attempt, Store } from '../store/store.js';
+import type { Attempt, Series, Store } from '../store/store.js';
 
 export type QueueKind = 'lock' | 'pool' | 'turns' | 'users' | 'undos' | 'runners';
 type Queue = Series<QueueKind>;

@@ -5,8 +5,8 @@ import { setTimer } from '../clock.js';
 import { debug, warn } from '../errors.js';
 import { namedSeries } from '../store/series.js';
 import type { Store } from '../store/store.js';
-import { type DueHandler, findDue } from './due.js';
-import type { HandlerCaller } from './find-handler.js';
+import { findDue } from './due.js';
+import type { HandlerCaller, HandlerJob } from './find-handler.js';
 import type { Findings } from './findings.js';
 
 type Ids = ReadonlySet<string>;
@@ -17,15 +17,15 @@ const MAX_ROUNDS = 100;
 /** It goes on after a handler has failed. The keys whose ids are in `lasting` are left alone. */
 export async function callHandlers(store: Store, caller: HandlerCaller, lasting: Ids, found: Findings): Promise<void> {
   const tried = new Set<string>();
-  const idOf = ({ handler, valueId }: DueHandler): string => handler.id + valueId;
+  const idOf = ({ handler, valueId }: HandlerJob): string => handler.id + valueId;
   // Handlers may make values of their own, so we search again until nothing is new. The last round only reports.
   for (let round = 0; round <= MAX_ROUNDS; round++) {
     const untried = (await findDue(store, lasting, found)).filter((due) => !tried.has(idOf(due)));
     if (untried.length === 0) break;
     for (const due of untried) {
       tried.add(idOf(due));
-      const fail = (error: unknown): void =>
-        found.add({ error, label: due.label, frame: due.handler.frame }, idOf(due));
+      const { label, handler } = due;
+      const fail = (error: unknown): void => found.add({ error, label, frame: handler.frame }, idOf(due));
       if (round === MAX_ROUNDS) fail(new Error('handlers keep making values. Let each use the value it is given.'));
       else await callOnce(store, caller, due).catch(fail);
     }
@@ -33,13 +33,12 @@ export async function callHandlers(store: Store, caller: HandlerCaller, lasting:
 }
 
 /** Each call leaves a receipt. If this process is killed, a cleanup that was waiting for the lock makes only the others. */
-async function callOnce(store: Store, caller: HandlerCaller, due: DueHandler): Promise<void> {
+async function callOnce(store: Store, caller: HandlerCaller, due: HandlerJob): Promise<void> {
   const receipt = namedSeries('receipt', [due.handler.id, due.valueId], due.label);
   if (await store.count(receipt)) return;
   debug('calling %s', due.label);
-  const cancelNotice = setTimer(FIRST_NOTICE, () =>
-    warn(`${due.label} has run for 10 s, and the cleanup waits for it`),
-  );
+  const notice = `${due.label} has run for 10 s, and the cleanup waits for it`;
+  const cancelNotice = setTimer(FIRST_NOTICE, () => warn(notice));
   const [call] = await Promise.allSettled([caller.call(due).finally(cancelNotice)]);
   // A handler that threw has been called, so it gets its receipt too. Its own error matters more than the store's.
   const [note] = await Promise.allSettled([claim(store, receipt, 0, {})]);

@@ -3,30 +3,25 @@ import { inProject, nameKey, quote } from '../run/keys.js';
 import { keysToExamine, type Leftover, leftBehind, type Past } from '../run/left-behind.js';
 import { matchedName } from '../run/matching.js';
 import type { Handler, Script } from '../store/records.js';
-import { attemptId, type Series } from '../store/series.js';
-import type { Store } from '../store/store.js';
+import { attemptId } from '../store/series.js';
+import type { Series, Store } from '../store/store.js';
 import { ADD_A_HANDLER, closeToUndo } from '../values/retain.js';
 import { type HandlerJob, isOfOurConfig, notCalled } from './find-handler.js';
 import type { Findings } from './findings.js';
 import { nameHandler, ownHandlers } from './handlers.js';
 import { readAll } from './read-run.js';
 
-export interface DueHandler extends HandlerJob {
-  /** Tells this value from all others of the run. */
-  valueId: string;
-}
-
 export const LOST_RECORD = 'An old value was deleted from the temp folder, so its data may be left behind.';
 
 /** Returns the calls, last made first. The keys whose ids are in `lasting` are left alone. */
-export async function findDue(store: Store, lasting: ReadonlySet<string>, findings: Findings): Promise<DueHandler[]> {
+export async function findDue(store: Store, lasting: ReadonlySet<string>, findings: Findings): Promise<HandlerJob[]> {
   const recorded = (await readAll(store, 'handler', findings)).map(({ handler }) => handler);
   const declared = [...ownHandlers(), ...recorded.sort(easiestFirst)];
   const handlers = declared.filter(({ id }, index) => declared.findIndex((other) => other.id === id) === index);
   const scripts = declared.flatMap((handler) => handler.scripts);
   const mistakes = await readAll(store, 'mistake', findings);
   for (const { message } of mistakes) findings.fail(message);
-  const due: DueHandler[] = [];
+  const due: HandlerJob[] = [];
 
   for (const series of keysToExamine(await store.list(), handlers)) {
     if (lasting.has(series.id)) continue;
@@ -35,7 +30,7 @@ export async function findDue(store: Store, lasting: ReadonlySet<string>, findin
       else reportLeftover(leftover, findings);
     }
   }
-  const isUnsafe = ({ handler }: DueHandler): boolean =>
+  const isUnsafe = ({ handler }: HandlerJob): boolean =>
     mistakes.some(({ unsafeFiles }) => unsafeFiles.includes(handler.file));
   for (const { label } of due.filter(isUnsafe)) {
     findings.add({ label, error: notCalled('it may read a variable that a setup has changed.') });
@@ -67,7 +62,7 @@ async function historyOf(store: Store, series: Series<'key'>, findings: Findings
   return history;
 }
 
-function jobsFor(series: Series, { record, number, handlers }: Leftover<Handler>, scripts: Script[]): DueHandler[] {
+function jobsFor(series: Series, { record, number, handlers }: Leftover<Handler>, scripts: Script[]): HandlerJob[] {
   const { key, form } = record;
   const valueId = form.startsWith('once') ? series.id : attemptId(series, number);
   const seen = key.kind === 'declaration' ? [...scripts, ...key.scripts] : scripts;
@@ -93,9 +88,8 @@ function reportLeftover({ what, record, handlers }: Leftover<Handler>, findings:
     findings.warnings.add(`the function for ${subject} was cut short by ${cause}. ${effect}`);
   } else if (key.kind === 'declaration') {
     const causes = 'its last worker crashed, or its afterAll failed or was interrupted, as by -x or --max-failures';
-    findings.warnings.add(
-      `a value of ${subject} was not undone: ${causes}. Delete that data by hand. ${ADD_A_HANDLER}`,
-    );
+    const fix = `Delete that data by hand. ${ADD_A_HANDLER}`;
+    findings.warnings.add(`a value of ${subject} was not undone: ${causes}. ${fix}`);
   } else {
     // Unlike the cases above, a missing `release` has failed no test.
     const causes = 'its last user crashed, gave up or did not release it, or its undo failed or was interrupted';

@@ -13,6 +13,8 @@ export interface HandlerJob {
   versions: Script[];
   /** The record that holds the value. */
   record: Stored<'key'>;
+  /** Tells this value from all others of the run. */
+  valueId: string;
   /** The name of the key, as the handler matched it. */
   keyName: string;
   /** How messages name this call. */

@@ -1,7 +1,6 @@
 // Implements `onCleanup`. A handler stays in the process that declared it, and the runner calls its own at the end.
 // Every other process also leaves a record in the store, so that the runner learns of a handler that it lacks.
 import { types } from 'node:util';
-import type { TimeLimit } from '../api.js';
 import { checkFunctions, checkOptions, HANDLER_RULES } from '../arguments.js';
 import { beforeNextCall } from '../attempts/call.js';
 import { claim } from '../attempts/claim.js';
@@ -11,7 +10,7 @@ import { findCaller } from '../run/caller.js';
 import { currentRun, hasUsedRun, runSoFar } from '../run/current-run.js';
 import { quote, toKey } from '../run/keys.js';
 import { onlyLists } from '../run/mode.js';
-import { configPackage, fileFromRoot, nameOfConfig } from '../run/root.js';
+import { fileFromRoot, homeFolder, nameOfConfig } from '../run/root.js';
 import { isRunner, isTestRunner, role } from '../run/runner.js';
 import { usersFrames } from '../stack.js';
 import type { Handler, Key, Match } from '../store/records.js';
@@ -31,6 +30,8 @@ export interface LocalHandler {
   isReplaceable?: boolean;
 }
 
+type Options = { timeout?: number };
+
 const DEFAULT_TIMEOUT = 5 * 60_000;
 
 /** The handlers that this process has declared, by their ids. */
@@ -40,7 +41,7 @@ export function ownHandlers(): Handler[] {
   return [...localHandlers.values()].map(({ handler }) => handler);
 }
 
-export function declareHandler(key: unknown, action: CallableFunction, options?: TimeLimit): void {
+export function declareHandler(key: unknown, action: CallableFunction, options?: Options): void {
   const match: Match = types.isRegExp(key) ? { kind: 'pattern', source: key.source, flags: key.flags } : toKey(key);
   checkFunctions(`onCleanup(${describeMatch(match)})`, { handler: action });
   // A key that is a file's path is stored from the project's root. A handler for one key still gets it as written.
@@ -48,12 +49,12 @@ export function declareHandler(key: unknown, action: CallableFunction, options?:
 }
 
 /** Keeps a handler in this process, and records it in the run. */
-export function addHandler(match: Match, call: LocalHandler['call'], options: TimeLimit = {}): void {
+export function addHandler(match: Match, call: LocalHandler['call'], options: Options = {}): void {
   checkOptions(`onCleanup(${describeMatch(match)})`, options, HANDLER_RULES);
   const { loadingFile, isTopLevel, scripts } = findCaller();
   const [frame] = usersFrames(new Error());
   const id = chooseId(match, scripts[0]?.name, frame);
-  const base = fileFromRoot(configPackage() ?? '.');
+  const base = fileFromRoot(homeFolder());
   const handler: Handler = { id, match, base, file: fileFromRoot(loadingFile), scripts, frame, config: nameOfConfig() };
   // playwright-bdd loads step files in workers only. A file with a `beforeAllOnce` can be loaded only as part of a spec.
   const canLoadAlone = role === 'playwright-worker' && isTopLevel && match.kind !== 'declaration';

@@ -1,14 +1,5 @@
 // The public functions and their guarantees. All but `once` and `sharedValue` load their code when first called.
-import type {
-  AnyKey,
-  KeyArgument,
-  Retained,
-  SharedValues,
-  TimeLimit,
-  ValueOf,
-  ValueOptions,
-  WaitOptions,
-} from '../api.js';
+import type { AnyKey, KeyArgument, Retained, SharedValues, ValueOf, ValueOptions, WaitOptions } from '../api.js';
 import { lazy } from '../installations.js';
 import { firstToAsk, runOnce } from '../values/once.js';
 import { shareValue } from '../values/shared-value.js';
@@ -106,12 +97,14 @@ export function withLease<T, R>(
 /**
  * Declares a handler for a key, or for all keys that match. It is called once for each value made, when the run ends.
  * That happens outside the workers, so declare it at the top level of a file, not inside a hook or test.
- * If it throws or passes its `timeout`, the run fails with `ERR_ONCE_CLEANUP`, and the other handlers still run.
+ *
+ * It has `timeout` milliseconds: 5 minutes by default, and no limit with 0. If it throws or takes longer, the run fails
+ * with `ERR_ONCE_CLEANUP`, and the other handlers still run.
  */
 export function onCleanup<T, K extends AnyKey = AnyKey>(
   key: KeyArgument<K> | RegExp,
   handler: (value: ValueOf<K, T>, key: string) => unknown,
-  options?: TimeLimit,
+  options?: { timeout?: number },
 ): void {
   handlers().declareHandler(key, handler, options);
 }

@@ -1,7 +1,7 @@
 // The public functions that need Playwright, and their guarantees. Every worker imports this file with the config, so
 // it loads the cleanup's code only in the runner.
 import type { PlaywrightTestConfig, ReporterDescription, TestInfo, TestType } from '@playwright/test';
-import type { AnyKey, KeyArgument, TimeLimit, ValueOf } from '../api.js';
+import type { AnyKey, KeyArgument, ValueOf } from '../api.js';
 import { invalidArgument } from '../errors.js';
 import { lazy } from '../installations.js';
 import type { CleanupContext } from '../playwright/api.js';
@@ -30,9 +30,10 @@ type Declared<F, V> = {
   /**
    * Declares a handler that is called once for each value when the run ends, last made first. It needs `withOnce` or
    * the teardown. It runs outside the workers, so it has **only its arguments**: no `value`, no fixture of yours, and no
-   * variable that a setup or a hook has set. If it throws or times out, the run fails with `ERR_ONCE_CLEANUP`.
+   * variable that a setup or a hook has set. If it throws, or takes longer than `timeout` (5 minutes by default, and no
+   * limit with 0), the run fails with `ERR_ONCE_CLEANUP`.
    */
-  onCleanup(handler: (value: V, context: CleanupContext) => unknown, options?: TimeLimit): void;
+  onCleanup(handler: (value: V, context: CleanupContext) => unknown, options?: { timeout?: number }): void;
   /**
    * Declares an `afterAll` hook that only the last worker to finish runs, and only if `setup` has returned. A retry or
    * a worker that comes after it runs `setup` again. Call it once, in the same file or `describe` as `beforeAllOnce`.
@@ -70,7 +71,7 @@ export function beforeAllOnce(test: TestType<object, object>, ...args: unknown[]
 export const onCleanup = untyped as <T, K extends AnyKey = AnyKey>(
   key: KeyArgument<K> | RegExp,
   handler: (value: ValueOf<K, T>, key: string, context: CleanupContext) => unknown,
-  options?: TimeLimit,
+  options?: { timeout?: number },
 ) => void;
 
 /**

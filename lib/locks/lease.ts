@@ -10,8 +10,8 @@ import { waitFor } from '../attempts/wait.js';
 import { invalidArgument } from '../errors.js';
 import { currentRun } from '../run/current-run.js';
 import { hintOfEdit } from '../run/runner.js';
-import { relatedSeries, type Series } from '../store/series.js';
-import { type Attempt, type Awaitable, type Claim, latestOf, numberAfter, type Store } from '../store/store.js';
+import { relatedSeries } from '../store/series.js';
+import { type Attempt, type Claim, latestOf, numberAfter, type Series, type Store } from '../store/store.js';
 import { runAndSettle, takeTurn } from './lock.js';
 
 /** The claim on the item at this position in the list. */
@@ -26,7 +26,7 @@ type Pool = Series<'pool'>[];
 export async function withLease<T, R>(
   key: string,
   items: readonly T[],
-  action: (item: T) => Awaitable<R>,
+  action: (item: T) => R | Promise<R>,
   options?: WaitOptions,
 ): Promise<R> {
   const call = beginCall('pool', { key, functions: { action }, options });

@@ -75,19 +75,16 @@ export function peekAtRun(): FileStore {
   return openToRead(isNamedRun() ? path.join(findFolder(), 'run') : findFolder());
 }
 
-/** Returns the pid and start that name the run's folder. */
+/**
+ * Returns the pid and start that name the run's folder. Without /proc, two starts differ a little: the runner knows one
+ * by its own clock, and workers without its note ask the system.
+ */
 function identifyRunner(runs: string): ProcessIdentity {
   const { pid, start } = runner;
-  const isFromProc = start && startTimeOf({ pid, start }) === undefined;
-  return isFromProc ? { pid, start } : identifyWithoutProc(runs);
-}
-
-/** Here two starts differ a little: the runner knows one by its own clock, and workers without its note ask the system. */
-function identifyWithoutProc(runs: string): ProcessIdentity {
-  const { pid, start } = runner;
   if (!start) return adopt(askSystem(pid) ?? refuseUnknownStart(pid));
+  const isFromProc = startTimeOf({ pid, start }) === undefined;
   // Asking the system is slow, so we do it only if there is a folder that workers without a note may have made.
-  const asked = hasRunWithOtherStart(runs, { pid, start }) ? askSystem(pid) : undefined;
+  const asked = !isFromProc && hasRunWithOtherStart(runs, { pid, start }) ? askSystem(pid) : undefined;
   return asked && fs.existsSync(runFolder(runs, asked)) ? adopt(asked) : { pid, start };
 }
 

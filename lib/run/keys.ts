@@ -5,7 +5,8 @@ import path from 'node:path';
 import { typeOf } from '../arguments.js';
 import { hidePasswords, invalidArgument } from '../errors.js';
 import type { DeclarationName, Key, KeyClaim, UsersKey } from '../store/records.js';
-import { namedSeries, type Series } from '../store/series.js';
+import { namedSeries } from '../store/series.js';
+import type { Series } from '../store/store.js';
 import { projectRoot } from './root.js';
 
 const MAX_KEY_LENGTH = 8192;

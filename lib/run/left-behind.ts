@@ -3,8 +3,8 @@
 
 import type { FileStore } from '../store/files/file-store.js';
 import type { Matcher, Stored } from '../store/records.js';
-import { ofKind, relatedSeries, type Series } from '../store/series.js';
-import type { Attempt } from '../store/store.js';
+import { ofKind, relatedSeries } from '../store/series.js';
+import type { Attempt, Series } from '../store/store.js';
 import { inProject, quote } from './keys.js';
 import { matchedName } from './matching.js';
 

@@ -2,7 +2,7 @@
 import path from 'node:path';
 import type { Key, Matcher } from '../store/records.js';
 import { fromRoot, isAbsolute, namesRealFile } from './keys.js';
-import { configPackage, projectRoot } from './root.js';
+import { projectRoot } from './root.js';
 
 /** Returns the name by which the handler matches the key, if it does. */
 export function matchedName({ match, base }: Matcher, key: Key): string | undefined {
@@ -15,7 +15,7 @@ export function matchedName({ match, base }: Matcher, key: Key): string | undefi
   if (!key.isPath && !isAbsolute(key.name)) return undefined;
   // In a monorepo, a path also goes by its name in the config's package.
   const file = key.isPath ? path.join(projectRoot(), key.name) : key.name;
-  const inPackage = fromRoot(file, path.resolve(projectRoot(), base ?? configPackage() ?? ''));
+  const inPackage = fromRoot(file, path.resolve(projectRoot(), base));
   if (matches(inPackage)) return inPackage;
   // A key may only look like a path, as /app/users/1 does in a project at /app. The whole path of a real file would
   // match too much, and the setup may have made that file since the call.

@@ -14,17 +14,13 @@ export function projectRoot(): string {
   return root;
 }
 
-/** The package that holds Playwright's config: in a monorepo, the same from wherever the runner was started. */
-export function configPackage(): string | undefined {
-  const config = configPath();
-  const found = config && nearestPackage(config);
-  // Links are resolved, as they are in `__filename`, so that a path key is found to be inside the package.
-  return found && fs.realpathSync(found);
-}
-
-/** Tells one project on this machine from another, wherever their runners were started. */
+/**
+ * The package that holds Playwright's config, or else the root. It tells one project on this machine from another: in a
+ * monorepo, it is the same from wherever the runner was started.
+ */
 export function homeFolder(): string {
-  home ??= configPackage() ?? projectRoot();
+  // Links are resolved, as they are in `__filename`, so that a path key is found to be inside the package.
+  home ??= fs.realpathSync(nearestPackage(configPath() ?? runner.cwd) ?? projectRoot());
   return home;
 }
 

@@ -1,6 +1,6 @@
 // What a store says when it cannot do its work.
 import { OnceError } from '../errors.js';
-import type { Series } from './series.js';
+import type { Series } from './store.js';
 
 /** A series, or `THE_RUN`. */
 export type Subject = Pick<Series, 'id' | 'label'>;

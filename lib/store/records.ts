@@ -158,7 +158,7 @@ export type Match = UsersKey | DeclarationName | { kind: 'pattern'; source: stri
 export interface Matcher {
   match: Match;
   /** The folder of the config's package. Like every path here, it counts from the project's root. */
-  base?: string;
+  base: string;
 }
 
 /** A function cannot be stored, so a record only says where it was declared. */

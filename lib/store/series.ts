@@ -1,15 +1,6 @@
 // Builds the ids of series. No other file makes an id or takes one apart.
 import type { Kind } from './records.js';
-
-export interface Series<K extends Kind = Kind> {
-  kind: K;
-  /** The kind, the digits and perhaps numbers, joined by dashes. It is safe as a file name everywhere. */
-  id: string;
-  /** The name in hex digits. All series that belong to one key or pool have the same. */
-  digits: string;
-  /** How messages speak of the series. */
-  label: string;
-}
+import type { Series } from './store.js';
 
 /** Stands in for a series in a message about the store as a whole. */
 export const THE_RUN = { id: '', label: 'the run' };

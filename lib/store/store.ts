@@ -2,9 +2,18 @@
 // together with its owner, and ends once. Taking over, retrying and refreshing all claim the next number. Deleting a
 // stale claim instead would be wrong: two processes see it stale, and the second deletes the first one's new claim.
 import type { Kind, Records, Stored } from './records.js';
-import type { Series } from './series.js';
 
 export type Awaitable<T> = T | Promise<T>;
+
+export interface Series<K extends Kind = Kind> {
+  kind: K;
+  /** The kind, the digits and perhaps numbers, joined by dashes. It is safe as a file name everywhere. */
+  id: string;
+  /** The name in hex digits. All series that belong to one key or pool have the same. */
+  digits: string;
+  /** How messages speak of the series. */
+  label: string;
+}
 
 export interface Attempt<K extends Kind = Kind> {
   series: Series<K>;

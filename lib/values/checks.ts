@@ -4,8 +4,8 @@ import { invalidArgument } from '../errors.js';
 import { hintOfEdit } from '../run/runner.js';
 import { damaged } from '../store/errors.js';
 import type { KeyClaim, UsersKey } from '../store/records.js';
-import { hash, type Series } from '../store/series.js';
-import type { Attempt } from '../store/store.js';
+import { hash } from '../store/series.js';
+import type { Attempt, Series } from '../store/store.js';
 import { decode } from './codec.js';
 
 /** Refuses an attempt that is damaged, or that another public function made for the same key. */

@@ -4,7 +4,7 @@ import path from 'node:path';
 import { whileHolding } from '../attempts/deadlocks.js';
 import { warnOnce } from '../errors.js';
 import { seriesOfKey, toKey } from '../run/keys.js';
-import { configPackage, configPath, projectRoot } from '../run/root.js';
+import { configPath, homeFolder, projectRoot } from '../run/root.js';
 import { isPlaywrightChild, runner } from '../run/runner.js';
 import { openCache } from '../store/files/folders.js';
 import type { Value } from '../store/records.js';
@@ -19,7 +19,7 @@ let chosenFolder: string | undefined;
 function findCache(): { folder: string; root: string } {
   chosenFolder ??= process.env.WORKER_ONCE_CACHE_DIR ?? '';
   if (chosenFolder) return { folder: path.resolve(runner.cwd, chosenFolder), root: projectRoot() };
-  const root = configPackage() ?? projectRoot();
+  const root = homeFolder();
   if (isPlaywrightChild() && !configPath()) {
     warnOnce(`keeps \`persist\` values in ${root}, as it cannot find the config. Import worker-once in the config.`);
   }
@@ -34,15 +34,9 @@ export function withCache(plan: Plan, givenKey: unknown): Plan {
   // The cache usually holds the very value that was just refused in the run, and `valid` is not asked about it again.
   async function accepts(found: Outcome): Promise<boolean> {
     if (refused && refused.at === found.at && refused.sum === found.sum) return false;
-    try {
-      const isAccepted = await plan.accepts(found);
-      if (!isAccepted) refused = found;
-      return isAccepted;
-    } catch (error) {
-      const problem = `\`valid\` threw for ${call.series.label}, so the kept value stays and later runs may fail too`;
-      warnOnce(`${problem}. Let \`valid\` return false for a bad value, or delete the folder ${findCache().folder}`);
-      throw error;
-    }
+    const isAccepted = await plan.accepts(found);
+    if (!isAccepted) refused = found;
+    return isAccepted;
   }
 
   async function raceInCache(): Promise<Value> {

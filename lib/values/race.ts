@@ -8,8 +8,7 @@ import { wallClock } from '../clock.js';
 import { debug, type ErrorText, errorFromText, errorToText, OnceError } from '../errors.js';
 import { lazy } from '../installations.js';
 import type { KeyClaim, KeyRecord, Owner, Value } from '../store/records.js';
-import type { Series } from '../store/series.js';
-import { type Attempt, type Awaitable, latestOf, numberAfter, type Store } from '../store/store.js';
+import { type Attempt, type Awaitable, latestOf, numberAfter, type Series, type Store } from '../store/store.js';
 
 /** Many workers never have to wait, and their first call is quicker without that code. */
 const waiting = lazy<typeof import('../attempts/wait.js')>(() => require('../attempts/wait.js'));

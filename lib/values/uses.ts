@@ -6,8 +6,8 @@ import { abandonOnError, claimNext } from '../attempts/claim.js';
 import { allOpen, openBefore } from '../attempts/queue.js';
 import { waitFor } from '../attempts/wait.js';
 import { Removed } from '../store/errors.js';
-import { relatedSeries, type Series } from '../store/series.js';
-import type { Awaitable, Claim, Store } from '../store/store.js';
+import { relatedSeries } from '../store/series.js';
+import type { Awaitable, Claim, Series, Store } from '../store/store.js';
 
 /** Ends an undo, and so lets the waiting uses go on. It never throws. */
 export type EndUndo = () => Awaitable<void>;

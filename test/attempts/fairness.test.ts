@@ -77,7 +77,7 @@ describe('a far caller', needs('redis-server'), () => {
         const steal = async (text) => {
           const [, hash] = text.match(/(worker-once:\{\w+\}:run)/);
           const [, series, number] = text.match(/\r\n((?:key|pool)-[\w-]+)\r\n\$\d+\r\n(\d+)\r\n\$\d+\r\n\{/) ?? [];
-          const record = JSON.stringify({ pid: 1, form: 'sharedValue' });
+          const record = JSON.stringify({ protocol: 1, pid: 1, form: 'sharedValue' });
           if (series) await command(lab, 'HSET', hash, series, `${+number + 1}`, `${series}.${number}.claim`, record);
         };
         const far = await farPeer(t, lab, steal);

@@ -82,10 +82,14 @@ test('handlers declared inside a hook fail the run if they were due, and cleanup
   assert.match(project.events.join('\n'), /^ERR_ONCE_CLEANUP .*onCleanup.*\ntop level$/);
 });
 
-slowTest('handlers with no teardown get a warning, and with --list nothing', async (t) => {
-  const spec = `onCleanup('a', () => log('undone')); once('a'); test('passes', () => {});`;
+slowTest('with no teardown, a handler that is due fails the run, and one with nothing to do does not', async (t) => {
+  const spec = `onCleanup('a', () => log('undone'));
+    test('makes it', () => once('a'));
+    test('makes another', () => once('no handler'));`;
   const project = openProject(t, { 'e2e/a.spec.ts': spec, 'playwright.config.ts': 'export default defineConfig({});' });
-  assert.match(await project.test(), /worker-once: .*e2e\/a\.spec\.ts.*\n.*withOnce.*globalTeardown/);
+  assert.deepEqual(warningsIn(await project.test(['-g', 'another'])), []);
+  const told = /2 passed.*worker-once: .*e2e\/a\.spec\.ts .* these keys: "a"\. .*withOnce.*globalTeardown/s;
+  assert.match(await project.test([], { code: 1 }), told);
   assert.doesNotMatch(await project.test(['--list']), /worker-once/);
   project.write({ 'playwright.config.ts': onceConfig() });
   assert.doesNotMatch(await project.test(['--list']), /worker-once/);
@@ -126,13 +130,13 @@ slowTest('with withOnce, globalTimeout does not skip the handlers', async (t) =>
   assert.deepEqual(project.events, ['undone']);
 });
 
-slowTest('a key that a teardown uses after the cleanup gets a warning', async (t) => {
+slowTest('a key that a teardown uses after the cleanup fails the run', async (t) => {
   const project = new Project(new Lab(t), {
     'playwright.config.ts': onceConfig(`globalTeardown: './late.ts'`),
     'late.ts': `export default () => once('a');`,
     'a.spec.ts': `onCleanup('a', () => {}); test('passes', () => once('a'));`,
   });
-  assert.match(await project.test(), /worker-once: some handlers were not called.*A key was used/s);
+  assert.match(await project.test([], { code: 1 }), /worker-once: some handlers were not called.*A key was used/s);
 });
 
 slowTest('a function that throws, or that a hook timeout cuts short, is named', async (t) => {
@@ -159,4 +163,38 @@ slowTest('a function that throws, or that a hook timeout cuts short, is named', 
     'user',
   ]);
   assert.deepEqual(project.events, []);
+});
+
+test('the seed script of a named run passes, though its handler is due', async (t) => {
+  const seed = `import { onCleanup, once } from 'worker-once'; onCleanup('a', () => {}); await once('a');`;
+  const project = new Project(new Lab(t, { WORKER_ONCE_RUN_ID: 'run' }), { 'seed.js': seed });
+  assert.match(await expectExit(project.node(['seed.js'])), /were not called/);
+});
+
+test('a handler that ends the process with code 0 fails the run', async (t) => {
+  const main = `import { cleanup, onCleanup, once } from 'worker-once';
+    onCleanup('a', () => process.exit(0));
+    await once('a');
+    await cleanup();`;
+  const project = new Project(new Lab(t), { 'main.js': main });
+  assert.match(await expectExit(project.node(['main.js']), 1), /the cleanup was cut short/);
+});
+
+slowTest('a worker that cannot record its handler fails the run', async (t) => {
+  const project = openProject(t, {
+    'a.spec.ts': `if (process.env.TEST_WORKER_INDEX) process.env.WORKER_ONCE_DIR = import.meta.url.slice(7);
+      onCleanup('a', () => {});
+      test('passes', () => {});`,
+  });
+  assert.match(await project.test([], { code: 1 }), /Cannot use the handler for "a" in a\.spec\.ts: ENOTDIR/);
+});
+
+slowTest('a retained value that nobody has released fails the cleanup, unless a handler gets it', async (t) => {
+  const spec = `onCleanup('handled', () => log('undone'));
+    test('forgets', async () => [await retain('handled', () => 1), await retain('left', () => 1)]);`;
+  const project = openProject(t, { 'a.spec.ts': spec });
+  const output = await project.test([], { code: 1 });
+  assert.match(output, /everything:\s+- a value of the key "left" was not undone.*did not release it/);
+  assert.doesNotMatch(output, /"handled" was not undone/);
+  assert.deepEqual(project.events, ['undone']);
 });

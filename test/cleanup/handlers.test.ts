@@ -226,7 +226,7 @@ test('a damaged record of a handler fails the cleanup, and the other handlers st
   const [cleaner, other] = await lab.peers(2);
   await other.run(({ onCleanup, once }) => onCleanup('k', () => {}) ?? once('k'));
   const record = lab.leftovers().find((file) => /handler-.*owner\.json/.test(file));
-  fs.writeFileSync(record, JSON.stringify({ ...JSON.parse(fs.readFileSync(record, 'utf8')), handler: {} }));
+  fs.writeFileSync(record, '{');
   const cleaning = cleaner.run(({ cleanup, onCleanup, say }) => onCleanup('k', () => say('called')) ?? cleanup());
   await assert.rejects(cleaning, { code: 'ERR_ONCE_CLEANUP', message: /damaged/ });
   assert.deepEqual(cleaner.said, ['called']);
@@ -264,7 +264,7 @@ test('a RegExp sees the whole of a key that only looks like a path in the projec
   assert.deepEqual(calls, ['real.ts#users', 'real.ts', `${lab.folder}/users//1`, 'users//1']);
 });
 
-slowTest('the one file of `node --test` may call cleanup() in its `after` hook', async (t) => {
+test('cleanup() in an `after` hook of `node --test` is refused', async (t) => {
   const project = new Project(new Lab(t), {
     'a.test.js': `import { after, test } from 'node:test';
       import { cleanup, onCleanup, once } from 'worker-once';
@@ -272,8 +272,10 @@ slowTest('the one file of `node --test` may call cleanup() in its `after` hook',
       test('asks', () => once('k'));
       after(() => cleanup());`,
   });
-  assert.match(await expectExit(project.node(['--test'])), /undone/);
-  assert.deepEqual(project.lab.leftovers(), []);
+  const output = await expectExit(project.node(['--test']), 1);
+  assert.match(output, /cleanup\(\) in a worker .*global teardown/);
+  assert.doesNotMatch(output, /undone/);
+  assert.match(await expectExit(project.node(['a.test.js'])), /undone/, 'a file that runs by itself is no worker');
 });
 
 test('a script that starts `node --test` under a new run id cleans up after all its files', async (t) => {

@@ -152,8 +152,8 @@ describe('commands that share a run id, on files', () => {
     const project = inNamedRun(t);
     project.write({ 'merged.config.ts': mergedConfig(`globalSetup: [], outputDir: 'merged'`) });
     const other = await hold(project, 'a', 'a');
-    const output = await project.test(['-c', 'merged.config.ts'], { env: { ME: 'b' } });
-    assert.match(output.match(/worker-once: .*/g).join('\n'), /^.*named run is not cleaned up.* the outermost call.*$/);
+    const output = await project.test(['-c', 'merged.config.ts'], { env: { ME: 'b' }, code: 1 });
+    assert.match(output, /named run is not cleaned up.* the outermost call/);
     assert.deepEqual(undone(project), []);
     await other.finish();
     assert.deepEqual(undone(project), ['a undid a']);
@@ -224,13 +224,14 @@ describe('shards with only Redis in common', needs('redis-server'), () => {
     assert.deepEqual(undone(project), ['c undid b']);
   });
 
-  slowTest('a runner whose run the server has lost says so', async (t) => {
+  slowTest('a runner whose run the server has lost fails', async (t) => {
     const { project, hold } = await machines(t, 3);
     const shard = await hold(1, 'a', 'a');
     await project.lab.peer().run(async (_, url) => {
       const client = await require('redis').createClient({ url }).connect();
       await client.flushAll();
     }, project.lab.redis.url);
-    assert.match(await shard.finish(), /worker-once: Redis or the temp folder has lost this run/);
+    project.log('end a');
+    assert.match(await expectExit(shard, 1), /- Redis or the temp folder has lost this run/);
   });
 });

@@ -8,10 +8,14 @@ import { alsoWithoutProc } from '../support/slow.js';
 import { install, tool } from './install.js';
 
 const LOG = `const log = (event) => fs.appendFileSync(process.env.EVENTS, event + '\\n');`;
+/** In a worker, `cleanup` must be refused. A run in one process has no worker. */
+const REFUSES = `if (process.env.IN_WORKERS) await assert.rejects(cleanup(), /in a worker/);`;
+const IN_ONE_PROCESS = /--runInBand|\*\.test\.js$|^test$/;
 /** The first file to ask makes the others wait, under fake timers, and a script joins in. */
 const body = (fakes) => `${LOG}
   test('shares', async () => {
     const slow = () => execFileSync(process.execPath, ['-e', 'setTimeout(() => {}, 1000)']);
+    ${REFUSES}
     ${fakes}
     const value = await sharedValue('k', () => (slow(), log('made'), { when: new Date(5), list: new Set([1]) }));
     assert.equal(value.when.getTime() + value.list.size, 6);
@@ -34,7 +38,8 @@ async function eachIsOneRun(project, ways, teardown, note = outerNote) {
   const expected = [];
   for (const args of ways) {
     for (const more of [[], [], ...(teardown ? [teardown] : [])]) {
-      const output = await expectExit(project.node([...args, ...more], { env: { WORKER_ONCE_RUNNER: note } }));
+      const env = { WORKER_ONCE_RUNNER: note, IN_WORKERS: IN_ONE_PROCESS.test(args.join(' ')) ? '' : '1' };
+      const output = await expectExit(project.node([...args, ...more], { env }));
       assert.deepEqual(warningsIn(output), []);
       expected.push('made', ...(more.length ? ['undone'] : []));
       assert.deepEqual(project.events, expected, [...args, ...more].join(' '));
@@ -74,6 +79,17 @@ test('Jest: workers, threads and in band', async (t) => {
   );
   await expectExit(project.node([...jest, '--globalTeardown=worker-once/teardown']));
   assert.deepEqual(project.lab.leftovers(), []);
+});
+
+test('Jest: a handler in a module that its tests and its teardown both load is called once', async (t) => {
+  const files = {
+    ...threeFiles(`${CJS} require('./handler.js'); ${body('')}`),
+    'handler.js': `${CJS} ${HANDLER}`,
+    'teardown.js': `require('./handler.js'); module.exports = require('worker-once').cleanup;`,
+  };
+  const project = await install(t, { type: 'commonjs', packages: ['jest@latest'] }, files);
+  await expectExit(project.node(['node_modules/jest/bin/jest.js', '--maxWorkers=3', '--globalTeardown=./teardown.js']));
+  assert.deepEqual(project.events, ['made', 'undone']);
 });
 
 alsoWithoutProc(test, test)('Jest: each run of watch mode starts afresh and is undone', async (t) => {

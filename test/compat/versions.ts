@@ -129,6 +129,15 @@ for (const [node, version] of [
   });
 }
 
+test('redis 5.0, which damages a character that is split between two packets', needs('redis-server'), async (t) => {
+  const main = `const { sharedValue } = require('worker-once');
+    const text = '日本語'.repeat(20000);
+    sharedValue('日本語', () => text).then((value) => console.log(value === text));`;
+  const project = await install(t, { packages: ['redis@5.0.0'] }, { 'main.cjs': main });
+  await project.lab.useRedis();
+  for (const _ of ['maker', 'reader']) assert.equal(await expectExit(project.node(['main.cjs'])), 'true\n');
+});
+
 for (const [spec, program, args, verdict] of [
   ['publint', 'publint', ['--strict'], /All good/],
   ['@arethetypeswrong/cli', 'attw', [], /No problems found/],

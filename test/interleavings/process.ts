@@ -60,6 +60,8 @@ export class Process {
         isRunner: () => true,
         isTestRunner: () => false,
         isPlaywrightChild: () => false,
+        isWorker: () => false,
+        hintOfEdit: () => '',
       },
       'run/current-run.js': {
         currentRun: () => ({ store, roster: named && roster }),

@@ -44,6 +44,8 @@ async function teardown({ signIn, onCleanup, handler, cleanup }) {
 }
 
 const twice = (program) => (kit) => program(kit).then(() => program(kit));
+const orRefused = (program) => (kit) =>
+  program(kit).catch((error) => error.code === 'ERR_ONCE_INVALID_ARGUMENT' || Promise.reject(error));
 const twoAtOnce = (program) => async (kit) => {
   for (const { reason } of await Promise.allSettled([program(kit), program(kit)])) if (reason) throw reason;
 };
@@ -66,7 +68,7 @@ export const QUICK = {
   'a pool of one is exclusive and fair': { callers: [lease(['a']), twice(lease(['a']))] },
   'no item is lent twice': { callers: Array(3).fill(lease(['a', 'b'])), faults: 0 },
   'nobody waits for a spare item': { callers: Array(2).fill(lease(['a', 'b'], { timeout: 0 })) },
-  'lists of items differ in length': { callers: [lease(['a']), lease(['a', 'b'])] },
+  'lists of items differ in length': { callers: [orRefused(lease(['b'])), orRefused(lease(['a', 'b']))] },
   'the last user undoes': { callers: [use, use], after: teardown, retains: true, faults: 0 },
   'what a user leaves is cleaned up': { callers: [twice(use)], after: teardown, retains: true, faults: 2 },
   'the last runner cleans up': { callers: [runner, runner], after: teardown, named: true, faults: 0 },

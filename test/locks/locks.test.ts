@@ -281,3 +281,16 @@ test('turns within a process follow each other with no timer, even where watchin
   });
   assert.deepEqual(turnsBeforeTimer, [20, 20]);
 });
+
+onBothStores('the list of a pool', (open, slowOnRedis) => {
+  slowOnRedis('must have one length in a run, even if two calls come at once', async (t) => {
+    const [whole, filtered] = await (await open(t)).peers(2);
+    const borrow = ({ withLease }, items) => withLease('accounts', items, String).catch((error) => error.message);
+    const ends = await Promise.all([whole.run(borrow, ['ann', 'bob']), filtered.run(borrow, ['bob'])]);
+    const refused = ends.filter((end) => /^This run has used the pool "accounts" with \d items.*same list/.test(end));
+    assert.equal(refused.length, 1, String(ends));
+    await whole.run(({ cleanup }) => cleanup());
+    assert.equal(await filtered.run(borrow, ['cy', 'di', 'ed']), 'cy');
+    assert.equal(await whole.run(borrow, ['cy', 'di', 'ed']), 'cy');
+  });
+});

@@ -125,7 +125,10 @@ slowTest('gets a request, a page and the base URL of its own project', needs('ch
 slowTest('with no teardown at all, the runner names the spec and the fix', async (t) => {
   const files = withHooks({ 'helper.ts': HELPER, 'a.spec.ts': family('a', `test('passes', () => {});`) });
   const project = new Project(new Lab(t), files);
-  assert.match(await project.test(), /the handlers in a\.spec\.ts were not called.*The config lacks withOnce/s);
+  assert.match(
+    await project.test([], { code: 1 }),
+    /the handlers in a\.spec\.ts were not called.*The config lacks withOnce/s,
+  );
   assert.deepEqual(project.events, lifeOf('a').slice(0, 2));
 });
 

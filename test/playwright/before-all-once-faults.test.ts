@@ -114,7 +114,7 @@ for (const [title, change, error] of [
 ]) {
   slowTest(`under a Playwright that ${title}, the setup fails loudly and never runs`, async (t) => {
     const project = openProject(t, {
-      'a.spec.ts': `beforeAllOnce({ beforeAll(hook) { ${change}; } }, ({ request }) => log('ran')); test('never runs', () => {});`,
+      'a.spec.ts': `beforeAllOnce({ beforeAll(hook) { ${change}; }, afterAll() {} }, ({ request }) => log('ran')); test('never runs', () => {});`,
     });
     assert.match(await project.test([], { code: 1 }), error);
     assert.deepEqual(project.events, []);

@@ -30,6 +30,7 @@ slowTest('a title names the hook, the steps and the errors', async (t) => {
   assert.deepEqual(project.events, [
     `Create it @ ${declared}`,
     `Set up ${name} @ ${declared}`,
+    `Check the shared setup @ ${declared}`,
     `Delete it @ ${paired}`,
     `Undo ${name} @ ${paired}`,
   ]);
@@ -169,42 +170,64 @@ test('a result that cannot be shared is an error only for whoever reads it', asy
   );
 });
 
-test('warns of a changed copy, and of a read after the afterAll, and of nothing that is right', async (t) => {
+test('a changed copy fails after its cleanup, and nothing that is right does', async (t) => {
   const changes = (title, cleanup, change) => `test.describe('${title}', () => {
-        const made = beforeAllOnce(test, '${title}', () => ['hunter2']);
-        ${cleanup}
+        const made = beforeAllOnce(test, '${title}', () => ['${title}', 'hunter' + 2]);
+        ${cleanup.replace(/'cleaned ' \+ ((made\.)?value)/g, `'cleaned ' + $1[0]`)}
         test('changes it', () => { ${change}; });
       });`;
   const project = openProject(t, {
-    'helper.ts': `export const exported = beforeAllOnce(test, () => 1); // exported
-          exported.afterAll(() => {});`,
-    'a.spec.ts': `import { exported } from './helper';
-          ${changes('pushed', CLEANUPS.afterAll, 'made.value.push(1)')}
+    'a.spec.ts': `${changes('pushed', CLEANUPS.afterAll, 'made.value.push(1)')}
           ${changes('handled', CLEANUPS.onCleanup, 'made.value.push(1)')}
           ${changes('no longer plain', CLEANUPS.afterAll + CLEANUPS.onCleanup, 'made.value.push(() => {})')}
           ${changes('no cleanup', '', 'made.value.push(1)')}
           ${changes('put back', CLEANUPS.onCleanup, 'made.value.push(1); made.value.pop()')}
-          ${changes('drained', `made.afterAll(() => made.value.pop()); ${CLEANUPS.onCleanup}`, 'exported.value')}`,
-    'b.spec.ts': `import { exported } from './helper';
-          const [nested, inPeace] = ['nested', 'in peace'].map((title) => beforeAllOnce(test, title, () => 1));
-          test.describe('inner', () => {
-            for (const made of [nested, inPeace]) made.afterAll(() => {});
-            test.afterAll(() => inPeace.value);
-            test('is early', () => inPeace.value);
-          });
-          for (const n of [1, 2]) test('is late ' + n, () => [exported.value, nested.value]);
-          test.afterAll(() => inPeace.value);`,
+          ${changes('drained', `made.afterAll(() => made.value.pop()); ${CLEANUPS.onCleanup}`, '')}`,
   });
-  const output = await project.test(['--workers=1']);
-  const changed = (title) => `changed its copy .*"${title}" at a\\.spec.*delete it in that test or in afterEach`;
-  const late = (name) => `a test read .*${name}.* after its afterAll.*same file or describe.*export a function`;
-  const expected = [
-    ...['pushed', 'handled', 'no longer plain'].map(changed),
-    late(`at ${project.placeOf('exported', 'helper.ts')} for b\\.spec\\.ts`),
-    late('"nested" at b\\.spec\\.ts'),
-  ];
-  assert.match(warningsIn(output).join('\n'), new RegExp(`^.*${expected.join('.*\\n.*')}.*$`));
+  const output = await project.test(['--workers=1'], { code: 1 });
+  const named = output.match(/(?<=changed its copy of the value of the beforeAllOnce ")[\w ]+(?=".*in afterEach)/g);
+  assert.deepEqual([...new Set(named)].sort(), ['handled', 'no longer plain', 'pushed']);
+  assert.match(output, /3 failed.*3 passed/s);
+  assert.deepEqual(
+    project.events,
+    ['pushed', 'no longer plain', 'put back', 'handled'].map((title) => `cleaned ${title}`),
+  );
   assert.doesNotMatch(output, /hunter2/);
+});
+
+slowTest('a retry that leaves its copy alone does not hide a changed one', async (t) => {
+  const project = openProject(t, {
+    'a.spec.ts': `const made = beforeAllOnce(test, () => []);
+          ${CLEANUPS.afterAll}
+          test('changes it', () => void made.value.push(1));
+          test('comes last', () => {});`,
+  });
+  assert.match(await project.test(['--retries=1'], { code: 1 }), /could not undo everything.*changed its copy/s);
+});
+
+test('a test cannot read a value after its afterAll, but a later afterAll can', async (t) => {
+  const project = openProject(t, {
+    'helper.ts': `export const exported = beforeAllOnce(test, () => 1); // exported
+          exported.afterAll(() => {});`,
+    'a.spec.ts': `import { exported } from './helper'; test('is first', () => exported.value);`,
+    'b.spec.ts': `import { exported } from './helper'; ${ATTEMPT}
+          const nested = beforeAllOnce(test, 'nested', () => 1);
+          test.describe('inner', () => {
+            nested.afterAll(() => {});
+            test.afterAll(() => nested.value);
+            test('is early', () => nested.value);
+          });
+          test('is late', () => [exported, nested].map((made) => attempt('late', () => made.value)));
+          test.afterAll(() => log('read ' + nested.value));`,
+  });
+  assert.deepEqual(warningsIn(await project.test(['--workers=1'])), []);
+  const late = (name) => `late: ERR_ONCE_INVALID_ARGUMENT .*${name}.* after its afterAll.*export a function.*`;
+  const expected = [
+    late(`at ${project.placeOf('exported', 'helper.ts')} for b\\.spec\\.ts`),
+    late('"nested"'),
+    'read 1',
+  ];
+  assert.match(project.events.join('\n'), new RegExp(`^${expected.join('\\n')}$`));
 });
 
 slowTest('never gives a declaration the value of another after an edit, with no withOnce', async (t) => {

@@ -33,7 +33,7 @@ test('a merged globalSetup: the global teardown cleans up', async (t) => {
 
 slowTest('a merge that takes the teardown too is named among the causes', async (t) => {
   const project = openProject(t, withConfig(mergedConfig('globalSetup: [], globalTeardown: []')));
-  missedFor(await project.test(), /outermost call/);
+  missedFor(await project.test([], { code: 1 }), /outermost call/);
 });
 
 for (const [title, config, options, params] of [
@@ -60,7 +60,9 @@ for (const [title, config, options, params] of [
 slowTest('closing an editor that has not cleaned up is named among the causes', async (t) => {
   const server = await startTestServer(openProject(t, withConfig(mergedConfig(`reporter: 'dot'`))));
   for (const method of ['runGlobalSetup', 'runTests']) await server.call(method);
-  missedFor((await server.close()).output, /editor .* was closed/);
+  const { output, code } = await server.close();
+  missedFor(output, /editor .* was closed/);
+  assert.equal(code, 0);
 });
 
 slowTest('what a setup makes lasts, though a merge has put it after ours', async (t) => {

@@ -107,3 +107,14 @@ slowTest('a run that is stopped is undone', async (t) => {
   assert.deepEqual(project.events, ['began', 'undone']);
   await server.close();
 });
+
+slowTest('the next run may have another list for a pool', async (t) => {
+  const project = new Project(new Lab(t), { 'playwright.config.ts': onceConfig() });
+  const server = await startTestServer(project);
+  await server.passes('runGlobalSetup');
+  for (const items of [`['ann']`, `['bob', 'cy']`]) {
+    project.write({ 'a.spec.ts': `test('borrows', () => withLease('accounts', ${items}, log));` });
+    await server.passes('runTests');
+  }
+  assert.deepEqual(project.events, ['ann', 'bob']);
+});

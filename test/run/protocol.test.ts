@@ -5,7 +5,7 @@ import { test } from 'node:test';
 import { Lab, onBothStores } from '../support/lab.js';
 import { expectExit, Project, warningsIn } from '../support/project.js';
 
-const REFUSAL = /ERR_ONCE_STORE Another version of worker-once uses this run.*Keep one version/;
+const REFUSAL = /ERR_ONCE_STORE Another version of worker-once uses this run\. Keep one version/;
 
 /** `second-copy` has the next protocol. Each script gets `ask(installation, key)`, and can `start` another script. */
 function withNextProtocol(lab) {

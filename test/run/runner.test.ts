@@ -144,3 +144,12 @@ test('where the system cannot tell when the runner started, the error names the 
   const output = await expectExit(project.node(['-r', preload[0], '--test'], { env }), 1);
   assert.match(output, /Cannot find the run.*withOnce.*import 'worker-once'/);
 });
+
+test("under Node's permission model, a /proc that cannot be read counts as none", async (t) => {
+  const main = `require('worker-once').sharedValue('k', () => 'made').then(console.log);`;
+  const project = new Project(new Lab(t), { 'main.cjs': main }).unlinkLibrary();
+  const flag = process.allowedNodeEnvironmentFlags.has('--permission') ? '--permission' : '--experimental-permission';
+  const allowed = ['read', 'write'].map((verb) => `--allow-fs-${verb}=${project.lab.path('*')}`);
+  const env = { CODE_CACHE: '', NODE_V8_COVERAGE: '' };
+  assert.match(await expectExit(project.node([flag, ...allowed, 'main.cjs'], { env })), /^made$/m);
+});

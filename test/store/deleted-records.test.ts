@@ -17,13 +17,14 @@ for (const [what, inside] of [
     for (const entry of found) fs.rmSync(entry, { recursive: true });
   }
 
-  test(`a value whose ${what} is gone is forgotten with one warning, and the cleanup goes on`, async (t) => {
+  test(`a value whose ${what} is gone fails the cleanup, which goes on with the others`, async (t) => {
     const lab = new Lab(t);
     const peer = lab.peer({ alone: true });
     const refresh = ({ sharedValue }, value) => sharedValue('k', () => value, { valid: () => false });
     for (const value of ['old', 'new']) await peer.run(refresh, value);
     deleteRecord(lab, /key-\w+\.0/);
-    await peer.run(({ onCleanup, cleanup, say }) => onCleanup('k', say) ?? cleanup());
+    const cleaning = peer.run(({ onCleanup, cleanup, say }) => onCleanup('k', say) ?? cleanup());
+    await assert.rejects(cleaning, { code: 'ERR_ONCE_CLEANUP', message: /An old value was deleted/ });
     assert.deepEqual(peer.said, ['new']);
     assert.deepEqual(lab.leftovers(), []);
     assert.match(warningsIn((await peer.leave()).output).join('\n'), /^an old record .* is forgotten.*$/);
@@ -49,18 +50,14 @@ for (const [what, inside] of [
       });
       const server = await startTestServer(project);
       await server.call('runGlobalSetup');
-      for (let run = 1; run <= 4; run++) {
-        assert.equal(await server.call('runTests'), 'passed', server.output);
+      for (let run = 1; run <= 5; run++) {
+        assert.equal(await server.call('runTests'), run === 4 ? 'failed' : 'passed', server.output);
         if (run === 3) deleteRecord(lab, /(turns|key-\w+)\.0/);
       }
       assert.equal(await server.call('runGlobalTeardown'), 'passed', server.output);
-      assert.deepEqual(project.events, Array(4).fill('user'));
+      assert.deepEqual(project.events, Array(5).fill('user'));
       assert.deepEqual(lab.leftovers(), []);
-      const warnings = warningsIn((await server.close()).output);
-      assert.deepEqual(
-        warnings.map((line) => line.match(/\((turns|key).* is forgotten/)[1]),
-        ['turns', 'key'],
-      );
+      assert.match((await server.close()).output, /\(turns\) .* is forgotten.*An old value was deleted/s);
     },
   );
 }

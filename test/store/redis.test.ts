@@ -211,3 +211,13 @@ describe('with a server', needs('redis-server'), () => {
     assert.notEqual(await lab.peer({ env: { WORKER_ONCE_RUN_ID: 'another' } }).run(askKey), 'first');
   });
 });
+
+test('records go to Redis as ASCII, which no client damages', needs('redis-server'), async (t) => {
+  const lab = await new Lab(t).useRedis();
+  const text = '日本語 😀'.repeat(20_000);
+  const share = ({ sharedValue }, value) => sharedValue('日本語', () => value);
+  await lab.peer().run(share, text);
+  assert.ok((await lab.peer().run(share, 'made again')) === text);
+  const [hash] = await command(lab, 'KEYS', '*:run');
+  assert.match(JSON.stringify(await command(lab, 'HGETALL', hash)), /^[ -~]{300000,}$/);
+});

@@ -94,7 +94,7 @@ onBothStores('retain', (open, slowOnRedis) => {
   });
 
   slowOnRedis(
-    'the cleanup waits for an undo under way, ends every use first, and warns of what it cannot clean',
+    'the cleanup waits for an undo under way, ends every use first, and tells of what it cannot clean',
     async (t) => {
       const [cleaner, user] = await (await open(t)).peers(2);
       await user.run(take, 'a');
@@ -110,13 +110,9 @@ onBothStores('retain', (open, slowOnRedis) => {
       });
       await cleaner.waiting();
       user.say('end undoing');
-      await cleaned;
+      await assert.rejects(cleaned, { message: /:\n- a value of the key "no handler" was not undone.*$/ });
       assert.deepEqual(cleaner.said, ['released false']);
-      const warnings = warningsIn((await cleaner.leave()).output).sort();
-      assert.match(
-        warnings.join('\n'),
-        /^a value of the key "no handler" was not undone.*\n.*"cut short" was cut short.*$/,
-      );
+      assert.match(warningsIn((await cleaner.leave()).output).join('\n'), /^.*"cut short" was cut short.*$/);
     },
   );
 

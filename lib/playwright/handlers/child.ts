@@ -7,7 +7,6 @@ import type { HandlerJob } from '../../cleanup/find-handler.js';
 import type { Problem } from '../../cleanup/findings.js';
 import { reportUncaught } from '../../cleanup/uncaught.js';
 import { type ErrorText, errorFromText } from '../../errors.js';
-import type { Evaluation } from '../../run/playwright/project.js';
 import { flagIn } from '../../run/roles.js';
 import { runner } from '../../run/runner.js';
 import type { ProjectId } from '../../store/records.js';
@@ -25,13 +24,6 @@ export interface Answer {
   uncaught?: Problem;
 }
 
-interface Results {
-  /** Whether the child has the handler, and so has called it. */
-  call: boolean;
-  /** The options of the maker's project, as the child has evaluated the config. */
-  evaluate: Evaluation | undefined;
-}
-
 export class HandlerProcess {
   #child?: ChildProcess;
 
@@ -46,10 +38,11 @@ export class HandlerProcess {
     return this.#child;
   }
 
-  async ask<Q extends Question>(question: Q): Promise<Results[Q['ask']]> {
+  /** The answer to `call` says whether the child has the handler. That to `evaluate` is an `Evaluation`, if any. */
+  async ask<R>(question: Question): Promise<R> {
     const child = await this.start();
     child.send(question);
-    return (await answerFrom(child)) as Results[Q['ask']];
+    return (await answerFrom(child)) as R;
   }
 
   close(): void {

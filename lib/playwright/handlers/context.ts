@@ -28,13 +28,10 @@ export async function callWithContext(local: LocalHandler, job: HandlerJob, sour
     if (ended) throw new OnceError('ERR_ONCE_CLEANUP', 'The handler has ended, and its context too. Add an `await`.');
   }
 
-  function openRequest(options: object): Promise<APIRequestContext> {
-    return loadPlaywright().request.newContext({ ...options, timeout: settings.use().actionTimeout || undefined });
-  }
-
   function sharedRequest(): Promise<APIRequestContext> {
     refuseIfEnded();
-    request ??= settings.contextOptions().then(openRequest);
+    const timeout = settings.use().actionTimeout || undefined;
+    request ??= settings.contextOptions().then((all) => loadPlaywright().request.newContext({ ...all, timeout }));
     return request;
   }
 

@@ -1,19 +1,17 @@
 // Lets the cleanup wait until the workers have exited. After `globalTimeout`, and after Ctrl-C in UI mode, Playwright
 // begins its teardown while workers still run their hooks, and those may need the data.
 import type { ChildProcess } from 'node:child_process';
-import { channel } from 'node:diagnostics_channel';
+import { subscribe } from 'node:diagnostics_channel';
 import { setTimer } from '../../clock.js';
 import { roleOf } from '../../run/roles.js';
 
 /** We wait for as long as Playwright itself gives a worker whose runner is gone. */
 const PATIENCE = 30_000;
 let allExited: Promise<unknown> = Promise.resolve();
-const children = channel('child_process');
 
+/** A config may pass through `withOnce` several times. A worker is then tracked twice, which does no harm. */
 export function trackWorkers(): void {
-  // A config may pass through `withOnce` several times, and we want only one subscription.
-  children.unsubscribe(track);
-  children.subscribe(track);
+  subscribe('child_process', track);
 }
 
 function track(message: unknown): void {

@@ -6,8 +6,7 @@ import { setTimeout } from 'node:timers';
 import { errorToText, warn } from '../../errors.js';
 import { Removed } from '../errors.js';
 import { type Kind, type Owner, parseRecord } from '../records.js';
-import type { Series } from '../series.js';
-import type { Attempt } from '../store.js';
+import type { Attempt, Series } from '../store.js';
 import { deleteTree, ifPresent, readFile, renameFile } from './disk.js';
 import type { ProcessIdentity } from './liveness.js';
 

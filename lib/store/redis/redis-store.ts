@@ -4,8 +4,8 @@ import { asciiJson } from '../../ascii-json.js';
 import { checkProtocol } from '../../installations.js';
 import { damaged, Removed, type Subject, storeError } from '../errors.js';
 import { type Kind, parseRecord } from '../records.js';
-import { attemptId, hash, parseId, type Series, THE_RUN } from '../series.js';
-import type { Attempt, Run, Store } from '../store.js';
+import { attemptId, hash, parseId, THE_RUN } from '../series.js';
+import type { Attempt, Run, Series, Store } from '../store.js';
 import { Connection } from './connection.js';
 import { SCRIPTS } from './script.js';
 
