@@ -1,4 +1,4 @@
-// What was released keeps working, and what it stored still opens. Add to this file with each release; take nothing out.
+// The public contract, by subject. What was released keeps working, and what it stored still opens.
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
@@ -8,14 +8,15 @@ import { checkout } from '../support/paths.js';
 import { Project, warningsIn, withHooks } from '../support/project.js';
 import { compiles } from '../support/typecheck.js';
 
-test('0.1.0: every entry point has its exports, for require and for import', async () => {
+test('every entry point has its exports and no others, for require and for import', async () => {
   const entries = {
-    'worker-once': ['OnceError', 'cleanup', 'onCleanup', 'once', 'sharedValue', 'withLease', 'withLock'],
-    'worker-once/playwright': ['withOnce'],
+    'worker-once': ['OnceError', 'cleanup', 'onCleanup', 'once', 'retain', 'sharedValue', 'withLease', 'withLock'],
+    'worker-once/playwright': ['beforeAllOnce', 'onCleanup', 'withOnce'],
     'worker-once/teardown': ['default'],
   };
   for (const [entry, names] of Object.entries(entries)) {
     for (const loaded of [require(entry), await import(entry)]) {
+      assert.deepEqual(Object.keys(loaded).sort(), names);
       for (const name of names) assert.equal(typeof loaded[name], 'function', `${name} of ${entry}`);
     }
   }
@@ -23,7 +24,7 @@ test('0.1.0: every entry point has its exports, for require and for import', asy
   assert.equal(require('worker-once/package.json').name, 'worker-once');
 });
 
-test('0.1.0: every error code has its cause', async (t) => {
+test('every error code has its cause', async (t) => {
   const lab = new Lab(t);
   fs.writeFileSync(lab.path('cache'), 'a file');
   const codes = await lab.peer().run(async ({ OnceError, cleanup, onCleanup, once, sharedValue, withLock }) => {
@@ -49,7 +50,7 @@ test('0.1.0: every error code has its cause', async (t) => {
   );
 });
 
-test('0.1.0: every variable has its effect', async (t) => {
+test('every variable has its effect', async (t) => {
   const lab = new Lab(t, { WORKER_ONCE_RUN_ID: 'run' });
   const ask = ({ sharedValue }, key, value, persist) => sharedValue(key, () => value, { persist });
   const [first, second] = await lab.peers(2, { alone: true });
@@ -61,7 +62,7 @@ test('0.1.0: every variable has its effect', async (t) => {
   await assert.rejects(onRedis.run(ask, 'k'), { message: /WORKER_ONCE_REDIS_URL/ });
 });
 
-const TYPES = `import { defineConfig } from '@playwright/test';
+const TYPES_OF_KEYS = `import { defineConfig } from '@playwright/test';
 import { cleanup, OnceError, onCleanup, once, sharedValue, withLease, withLock } from 'worker-once';
 import type { SharedValues, ValueOptions, WaitOptions } from 'worker-once';
 import { withOnce } from 'worker-once/playwright';
@@ -91,7 +92,9 @@ export async function check<Role extends string>(role: Role, anyKey: string) {
   is<Date>()(await sharedValue(role, () => new Date()));
   is<Date>()(await sharedValue(\`state:\${role}\`, () => new Date()));
   onCleanup('other', (date: Date) => date.getTime());
-  onCleanup<Date>(/other/, (date) => date.getTime());
+  onCleanup<Date>(/other/, (date) => date.getTime(), { timeout: 0 });
+  // @ts-expect-error
+  onCleanup('other', () => {}, { timeout: '1' });
   onCleanup('other', (value) => is<unknown>()(value));
   // @ts-expect-error
   sharedValue(1, () => 1);
@@ -114,23 +117,14 @@ export async function check<Role extends string>(role: Role, anyKey: string) {
   is<string>()(new OnceError('ERR_ONCE_STORE', 'text', { cause: 1 }).code);
 }`;
 
-test('0.1.0: a program that uses all of its types compiles', async (t) => {
-  await compiles(t, { 'a.mts': TYPES });
-  await compiles(t, { 'a.cts': TYPES });
+test('the types of keys, values, locks and the config', async (t) => {
+  await compiles(t, { 'a.mts': TYPES_OF_KEYS });
+  await compiles(t, { 'a.cts': TYPES_OF_KEYS });
   // Keys that are typed in CommonJS hold in ESM.
-  await compiles(t, { 'a.cts': TYPES, 'b.mts': TYPES.replace(/declare module .*\n.*\n\}/, '') });
+  await compiles(t, { 'a.cts': TYPES_OF_KEYS, 'b.mts': TYPES_OF_KEYS.replace(/declare module .*\n.*\n\}/, '') });
 });
 
-test('0.2.0: every entry point has its exports, for require and for import', async () => {
-  for (const [entry, name] of [
-    ['worker-once', 'retain'],
-    ['worker-once/playwright', 'onCleanup'],
-  ]) {
-    for (const loaded of [require(entry), await import(entry)]) assert.equal(typeof loaded[name], 'function', name);
-  }
-});
-
-const TYPES_OF_0_2 = `import type { APIRequestContext, Page } from '@playwright/test';
+const TYPES_OF_CLEANUPS = `import type { APIRequestContext, Page } from '@playwright/test';
 import { type Retained, retain } from 'worker-once';
 import { type CleanupContext, onCleanup } from 'worker-once/playwright';
 
@@ -150,42 +144,16 @@ export async function check() {
     const parts: [APIRequestContext, Page, string | undefined] = [context.request, await context.newPage({}), context.baseURL];
     return [value.toFixed(), key.length, parts, last];
   });
-  onCleanup<Date>(/other/, (date, _, { request }) => request.delete(date.toISOString()));
+  onCleanup<Date>(/other/, (date, _, { request }) => request.delete(date.toISOString()), { timeout: 1 });
   // @ts-expect-error
   onCleanup('count', (value: string) => value);
 }`;
 
-test('0.2.0: a program that uses all of its new types compiles', async (t) => {
-  for (const name of ['a.mts', 'a.cts']) await compiles(t, { [name]: TYPES_OF_0_2 }, { lib: ['esnext', 'dom'] });
+test("the types of `retain` and of a handler's context", async (t) => {
+  for (const name of ['a.mts', 'a.cts']) await compiles(t, { [name]: TYPES_OF_CLEANUPS }, { lib: ['esnext', 'dom'] });
 });
 
-// This release added no export, option, code or variable. test/compat/releases.ts runs a copy of it beside this code.
-test('0.3.0: every entry point has its exports, and a wait its documented ends', async (t) => {
-  const entries = {
-    'worker-once': ['OnceError', 'cleanup', 'onCleanup', 'once', 'retain', 'sharedValue', 'withLease', 'withLock'],
-    'worker-once/playwright': ['onCleanup', 'withOnce'],
-    'worker-once/teardown': ['default'],
-  };
-  for (const [entry, names] of Object.entries(entries)) {
-    for (const loaded of [require(entry), await import(entry)]) {
-      for (const name of names) assert.equal(typeof loaded[name], 'function', `${name} of ${entry}`);
-    }
-  }
-  const values = await new Lab(t).peer().run(async ({ retain }) => {
-    const first = await retain('k', () => 'there');
-    const others = await Promise.all(Array.from({ length: 20 }, () => retain('k', () => 'again', { timeout: 0 })));
-    for (const use of [first, ...others]) await use.release(() => {});
-    return others.map(({ value }) => value);
-  });
-  assert.deepEqual(values, Array(20).fill('there'), '`timeout: 0` gets a value that exists, in a crowd too');
-});
-
-test('0.4.0: `beforeAllOnce` is exported, for require and for import', async () => {
-  const entry = 'worker-once/playwright';
-  for (const loaded of [require(entry), await import(entry)]) assert.equal(typeof loaded.beforeAllOnce, 'function');
-});
-
-const TYPES_OF_0_4 = `import { test as base } from '@playwright/test';
+const TYPES_OF_HOOKS = `import { test as base } from '@playwright/test';
 import { beforeAllOnce } from 'worker-once/playwright';
 
 const test = base.extend<{ role: string }, { port: number }>({});
@@ -205,13 +173,43 @@ beforeAllOnce(base, ({ role }) => role);
 // @ts-expect-error
 beforeAllOnce(() => 1);`;
 
-test('0.4.0: the types of `beforeAllOnce` follow the fixtures and the value', async (t) => {
-  for (const name of ['a.mts', 'a.cts']) {
-    await compiles(t, { [name]: TYPES_OF_0_4 }, { lib: ['esnext', 'dom'], declaration: true });
-  }
+const TYPES_OF_TITLES = `import { type Page, test } from '@playwright/test';
+import { beforeAllOnce } from 'worker-once/playwright';
+
+export const product = beforeAllOnce(test, 'Create it', async ({ request }) => (await request.get('/')).status());
+product.afterAll('Delete it', ({ request }, { retry }) => request.delete(product.value.toFixed(retry)));
+product.onCleanup(async (id, { request, newPage, baseURL }) => {
+  const page: Page = await newPage({ baseURL });
+  await request.delete(id.toFixed() + page.url());
+}, { timeout: 1 });
+// @ts-expect-error
+product.onCleanup((id: string) => id);
+// @ts-expect-error
+product.onCleanup((_, { page }) => page);
+// @ts-expect-error
+beforeAllOnce(test, 7, () => 1);`;
+
+test('the types of `beforeAllOnce` follow the fixtures and the value', async (t) => {
+  const files = {
+    'a.mts': TYPES_OF_HOOKS,
+    'b.cts': TYPES_OF_HOOKS,
+    'c.mts': TYPES_OF_TITLES,
+    'd.cts': TYPES_OF_TITLES,
+  };
+  await compiles(t, files, { lib: ['esnext', 'dom'], declaration: true });
 });
 
-const SPEC_OF_0_4 = `const attempt = (action) => { try { action(); } catch (error) { log(error.code); } };
+test('`timeout: 0` gets a retained value that exists, in a crowd too', async (t) => {
+  const values = await new Lab(t).peer().run(async ({ retain }) => {
+    const first = await retain('k', () => 'there');
+    const others = await Promise.all(Array.from({ length: 20 }, () => retain('k', () => 'again', { timeout: 0 })));
+    for (const use of [first, ...others]) await use.release(() => {});
+    return others.map(({ value }) => value);
+  });
+  assert.deepEqual(values, Array(20).fill('there'));
+});
+
+const SPEC_WITH_A_PAIR = `const attempt = (action) => { try { action(); } catch (error) { log(error.code); } };
   const catalog = beforeAllOnce(test, () => (log('catalog'), new Set(['hat'])));
   const product = beforeAllOnce(test, ({ browserName }, { retry }) => (log('made ' + retry), browserName + retry));
   product.afterAll(({ browserName }) => log('undone ' + product.value.replace(browserName, '')));
@@ -222,38 +220,17 @@ const SPEC_OF_0_4 = `const attempt = (action) => { try { action(); } catch (erro
   }
   test('is flaky', () => expect([catalog.value, product.value]).toEqual([new Set(['hat']), 'chromium1']));`;
 
-test('0.4.0: a spec that uses all of `beforeAllOnce` runs as it did', async (t) => {
+test('`beforeAllOnce` shares a value, and makes a pair again for a retry', async (t) => {
   const project = new Project(new Lab(t), {
     'playwright.config.ts': `export default { globalTeardown: 'worker-once/teardown' };`,
-    ...withHooks({ 'a.spec.ts': SPEC_OF_0_4 }),
+    ...withHooks({ 'a.spec.ts': SPEC_WITH_A_PAIR }),
   });
   assert.deepEqual(warningsIn(await project.test(['--retries=1'])), []);
   const invalid = 'ERR_ONCE_INVALID_ARGUMENT';
   assert.deepEqual(project.events, [invalid, invalid, 'catalog', 'made 0', 'undone 0', 'made 1', 'undone 1']);
 });
 
-const TYPES_OF_0_5 = `import { type Page, test } from '@playwright/test';
-import { beforeAllOnce } from 'worker-once/playwright';
-
-export const product = beforeAllOnce(test, 'Create it', async ({ request }) => (await request.get('/')).status());
-product.afterAll('Delete it', ({ request }, { retry }) => request.delete(product.value.toFixed(retry)));
-product.onCleanup(async (id, { request, newPage, baseURL }) => {
-  const page: Page = await newPage({ baseURL });
-  await request.delete(id.toFixed() + page.url());
-});
-// @ts-expect-error
-product.onCleanup((id: string) => id);
-// @ts-expect-error
-product.onCleanup((_, { page }) => page);
-// @ts-expect-error
-beforeAllOnce(test, 7, () => 1);`;
-
-test('0.5.0: titles and `onCleanup` have their types', async (t) => {
-  const files = { 'a.mts': TYPES_OF_0_5, 'b.cts': TYPES_OF_0_5 };
-  await compiles(t, files, { lib: ['esnext', 'dom'], declaration: true });
-});
-
-const SPEC_OF_0_5 = `let id, name;
+const SPEC_WITH_HANDLERS = `let id, name;
   const made = beforeAllOnce(test, 'Create it', () => {
     const [id, name] = [7, 'hat'];
     log('made');
@@ -267,10 +244,10 @@ const SPEC_OF_0_5 = `let id, name;
   pair.onCleanup(() => log('undone twice'));
   test('is flaky', ({}, { retry }) => expect([id, name, retry]).toEqual([7, 'hat', 1]));`;
 
-test('0.5.0: a spec that uses titles and `onCleanup`, and keeps its variables, runs as it did', async (t) => {
+test('`beforeAllOnce` takes titles and handlers, and a plain hook may keep its variables', async (t) => {
   const project = new Project(new Lab(t), {
     'playwright.config.ts': `export default { globalTeardown: 'worker-once/teardown', use: { baseURL: 'app:' } };`,
-    ...withHooks({ 'a.spec.ts': SPEC_OF_0_5 }),
+    ...withHooks({ 'a.spec.ts': SPEC_WITH_HANDLERS }),
   });
   assert.match(await project.test(['--retries=1']), /1 flaky/);
   assert.deepEqual(project.events, ['made', 'undone 0', 'undone 1', 'cleaned 7 at app:', 'cleaned hat']);
