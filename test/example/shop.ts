@@ -10,17 +10,21 @@ import { setTimeout } from 'node:timers/promises';
 export async function openShop({ failOnce = [], failAfter = 0, needsSignIn = true, productTime = 0 } = {}) {
   const failing = new Set(failOnce);
   const sessions = new Map();
+  const shopOfProduct = new Map();
   const shop = {
     /** For `use.extraHTTPHeaders`. Each shop has its own token. */
     headers: { authorization: `Bearer ${randomUUID()}` },
     products: new Set(),
     requests: 0,
     created: 0,
+    /** The names of the shops that products may belong to, by their ids. */
+    shops: new Map(),
     users: new Set(),
     usersCreated: 0,
     folders: new Set(),
     catalogs: 0,
     stocked: 0,
+    downloads: 0,
     currency: 'USD',
     signIns: [],
     refusedSignIns: 0,
@@ -57,14 +61,26 @@ export async function openShop({ failOnce = [], failAfter = 0, needsSignIn = tru
 
   const guarded = {
     'POST /catalog': () => json(++shop.catalogs),
-    'POST /products': async () => {
+    'POST /products': async ({ form }) => {
       if (productTime) await setTimeout(productTime);
       const id = String(++shop.created);
       shop.products.add(id);
+      shopOfProduct.set(id, form.get('shopId'));
       return json({ id });
     },
-    'GET /products': ({ id }) => found(shop.products.has(id)),
+    'GET /products': ({ id }) => ({ ...found(shop.products.has(id)), body: shop.shops.get(shopOfProduct.get(id)) }),
     'DELETE /products': ({ id, who }) => found(shop.products.delete(id) && shop.deletedBy.push(who)),
+    'POST /shops': ({ form }) => {
+      const id = randomUUID();
+      shop.shops.set(id, form.get('name'));
+      return json({ id });
+    },
+    'DELETE /shops': ({ id }) => {
+      const hasProducts = [...shop.products].some((product) => shopOfProduct.get(product) === id);
+      return hasProducts ? { status: 409 } : found(shop.shops.delete(id));
+    },
+    'GET /export': () => ({ body: '<a href="/prices">Download prices</a>' }),
+    'GET /prices': () => ({ body: `hat,${++shop.downloads}`, headers: { 'content-disposition': 'attachment' } }),
     'POST /users': () => {
       const id = String(++shop.usersCreated);
       shop.users.add(id);

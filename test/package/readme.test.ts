@@ -93,12 +93,25 @@ slowTest("the README's other examples", async (t) => {
   assert.equal(shop.signIns.length, 2);
 });
 
-slowTest("the README's `catch` leaves nothing when the second step fails", async (t) => {
-  const shop = await failingOnce(t);
-  const spec = readmeFiles['product.spec.ts'].replace(
-    /^const made.*?^\}\);\n/ms,
-    snippetUnder('If a setup can fail halfway'),
-  );
-  assert.match(await passes(projectFor(t, [shop], { 'a.spec.ts': spec })), /1 flaky/);
-  assert.deepEqual([shop.usersCreated, shop.users.size, shop.products.size], [2, 0, 0]);
-});
+const FAULTS = {
+  fails: `throw new Error('on purpose')`,
+  'times out': 'test.setTimeout(1), await new Promise(() => {})',
+  crashes: `process.kill(process.pid, 'SIGKILL')`,
+};
+
+for (const [way, spec] of Object.entries({ afterAll: readmeFiles['product.spec.ts'], onCleanup: withOnCleanup })) {
+  for (const [fault, code] of Object.entries(FAULTS)) {
+    const declare = quickIf(way === 'afterAll' && fault === 'fails');
+    declare(`the converted hook with ${way} leaves nothing when its second step ${fault} twice`, async (t) => {
+      const shop = await shopFor(t);
+      shop.shops.set('of the app', 'foreign');
+      const api = `import { test } from '@playwright/test'; import { once } from 'worker-once';
+        ${shopApi['shop-api.ts'].replace(/function createProduct.*/, `$& if ((await once('one')) || (await once('two'))) ${code};`)}`;
+      const more = `for (const n of [1, 2]) test('waits ' + n, () => expect(product.value).toBeTruthy());`;
+      const output = await projectFor(t, [shop], { 'shop-api.ts': api, 'a.spec.ts': spec + more }).test();
+      assert.match(output, /\d flaky/);
+      assert.deepEqual([[...shop.shops.values()], shop.products.size], [['foreign'], 0]);
+      assert.ok(shop.created > 0);
+    });
+  }
+}

@@ -22,7 +22,7 @@ class Product {
 }
 
 const fields = beforeAllOnce(test, async ({ request }) => {
-  // The instance is made in here. One from outside would be filled in for this worker only, and nothing would warn.
+  // The instance is made in here. One from outside would be filled in for this worker only.
   const created = new Product();
   await created.create(request);
   return { ...created };

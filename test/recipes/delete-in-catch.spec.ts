@@ -1,6 +1,6 @@
-// A setup of several steps that may fail halfway, with `beforeAllOnce`. If the setup throws, neither its `onCleanup`
-// nor its `afterAll` runs. So delete what it had made in a `catch`, and throw again. The same works inside `retain`.
-// The teardown cannot see your `catch`, so it still warns that the setup was cut short.
+// A setup that cannot be split into one `beforeAllOnce` for each thing. If it throws, neither its `onCleanup` nor its
+// `afterAll` runs. So delete what it had made in a `catch`, and throw again. The same works inside `retain`.
+// A `catch` does not survive a timeout or a crash. The teardown cannot see it, so it still warns of the setup.
 import { type APIRequestContext, expect, test } from '@playwright/test';
 import { beforeAllOnce } from 'worker-once/playwright';
 

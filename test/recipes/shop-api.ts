@@ -16,8 +16,17 @@ export async function deleteUser(request: APIRequestContext, id: string): Promis
   await request.delete(`/users/${id}`, CHECKED);
 }
 
-export async function createProduct(request: APIRequestContext): Promise<string> {
-  const response = await request.post('/products', CHECKED);
+export async function createShop(request: APIRequestContext, name: string): Promise<string> {
+  const response = await request.post('/shops', { ...CHECKED, form: { name } });
+  return (await response.json()).id;
+}
+
+export async function deleteShop(request: APIRequestContext, id: string): Promise<void> {
+  await request.delete(`/shops/${id}`, CHECKED);
+}
+
+export async function createProduct(request: APIRequestContext, shopId = ''): Promise<string> {
+  const response = await request.post('/products', { ...CHECKED, form: { shopId } });
   return (await response.json()).id;
 }
 

@@ -23,6 +23,6 @@ import { ${shopApi['shop-api.ts'].match(/(?<=^export async function )\w+/gm)} } 
 `;
 
 /** The converted hook, after the README's second step. */
-export const withOnCleanup = readmeFiles['product.spec.ts'].replace(/^made\.afterAll.*?^\}\);\n/ms, () =>
+export const withOnCleanup = readmeFiles['product.spec.ts'].replace(/^(\w+\.afterAll.*\n)+/m, () =>
   snippetUnder('A second step: `onCleanup`'),
 );
