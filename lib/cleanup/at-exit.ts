@@ -33,7 +33,7 @@ function reportMissedCleanup(): void {
   const problem = `${files.size > 0 ? `the handlers in ${[...files].join(', ')}` : 'some handlers'} were not called`;
   const keys = keysThatAreDue();
   if (keys) {
-    warn(`${problem}, so test data is left behind for these keys: ${keys}. ${CAUSES}`);
+    warn(`${problem}, so test data is left behind for these keys: ${keys}. Delete it by hand. ${CAUSES}`);
     if (runner.runsOnce) process.exitCode ||= 1;
   } else if (process.env.WORKER_ONCE_REDIS_URL || (hasUncalledHandlers && hasEndedRun)) {
     warn(`${problem}, so test data may be left behind. ${CAUSES}`);

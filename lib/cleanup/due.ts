@@ -84,7 +84,7 @@ function reportLeftover({ what, record, handlers }: Leftover<Handler>, findings:
     if (handlers.some(({ match }) => match.kind !== 'pattern')) findings.warnings.add(problem);
   } else if (what === 'cut short') {
     const cause = error ? 'an error' : 'a timeout, -x, Ctrl-C or a crash';
-    const effect = 'It may have left data, which no cleanup gets. Ignore this if it deletes that in a `catch`.';
+    const effect = 'No cleanup gets what it had made by then. Ignore this if that is nothing, or a `catch` deletes it.';
     findings.warnings.add(`the function for ${subject} was cut short by ${cause}. ${effect}`);
   } else if (key.kind === 'declaration') {
     const causes = 'its last worker crashed, or its afterAll failed or was interrupted, as by -x or --max-failures';

@@ -19,6 +19,7 @@ export function removeAndWarn({ store, isOverdue, remove }: DeadRun): void {
   const mustWait = isOurProject ? onlyLists() : left.length > 0 && !isOverdue;
   if (mustWait || !remove() || !isOurProject) return;
   const problem = 'an earlier run did not finish its cleanup, so test data may be left behind for these keys';
-  const causes = 'A kill or a second Ctrl-C skips the cleanup, and a Ctrl-C during it cuts it short';
+  const causes =
+    'A missing teardown, a kill or a second Ctrl-C skips the cleanup, and a Ctrl-C during it cuts it short';
   warn(`${problem}: ${nameKeys(left)}. Delete that data by hand. ${causes}. SIGTERM needs withOnce.`);
 }

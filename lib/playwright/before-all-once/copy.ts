@@ -32,7 +32,8 @@ function whyMissing(state: Missing): string {
   if (state === 'asked for' && status === 'skipped') return 'though its setup was skipped';
   if (state === 'asked for' && status !== 'passed') return 'though its setup failed. Fix that error first';
   const early = 'before its setup had run to its end in this process';
-  if (!status) return `${early}. Read \`.value\` inside a test or a later hook. In onCleanup, use the first argument`;
+  const handlers = 'In onCleanup, use the first argument, and let its own setup return all that it needs';
+  if (!status) return `${early}. Read \`.value\` inside a test or a later hook. ${handlers}`;
   const readers = 'Only the tests and later hooks of its own file or describe can read it';
   const fix = 'let it read a variable, and assign that in a later test.beforeAll';
   return `${early}. ${readers}. An option fixture such as storageState is set up before the hook, so ${fix}`;

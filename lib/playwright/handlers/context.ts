@@ -68,7 +68,7 @@ export async function callWithContext(local: LocalHandler, job: HandlerJob, sour
 
 /** A timeout of 0 means no limit. The handler cannot be stopped, so the cleanup only ceases to wait for it. */
 function cutOffAfter(timeout: number, running: Promise<unknown>): Promise<unknown> {
-  const problem = `it did not end within ${timeout} ms. If it needs longer, give onCleanup a \`{ timeout }\`.`;
+  const problem = `it did not end within ${timeout} ms. If it needs longer, give onCleanup a larger \`{ timeout }\`.`;
   return new Promise((resolve, reject) => {
     const cancel = setTimer(timeout || Infinity, () => reject(new Error(problem)));
     running.finally(cancel).then(resolve, reject);

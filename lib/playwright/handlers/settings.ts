@@ -51,7 +51,7 @@ export async function settingsFor(id: ProjectId | undefined, { config, askAgain 
   }
 
   function whyUrlIsInDoubt(): string | undefined {
-    if (id?.testUrl && id.testUrl !== id.url) return `under another one than ${title} has, from test.use or a fixture`;
+    if (id?.testUrl && id.testUrl !== id.url) return 'in a test that got another one from test.use or a fixture';
     return !id && checked().hasOtherApps ? 'outside a test, and the projects have different ones' : undefined;
   }
 
