@@ -20,7 +20,7 @@ export interface Call<K extends Kind = Kind> extends WaitOptions {
   /** Set when the call first has to wait or to try again. */
   waitingSince?: number;
   retries?: number;
-  /** Set by a function whose result must not be shared. Its attempt then ends as after `test.skip`. */
+  /** Set if its function was skipped, or must not be shared. That is no failure: a waiter runs its own function. */
   isWithdrawn?: boolean;
 }
 
@@ -76,9 +76,4 @@ export function currentTest(): CurrentTest | undefined {
 /** Shows `body` in Playwright's report, as in `Set up "catalog"`. */
 export function asStep<R>({ test, shortLabel }: Call, verb: string, body: () => Awaitable<R>): Awaitable<R> {
   return test ? test.step(`${verb} ${shortLabel}`, body) : body();
-}
-
-/** Whether the call's function has ended with neither a result nor a failure, so that a waiter is to run its own. */
-export function isWithdrawn(call: Call): boolean {
-  return Boolean(call.isWithdrawn || call.test?.wasSkipped());
 }

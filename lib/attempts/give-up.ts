@@ -3,15 +3,14 @@ import { elapsed } from '../clock.js';
 import { OnceError } from '../errors.js';
 import type { Call } from './call.js';
 
-/** The first use of this or of `timeWaited` starts the call's clock. Without a `timeout`, the deadline is infinite. */
+/** The first use of this starts the call's clock. Without a `timeout`, the deadline is infinite. */
 export function deadlineOf(call: Call): number {
   call.waitingSince ??= elapsed();
   return call.waitingSince + (call.timeout ?? Number.POSITIVE_INFINITY);
 }
 
-export function timeWaited(call: Call): number {
-  call.waitingSince ??= elapsed();
-  return elapsed() - call.waitingSince;
+export function timeWaited({ waitingSince = elapsed() }: Call): number {
+  return elapsed() - waitingSince;
 }
 
 /**

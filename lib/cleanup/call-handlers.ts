@@ -6,8 +6,9 @@ import { debug, warn } from '../errors.js';
 import { namedSeries } from '../store/series.js';
 import type { Store } from '../store/store.js';
 import { findDue } from './due.js';
-import type { HandlerCaller, HandlerJob } from './find-handler.js';
+import { type HandlerCaller, type HandlerJob, notCalled } from './find-handler.js';
 import type { Findings } from './findings.js';
+import { readAll } from './read-run.js';
 
 type Ids = ReadonlySet<string>;
 
@@ -16,6 +17,9 @@ const MAX_ROUNDS = 100;
 
 /** It goes on after a handler has failed. The keys whose ids are in `lasting` are left alone. */
 export async function callHandlers(store: Store, caller: HandlerCaller, lasting: Ids, found: Findings): Promise<void> {
+  const mistakes = await readAll(store, 'mistake', found);
+  for (const { message } of mistakes) found.fail(message);
+  const unsafeFiles = mistakes.flatMap((mistake) => mistake.unsafeFiles);
   const tried = new Set<string>();
   const idOf = ({ handler, valueId }: HandlerJob): string => handler.id + valueId;
   // Handlers may make values of their own, so we search again until nothing is new. The last round only reports.
@@ -27,6 +31,7 @@ export async function callHandlers(store: Store, caller: HandlerCaller, lasting:
       const { label, handler } = due;
       const fail = (error: unknown): void => found.add({ error, label, frame: handler.frame }, idOf(due));
       if (round === MAX_ROUNDS) fail(new Error('handlers keep making values. Let each use the value it is given.'));
+      else if (unsafeFiles.includes(handler.file)) fail(notCalled('it may read a variable that a setup has changed.'));
       else await callOnce(store, caller, due).catch(fail);
     }
   }

@@ -6,7 +6,7 @@ import type { Handler, Script } from '../store/records.js';
 import { attemptId } from '../store/series.js';
 import type { Series, Store } from '../store/store.js';
 import { ADD_A_HANDLER, closeToUndo } from '../values/retain.js';
-import { type HandlerJob, isOfOurConfig, notCalled } from './find-handler.js';
+import { type HandlerJob, isOfOurConfig } from './find-handler.js';
 import type { Findings } from './findings.js';
 import { nameHandler, ownHandlers } from './handlers.js';
 import { readAll } from './read-run.js';
@@ -19,8 +19,6 @@ export async function findDue(store: Store, lasting: ReadonlySet<string>, findin
   const declared = [...ownHandlers(), ...recorded.sort(easiestFirst)];
   const handlers = declared.filter(({ id }, index) => declared.findIndex((other) => other.id === id) === index);
   const scripts = declared.flatMap((handler) => handler.scripts);
-  const mistakes = await readAll(store, 'mistake', findings);
-  for (const { message } of mistakes) findings.fail(message);
   const due: HandlerJob[] = [];
 
   for (const series of keysToExamine(await store.list(), handlers)) {
@@ -30,12 +28,7 @@ export async function findDue(store: Store, lasting: ReadonlySet<string>, findin
       else reportLeftover(leftover, findings);
     }
   }
-  const isUnsafe = ({ handler }: HandlerJob): boolean =>
-    mistakes.some(({ unsafeFiles }) => unsafeFiles.includes(handler.file));
-  for (const { label } of due.filter(isUnsafe)) {
-    findings.add({ label, error: notCalled('it may read a variable that a setup has changed.') });
-  }
-  return due.filter((one) => !isUnsafe(one)).sort((a, b) => b.record.order - a.record.order);
+  return due.sort((a, b) => b.record.order - a.record.order);
 }
 
 /** Of the records with one id, the first counts. Ids end in a count, so they sort in the order of their declaration. */

@@ -1,5 +1,5 @@
 // Builds the plan that a call takes into the race, around the user's function.
-import { asStep, isWithdrawn, type KeyCall } from '../attempts/call.js';
+import { asStep, type KeyCall } from '../attempts/call.js';
 import { nameOwner } from '../attempts/claim.js';
 import { refuseDeadlock, whileHolding } from '../attempts/deadlocks.js';
 import { refuseIfTestIsOver } from '../attempts/give-up.js';
@@ -34,8 +34,9 @@ export function planFor(call: KeyCall, { form, setupId, create, encodeResult, ac
       const encoded = encodeResult?.(result) ?? { value: encode(result, series.label) };
       return { ...encoded, at: wallClock() };
     } catch (cause) {
+      call.isWithdrawn ||= test?.wasSkipped();
       // A timeout or a skip of our own test says nothing about the setup, so a waiter takes over and does not fail.
-      if (test?.isOver() || isWithdrawn(call)) throw cause;
+      if (test?.isOver() || call.isWithdrawn) throw cause;
       throw new FunctionThrew('', { cause });
     }
   }
@@ -56,9 +57,8 @@ export async function raceInRun(plan: Plan): Promise<Outcome> {
     refuseOtherSetup(plan.series, plan.fields.setupId, outcome.setupId);
     // Without this step, the trace of a retry would not show where the data of a `beforeAllOnce` came from.
     // Only another caller's outcome has a key.
-    const step =
-      outcome.key?.kind === 'declaration' && `Reuse ${outcome.key.title}, made by ${nameOwner(outcome.maker)}`;
-    if (step) await plan.call.test?.step(step, () => {});
+    const title = outcome.key?.kind === 'declaration' && outcome.key.title;
+    if (title) await plan.call.test?.step(`Reuse ${title}, made by ${nameOwner(outcome.maker)}`, () => {});
     return outcome;
   } catch (error) {
     throw error instanceof FunctionThrew ? error.cause : error;

@@ -1,7 +1,7 @@
 // The race for a key. Each caller reads the key's latest attempt, and then takes its value, waits for it, or claims the
 // next attempt and makes the value. A takeover after a crash is that last case, and needs no code of its own.
 
-import { type Call, isWithdrawn } from '../attempts/call.js';
+import type { Call } from '../attempts/call.js';
 import { claim, nameOwner } from '../attempts/claim.js';
 import { beforeRetry } from '../attempts/give-up.js';
 import { wallClock } from '../clock.js';
@@ -99,7 +99,7 @@ async function claimAndMake(store: Store, plan: Plan, latest: Attempt | undefine
     // If recording the error fails too, the caller still gets its own error.
     if (error instanceof FunctionThrew) await Promise.allSettled([settle({ error: errorToText(error.cause) })]);
     // If the error was not recorded, this ends the attempt. If it was, the result stays and still counts.
-    await claimed.abandon(isWithdrawn(call) ? { withdrawn: true } : undefined);
+    await claimed.abandon(call.isWithdrawn ? { withdrawn: true } : undefined);
     throw error;
   }
 }

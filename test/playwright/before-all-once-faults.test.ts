@@ -229,3 +229,11 @@ test("a worker that uses it under withOnce loads none of the cleanup's code", as
   assert.match(project.events[0], /before-all-once/);
   assert.doesNotMatch(project.events[0], /dist.cleanup|session|handler/);
 });
+
+slowTest('a last test with test.fail does not hide an afterAll that fails', async (t) => {
+  const project = openProject(t, {
+    'a.spec.ts': `beforeAllOnce(test, () => 1).afterAll(() => { throw new Error('it is ' + 'stuck'); });
+    test.fail('is known to fail', () => expect(1).toBe(2));`,
+  });
+  assert.match(await project.test([], { code: 1 }), /it is stuck/);
+});

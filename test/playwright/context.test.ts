@@ -309,3 +309,22 @@ slowTest('the config is not evaluated again for a handler that needs no fresh cr
   await project.test();
   assert.deepEqual(project.events, ['evaluated', 'undone']);
 });
+
+slowTest('in an editor, a handler gets the token that a setup project has written since the run began', async (t) => {
+  const shop = await shopFor(t);
+  const use = `{ baseURL: '${shop.url}', extraHTTPHeaders: { authorization: fs.readFileSync('token', 'utf8') } }`;
+  const projects = `[{ name: 'setup', testMatch: 'sign-in.ts' }, { name: 'main', dependencies: ['setup'] }]`;
+  const project = new Project(new Lab(t), {
+    'playwright.config.ts': onceConfig(`use: ${use}, projects: ${projects}`),
+    token: 'expired',
+    'sign-in.ts': `test('signs in', async () => {
+      await logged('loaded');
+      fs.writeFileSync('token', '${shop.headers.authorization}');
+    });`,
+    'a.spec.ts': `if (process.argv.includes('--list')) log('loaded'); ${BY_REQUEST} ${MAKE}`,
+  });
+  const server = await startTestServer(project);
+  await server.passes('runGlobalSetup', 'runTests');
+  assert.deepEqual(shop.deletedBy, ['token']);
+  assert.deepEqual(warningsIn((await server.close()).output), []);
+});

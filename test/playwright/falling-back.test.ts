@@ -57,6 +57,15 @@ const CASES = {
     rows: 2,
     tested: 0,
   },
+  'an earlier hook has failed': {
+    hooks: `let id;
+      test.beforeAll(() => { throw new Error('on purpose'); });
+      beforeAllOnce(test, () => { let own; own = create(); return own; });
+      beforeAllOnce(test, async () => { id = await create(); });
+      test.afterAll(() => deleteMany(id));`,
+    names: ['id'],
+    tested: 0,
+  },
   'one afterAll reads the variables of two setups and of a beforeEach': {
     hooks: `let one, two, three;
       beforeAllOnce(test, () => { one = create(); });

@@ -124,9 +124,9 @@ const CASES = {
   },
   'a global that the cleanup reads': {
     around: '',
-    setup: 'globalThis.orgId = 1;',
-    cleanup: 'made.afterAll(() => globalThis.orgId);',
-    names: ['globalThis.orgId'],
+    setup: 'globalThis.orgId = 1; (globalThis as any).rowId = 1n;',
+    cleanup: 'made.afterAll(() => [globalThis.orgId, (globalThis as any).rowId]);',
+    names: ['globalThis.orgId', 'globalThis.rowId'],
   },
 
   'a pair whose setup returns nothing': { around: '', setup: '', cleanup: 'made.afterAll(() => {});' },

@@ -5,8 +5,9 @@ import { invalidArgument } from '../../errors.js';
 import { lazy } from '../../installations.js';
 import type { Key } from '../../store/records.js';
 import { type Copy, changedCopy, readCopy } from './copy.js';
-import { type Declaration, hasFallenBack, identify } from './key.js';
-import { failFor } from './mistakes.js';
+import { type Declaration, fallBack, hasFallenBack, identify } from './key.js';
+import { failFor, failHook } from './mistakes.js';
+import { seemsToAssign } from './outer-variables/source.js';
 import { share } from './share.js';
 import { withoutCountingWait } from './timeout.js';
 import { findUsersLine, type UsersLine } from './users-line.js';
@@ -37,7 +38,8 @@ export function declareOnce(test: Test, args: unknown[]): object {
 
   declareHook(test.beforeAll, setup, declaration, async (fixtures, testInfo) => {
     // Playwright runs the later hooks even after one has failed. What we made without its work would last for the run.
-    // But a worker that has fallen back shares nothing, and must set all variables that plain hooks would have set.
+    // But a plain `afterAll` may delete by what the setup assigns, so such a setup still runs, for this worker alone.
+    if (testInfo.status !== 'passed' && seemsToAssign(String(setup.action))) fallBack();
     copy = { state: testInfo.status === 'passed' || hasFallenBack() ? 'asked for' : 'passed over' };
     if (copy.state === 'passed over') return;
     const runSetup = (): unknown => setup.action(fixtures, testInfo);
@@ -67,7 +69,8 @@ export function declareOnce(test: Test, args: unknown[]): object {
       const changed = changedCopy(copy, declaration);
       const { release } = copy;
       copy = { ...copy, state: 'released', since: testInfo };
-      await hook.line.callAsync(async () => release?.(() => hook.action(fixtures, testInfo)));
+      const undo = (): unknown => hook.action(fixtures, testInfo);
+      await hook.line.callAsync(async () => release?.(undo).catch((error) => failHook(error, testInfo)));
       await hook.line.callAsync(() => failFor(changed, testInfo));
     });
   }

@@ -31,7 +31,7 @@ const counts = processWide('equals', () => new Map<string, number>());
 /** What a setup may build on in this worker: the ids of the pairs' values that it uses, and its own id after `fallBack`. */
 export const parentsInUse = processWide('parents', () => new Set<string>());
 
-/** Makes all later keys this worker's own. That is never undone, since the mistake fails a test, which ends the worker. */
+/** Makes all later keys this worker's own. That is never undone, since a failed test ends the worker. */
 export function fallBack(): void {
   parentsInUse.add(processId);
 }

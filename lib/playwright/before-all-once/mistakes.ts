@@ -12,7 +12,7 @@ export function changedVariables({ name, line }: Declaration, variables: string[
   const list = new Intl.ListFormat('en').format(variables.map((variable) => `\`${variable}\``));
   const message = `The setup of the ${name()} has changed ${list} outside itself, which other workers cannot see. \
 Declare such variables inside the setup, and return them. Read them from \`.value\`, or in onCleanup from its first \
-argument. Move a cache or a counter to a helper module that does not export it.`;
+argument. Move a cache, a counter or a connection to a helper module that does not export it.`;
   return { message, unsafeFiles: [line.file, line.spec()] };
 }
 
@@ -24,8 +24,12 @@ export async function recordMistake(mistake: Mistake): Promise<void> {
 /** Call it in an `afterAll` hook. */
 export async function failFor(mistake: Mistake | undefined, testInfo: TestInfo): Promise<void> {
   if (!mistake) return;
-  // The hook's error counts for the last test, which would pass by it if it is marked with `test.fail`.
-  testInfo.expectedStatus = 'passed';
   await recordMistake(mistake);
-  throw invalidArgument(mistake.message);
+  failHook(invalidArgument(mistake.message), testInfo);
+}
+
+/** The error of an `afterAll` counts for the last test, which would pass by it if it is marked with `test.fail`. */
+export function failHook(error: unknown, testInfo: TestInfo): never {
+  testInfo.expectedStatus = 'passed';
+  throw error;
 }

@@ -41,7 +41,7 @@ export async function share(declaration: Declaration, testInfo: TestInfo, create
   try {
     return await shareResult(call, declaration.isPair, testInfo, createWatched);
   } catch (error) {
-    if (!call.isWithdrawn) throw error;
+    if (changed.length === 0) throw error;
   }
   fallBack();
   declaration.mistake = changedVariables(declaration, changed);

@@ -3,9 +3,8 @@
 import type { FullConfig } from '@playwright/test';
 import { findHandler, type HandlerCaller, isOfOurConfig, notCalled, whyNotFound } from '../../cleanup/find-handler.js';
 import { role } from '../../run/runner.js';
-import { HandlerProcess } from './child.js';
+import { HandlerProcess, NO_FILES } from './child.js';
 import { callWithContext } from './context.js';
-import type { SettingsSource } from './settings.js';
 
 /** `withRunsFiles` is a child for the specs that the run has used. It is asked first, as it may have started early. */
 export function handlerCallerFor(given: object | undefined, withRunsFiles?: HandlerProcess): HandlerCaller {
@@ -13,20 +12,18 @@ export function handlerCallerFor(given: object | undefined, withRunsFiles?: Hand
   const canFork = role === 'playwright-runner';
   // These children start only when they are asked something. A handler may be in a spec that has no selected test.
   const withAllFiles = new HandlerProcess([]);
-  const withConfigOnly = new HandlerProcess(['a filter that matches no file']);
-  const source: SettingsSource = { config };
-  if (canFork) source.askAgain = (project) => withConfigOnly.ask({ ask: 'evaluate', project });
+  const withConfigOnly = canFork ? new HandlerProcess(NO_FILES) : undefined;
 
   return {
     async call(job) {
       const local = findHandler(job);
-      if (local) return callWithContext(local, job, source);
+      if (local) return callWithContext(local, job, { config, withConfigOnly });
       const children = canFork && isOfOurConfig(job.handler) ? [withRunsFiles, withAllFiles] : [];
       for (const child of children) if (await child?.ask<boolean>({ ask: 'call', job })) return;
       throw notCalled(whyNotFound(job));
     },
     close() {
-      for (const child of [withAllFiles, withConfigOnly]) child.close();
+      for (const child of [withAllFiles, withConfigOnly]) child?.close();
     },
   };
 }

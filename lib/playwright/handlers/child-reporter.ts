@@ -16,10 +16,12 @@ import { matchedName } from '../../run/matching.js';
 import { evaluate } from '../../run/playwright/project.js';
 import { projectRoot } from '../../run/root.js';
 import type { Handler } from '../../store/records.js';
-import type { Answer, Question } from './child.js';
+import { type Answer, HandlerProcess, NO_FILES, type Question } from './child.js';
 import { callWithContext } from './context.js';
 
 let config: FullConfig | undefined;
+/** We may have read the config before a setup project signed in. This child reads it anew, and ends when we do. */
+const withConfigOnly = new HandlerProcess(NO_FILES);
 
 async function answer(question: Question): Promise<unknown> {
   if (question.ask === 'evaluate') return evaluate(config, question.project);
@@ -27,7 +29,7 @@ async function answer(question: Question): Promise<unknown> {
   // We load a file directly only if no spec has loaded it, since a helper that calls `test.beforeEach` fails by itself.
   if (!localHandlers.has(job.handler.id) && !(await loadFileOf(job.handler))) return false;
   const local = findHandler(job);
-  if (local) await callWithContext(local, job, { config });
+  if (local) await callWithContext(local, job, { config, withConfigOnly });
   return local !== undefined;
 }
 
@@ -44,10 +46,9 @@ class HandlerReporter implements Reporter {
     await recordHandlersOfOwnValues();
     if (!process.connected) return;
     process.on('message', (question: Question) => {
-      answer(question).then(
-        (result) => reply({ result }),
-        (error) => reply({ error: errorToText(error) }),
-      );
+      answer(question)
+        .then((result) => reply({ result }))
+        .catch((error) => reply({ error: errorToText(error) }));
     });
     catchUncaught((problem) => reply({ uncaught: { ...problem, error: errorToText(problem.error) } }));
     reply({});

@@ -6,12 +6,13 @@ import { OnceError, warnOnce } from '../../errors.js';
 import { variablesChangedSinceConfig } from '../../run/mode.js';
 import { checksums, definedIn, type Evaluation, evaluate, findProject } from '../../run/playwright/project.js';
 import type { ProjectId } from '../../store/records.js';
+import type { HandlerProcess } from './child.js';
 
 /** Where a handler's settings come from. Outside Playwright there is no config. */
 export interface SettingsSource {
   config?: FullConfig;
-  /** Asks a process that evaluates the config anew, and so sees the variables that a global setup has set. */
-  askAgain?(project: ProjectId | undefined): Promise<Evaluation | undefined>;
+  /** Evaluates the config anew, and so sees what a global setup or a setup project has changed. */
+  withConfigOnly?: HandlerProcess;
 }
 
 /** Settings that could be wrong throw only when they are used, since many handlers never use their context. */
@@ -23,7 +24,8 @@ export interface Settings {
 }
 
 /** `id` is the project of the test that made the value. A value from outside a test has none. */
-export async function settingsFor(id: ProjectId | undefined, { config, askAgain }: SettingsSource): Promise<Settings> {
+export async function settingsFor(id: ProjectId | undefined, source: SettingsSource): Promise<Settings> {
+  const { config, withConfigOnly } = source;
   const project = config && findProject(config, id);
   const title = `the project ${JSON.stringify((id ?? project)?.name)}`;
   let found = evaluate(config, id);
@@ -35,7 +37,7 @@ export async function settingsFor(id: ProjectId | undefined, { config, askAgain 
   if (found && checksums(found.access).url !== id?.url) await refresh();
 
   async function refresh(): Promise<void> {
-    if (isStale) fresh ??= askAgain?.(id).catch(() => undefined);
+    if (isStale) fresh ??= withConfigOnly?.ask<Evaluation>({ ask: 'evaluate', project: id }).catch(() => undefined);
     if (fresh) found = await fresh;
   }
 

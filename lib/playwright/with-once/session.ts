@@ -8,6 +8,7 @@ import { readAll } from '../../cleanup/read-run.js';
 import { signIn } from '../../cleanup/roster.js';
 import { noteRunEnded, runnerState } from '../../cleanup/runner-state.js';
 import { errorToText, invalidArgument, warn } from '../../errors.js';
+import { processWide } from '../../installations.js';
 import { currentRun, isNamedRun, refuseChangedVariables } from '../../run/current-run.js';
 import { noteConfigLoaded, servesManyRuns } from '../../run/mode.js';
 import { LOADER } from '../../run/runner.js';
@@ -36,7 +37,7 @@ let session: Session = { phase: 'not set up' };
 
 /** `withOnce` calls this while the config loads, so it works even if a merged config drops all that we have added. */
 export function guardRunner(): void {
-  treatSigtermAsCtrlC();
+  processWide('signal listeners', treatSigtermAsCtrlC);
   trackWorkers();
   noteConfigLoaded();
   checkAtExit();

@@ -6,11 +6,10 @@ import { servesManyRuns } from '../../run/mode.js';
 import { isWatchMode } from '../../run/roles.js';
 
 /** A second Ctrl-C skips the teardown, so once the runner is `stopping`, SIGTERM must do nothing. */
-const state = processWide('signals', () => ({ listening: false, stopping: false, terminated: false }));
+const state = processWide('signals', () => ({ stopping: false, terminated: false }));
 
+/** Call it only once in a process. */
 export function treatSigtermAsCtrlC(): void {
-  if (state.listening) return;
-  state.listening = true;
   // Our SIGINT listener runs first and removes itself. A package such as signal-exit counts the listeners to decide
   // whether to end the process, and must not count ours.
   process.on('SIGTERM', onSigterm).prependOnceListener('SIGINT', onCtrlC);

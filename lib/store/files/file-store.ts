@@ -115,10 +115,9 @@ export class FileStore implements Store {
 
   read<K extends Kind>(series: Series<K>, number: number): Attempt<K> {
     return this.#guard(series, () => {
-      const { state, record } =
-        this.#readIfThere<K>(this.#path(series, number)) ?? this.#explainMissing(series, number);
-      if (!this.#folder.isCache) checkProtocol(record);
-      return { series, number, state, record };
+      const found = this.#readIfThere<K>(this.#path(series, number)) ?? this.#explainMissing(series, number);
+      if (!this.#folder.isCache) checkProtocol(found.record);
+      return { series, number, ...found };
     });
   }
 

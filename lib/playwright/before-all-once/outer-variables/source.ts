@@ -32,18 +32,28 @@ export function fieldsReadOutside(setup: string, source: string): string[] {
   return [...counts].filter(([, count]) => count > 0).map(([field]) => field);
 }
 
+/** Matches the first name of a statement such as `id = ...`, `world.id = ...` or `ids.push(...)`, in compiled code. */
+const ASSIGNED = /(?<=^\s*|=> \(?)\w+(?=[\w.]*( = |\.push\())/gm;
+
+/** Guesses from its text whether a setup assigns what it has not declared. No error may rest on this. */
+export function seemsToAssign(setup: string): boolean {
+  return (setup.match(ASSIGNED) ?? []).some((name) => !new RegExp(`(const|let|var) [^=;]*\\b${name}\\b`).test(setup));
+}
+
 const COMMENT = /(?<=^|\s)(\/\/.*|\/\*[\s\S]*?\*\/)/gm;
 const DOT = /\s*[?!]?\.(?=[\w$])/g;
+const CAST = /\(([\w$.]+) as [^()]*\)(?=[.[])/g;
 const QUOTED_FIELD = /\[['"]([\w$]+)['"]\]/g;
 const DESTRUCTURING = /\{([\w$\s,:]+)\}\s*=\s*([\w$.]+)/g;
 /** A field that is only assigned or deleted is not read. So a cleanup may set `PGPASSWORD` just as its setup did. */
-const READ = /(?<![\w$]|[^.]\.|delete )[\w$]+(\.[\w$]+)+(?![\w$.]|\s*(\?\?|\|\|)?=[^=])/g;
+const READ = /(?<![\w$]|[^.]\.|delete +)[\w$]+(\.[\w$]+)+(?![\w$.]|\s*(\?\?|\|\|)?=[^=])/g;
 
 /** The other ways to spell a field are first turned into the one with a plain dot. */
 function fieldsRead(code: string): string[] {
   const withPlainDots = code
     .replace(COMMENT, '')
     .replace(DOT, '.')
+    .replace(CAST, ' $1')
     .replace(QUOTED_FIELD, '.$1')
     .replace(DESTRUCTURING, (_, names: string, owner: string) =>
       names.replace(/[\w$]+/g, (name) => `${owner}.${name}`),

@@ -50,7 +50,7 @@ function* fieldsIn(variables: Variable[], setup: CallableFunction, source: strin
       if (Object(value) !== value || types.isProxy(value)) break;
       name += `.${step}`;
       value = entryOf(value as object, step);
-      if (['string', 'number', 'boolean'].includes(typeof value)) yield [name, [value]];
+      if (['string', 'number', 'bigint', 'boolean'].includes(typeof value)) yield [name, [value]];
     }
   }
 }
