@@ -226,6 +226,7 @@ for (const type of ['module', 'commonjs']) {
           errors.map((message) => namesIn(message).sort()),
           names ? [names.toSorted()] : [],
         );
+        assert.equal(/dotenv/.test(errors), /process\.env/.test(names));
         assert.equal(ok, !names, JSON.stringify(tests));
         if (names) assert.ok(errors[0].includes(`beforeAllOnce at ${project.placeOf('declared', file)} has`));
       });

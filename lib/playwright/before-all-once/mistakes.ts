@@ -10,9 +10,10 @@ import type { Declaration } from './key.js';
 
 export function changedVariables({ name, line }: Declaration, variables: string[]): Mistake {
   const list = new Intl.ListFormat('en').format(variables.map((variable) => `\`${variable}\``));
+  const ofEnvironment = list.includes('process.env') ? ' Load dotenv in the config.' : '';
   const message = `The setup of the ${name()} has changed ${list} outside itself, which other workers cannot see. \
 Declare such variables inside the setup, and return them. Read them from \`.value\`, or in onCleanup from its first \
-argument. Move a cache, a counter or a connection to a helper module that does not export it.`;
+argument. Move a cache, a counter or a connection to a helper module that does not export it.${ofEnvironment}`;
   return { message, unsafeFiles: [line.file, line.spec()] };
 }
 
