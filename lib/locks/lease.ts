@@ -40,9 +40,10 @@ export async function withLease<T, R>(
   const { store } = currentRun();
   const pool = lendable.map((_, index) => relatedSeries(queue, 'pool', index));
   call.findHolders = async () => (await Promise.all(pool.map((item) => allOpen(store, item)))).flat();
+  await refuseOtherList(store, queue, pool.length);
 
   // We pass the queue if an item is left for everybody in it, since its head may be a process that is blocked.
-  const [waiting] = await Promise.all([allOpen(store, queue, pool.length), refuseOtherList(store, queue, pool.length)]);
+  const waiting = await allOpen(store, queue, pool.length);
   const spare = await tryItems(store, pool, waiting.length);
   const { claimed, index } = spare.lease ?? (await borrowInTurn(store, pool, call));
   return runAndSettle(claimed, call, () => action(lendable[index]));

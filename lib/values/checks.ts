@@ -12,12 +12,12 @@ import { decode } from './codec.js';
 export function checkAttempt(attempt: Attempt<'key'>, ours: Pick<KeyClaim, 'form'>): Attempt<'key'> {
   const { series, state, record } = attempt;
   if (!record) return attempt;
+  const hasResult = 'value' in record || record.error;
+  if (state === 'settled' && !hasResult) throw damaged(series);
   if (record.form !== ours.form) {
     const problem = `This run has used ${series.label} with ${record.form}, so ${ours.form} cannot use it too`;
     throw invalidArgument(`${problem}. Choose another key.`);
   }
-  const hasResult = 'value' in record || record.error;
-  if (state === 'settled' && !hasResult) throw damaged(series);
   return attempt;
 }
 

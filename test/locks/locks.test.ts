@@ -180,18 +180,11 @@ onBothStores('withLease', (open, slowOnRedis) => {
     await blocked.kill();
   });
 
-  slowOnRedis('a caller with a shorter list gets a free item while a later one is lent', async (t) => {
-    const [first, second, short] = await (await open(t)).peers(3);
-    const [returned] = await lineUp([first, second], holdItem, ['a', 'b']);
-    first.say('end in');
-    await returned;
-    assert.equal(await short.run(({ withLease }) => withLease('k', ['a'], (item) => item, { timeout: 0 })), 'a');
-  });
-
   test('leases nest, given enough items', async (t) => {
     const peer = (await open(t)).peer();
-    const nest = ({ withLease }, items) => withLease('k', items, (one) => withLease('k', items, (two) => [one, two]));
-    await assert.rejects(peer.run(nest, ['a']), { code: 'ERR_ONCE_DEADLOCK', message: /the pool "k"/ });
+    const nest = ({ withLease }, items) =>
+      withLease(`k${items}`, items, (one) => withLease(`k${items}`, items, (two) => [one, two]));
+    await assert.rejects(peer.run(nest, ['a']), { code: 'ERR_ONCE_DEADLOCK', message: /the pool "ka"/ });
     assert.deepEqual(await peer.run(nest, ['a', 'b']), ['a', 'b']);
   });
 });

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { cleanup, onCleanup, once, retain, sharedValue, withLease, withLock } from 'worker-once';
-import { useTempRun } from '../support/lab.js';
+import { onCleanup, once, retain, sharedValue, withLease, withLock } from 'worker-once';
+import { Lab, useTempRun } from '../support/lab.js';
 
 useTempRun();
 
@@ -27,7 +27,6 @@ test('bad arguments reject with what is wrong, and spend no key', async () => {
     [() => withLease('k', [], fn), /the pool "k", `items` must be an array that is not empty/],
     [() => withLease('k', 'ab', fn), /`items` must be an array/],
     [() => withLease('k', [1]), /`action` must be a function/],
-    [() => cleanup({ shard: { current: 4, total: 3 } }), /`shard`/],
   ];
   for (const [call, message] of cases) await assert.rejects(call(), { code: 'ERR_ONCE_INVALID_ARGUMENT', message });
   assert.throws(() => onCleanup('', fn), { code: 'ERR_ONCE_INVALID_ARGUMENT' });
@@ -39,4 +38,9 @@ test('bad arguments reject with what is wrong, and spend no key', async () => {
     });
   }
   assert.equal(await once('k', fn, { timeout: undefined }), true);
+});
+
+test('a bad shard is refused', async (t) => {
+  const cleaning = new Lab(t).peer().run(({ cleanup }) => cleanup({ shard: { current: 4, total: 3 } }));
+  await assert.rejects(cleaning, { code: 'ERR_ONCE_INVALID_ARGUMENT', message: /`shard`/ });
 });

@@ -48,11 +48,11 @@ for (const seed of (process.env.SEEDS ?? '2,3').split(',').map(Number)) {
 
 const HOOKS = 'playwright/before-all-once';
 for (const [violation, seed, ...sabotage] of [
-  ['got the value of another', 364, `${HOOKS}/key.js`, 'nth + 1', 'nth'],
-  ['built on another outer value', 28, `${HOOKS}/share.js`, 'pairsInUse.add(pairId)', 'pairsInUse'],
+  ['got the value of another', 364, `${HOOKS}/key.js`, 'countEquals() + 1', '0'],
+  ['built on another outer value', 28, `${HOOKS}/share.js`, 'parentsInUse.add(pairId)', 'parentsInUse'],
   ['was made more than once', 30, `${HOOKS}/key.js`, 'testInfo.repeatEachIndex', 'testInfo.retry'],
   ['passed on a failed value', 30, `${HOOKS}/share.js`, 'error: softFailure(testInfo)', 'error: undefined'],
-  ['nothing warned', 14, 'cleanup/due.js', 'findings.warnings.add(warning)', 'warning'],
+  ['nothing warned', 14, 'cleanup/due.js', 'reportLeftover(leftover, findings)', 'leftover'],
 ]) {
   // On one worker, a seed always gives the same history. Each of these gives a small suite in which the fault matters.
   slowTest(`a library with a sabotaged ${sabotage[0]} is caught: ${violation}`, async (t) => {

@@ -20,12 +20,14 @@ test('different strings are different keys', async () => {
 test('a path inside the project and its URL are one key, unlike any other', async () => {
   const file = path.join(checkout, 'a b', 'é%20.ts');
   const url = pathToFileURL(file).href;
-  assert.equal(await once(url), true);
-  assert.equal(await once(file), false);
+  // Under a path key, calls from two lines would count as two setups.
+  const ask = (key) => once(key);
+  assert.equal(await ask(url), true);
+  assert.equal(await ask(file), false);
   const others = ['a b/é%20.ts', `${url}#a`, `${url}#b`, `${url}?a`, `${url}%`, `${url}%ff`, `${url} `, checkout];
   others.push(`${checkout}a b/é%20.ts`, '/elsewhere/x', 'file:///elsewhere/x', 'file://');
-  for (const key of others) assert.equal(await once(key), true, key);
-  assert.equal(await once(`${file}#a`), false);
+  for (const key of others) assert.equal(await ask(key), true, key);
+  assert.equal(await ask(`${file}#a`), false);
 });
 
 test('paths count from the root by whole segments, on Windows too', () => {

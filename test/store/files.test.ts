@@ -86,7 +86,7 @@ test('a damaged record is a clear error that quotes nothing', async (t) => {
     assert.doesNotMatch(JSON.stringify(error), /hunter2/);
   };
   const edits = [whole.replace('"value"', '"vaIue"'), whole.replace('"hunter2"', '{"$":"hunter2"}')];
-  for (const text of ['', 'null', '{}', '{"pid":1}', ...edits, whole.slice(0, -2)]) {
+  for (const text of ['', 'null', '{}', '{"pid":1,"protocol":1}', ...edits, whole.slice(0, -2)]) {
     fs.writeFileSync(result, text);
     await refused();
   }

@@ -126,7 +126,7 @@ test('a kept value stays if `valid` throws for it', async (t) => {
 test('no step, warning or error shows the password of a URL in a key', async (t) => {
   const project = new Project(new Lab(t), {
     'playwright.config.ts': `export default defineConfig({
-      globalTeardown: 'worker-once/teardown', reporter: [['json'], ['./steps.ts']],
+      globalTeardown: 'worker-once/teardown', reporter: [['list', { printSteps: true }], ['./steps.ts']],
       use: { baseURL: 'http://ann:' + process.env.PASSWORD + '@127.0.0.1:1/shop' },
     });`,
     'steps.ts': `export default class { onStepBegin(_, __, { title }) { log(title); } }`,

@@ -26,7 +26,7 @@ test('a second run reuses the value, and no handler gets it', async (t) => {
     });
     const { output } = await run.leave();
     assert.deepEqual(run.said, value === 'first' ? ['made'] : []);
-    assert.equal(output.match(/the handler for "k" .* was not called: the value is kept with `persist`/g).length, 1);
+    assert.equal(output.match(/the handler for the key "k" was not called, since .* `persist`/g).length, 1);
     assert.doesNotMatch(output, /\/k\//);
   }
 });
