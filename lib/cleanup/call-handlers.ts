@@ -15,7 +15,7 @@ type Ids = ReadonlySet<string>;
 /** A handler may make values whose handlers make more. After this many rounds, we take that for an endless loop. */
 const MAX_ROUNDS = 100;
 
-/** It goes on after a handler has failed. The keys whose ids are in `lasting` are left alone. */
+/** A handler that fails does not stop the others. The keys whose ids are in `lasting` are left alone. */
 export async function callHandlers(store: Store, caller: HandlerCaller, lasting: Ids, found: Findings): Promise<void> {
   const mistakes = await readAll(store, 'mistake', found);
   for (const { message } of mistakes) found.fail(message);

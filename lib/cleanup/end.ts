@@ -1,6 +1,6 @@
 // Ends a run: takes the cleanup lock, checks that no other runner is left, calls the handlers, and removes the records.
-// The user's teardown comes here through `cleanup`, and `withOnce` through playwright/with-once/session.ts. The way to a handler
-// goes on in call-handlers.ts, due.ts and find-handler.ts.
+// The user's teardown comes here through `cleanup`, and `withOnce` through playwright/with-once/session.ts. The way to
+// a handler goes on in call-handlers.ts, due.ts and find-handler.ts.
 import { claim } from '../attempts/claim.js';
 import { debug, invalidArgument, OnceError, warn } from '../errors.js';
 import { matchedName } from '../run/matching.js';
@@ -26,7 +26,7 @@ type FindOthers = (run: Run, findings: Findings) => Promise<string[]>;
 export async function cleanup(caller: HandlerCaller, shard: Shard | null | undefined): Promise<void> {
   if (isWorker()) {
     const problem = 'cleanup() in a worker would remove what the other workers still use';
-    const fix = 'Call it in a global teardown, after onCleanup. In an `after` hook, use `retain` and `release`.';
+    const fix = 'Call it, and onCleanup, in a global teardown. In an `after` hook, use `retain` and `release`.';
     throw new OnceError('ERR_ONCE_CLEANUP', `${problem}. ${fix}`);
   }
   // Jest passes its own config, whose `shard` has other fields.
@@ -62,7 +62,7 @@ export async function endRun(caller: HandlerCaller, shard: Shard | null, globalS
  * setup made. That setup will not run again, so they stay until the global teardown calls `endRun`.
  */
 export function endOneOfManyRuns(caller: HandlerCaller, lasting: Set<string>): Promise<void> {
-  // While lasting keys are left, handlers are still due, so the warning at exit stays armed.
+  // While lasting keys are left, handlers are still due, so the check at exit stays armed.
   if (lasting.size === 0) noteRunEnded();
   return cleanUpIfLast(caller, handOverToOtherRunners, lasting);
 }
@@ -99,6 +99,7 @@ async function cleanUpIfLast(caller: HandlerCaller, findOthers: FindOthers, last
   }
 }
 
+/** Whether another process has recorded a handler that this one lacks. */
 export async function hasHandlersOfOthers(store: Store): Promise<boolean> {
   const recorded = await readAll(store, 'handler');
   return recorded.some(({ handler }) => !localHandlers.has(handler.id));

@@ -9,7 +9,7 @@ import { Removed } from '../store/errors.js';
 import { relatedSeries } from '../store/series.js';
 import type { Awaitable, Claim, Series, Store } from '../store/store.js';
 
-/** Ends an undo, and so lets the waiting uses go on. It never throws. */
+/** A function that ends an undo, and so lets the waiting uses go on. That never throws. */
 export type EndUndo = () => Awaitable<void>;
 
 /** No new undo begins once our use is open, so we wait only for those that are under way. */
@@ -60,7 +60,7 @@ export async function beginUndoIfUnused(store: Store, series: Series<'key'>): Pr
   return undefined;
 }
 
-/** Makes new uses wait. It does not look for those that are open already. */
+/** Makes new uses wait for our undo, without a look for those that are open already. */
 export async function beginUndo(store: Store, series: Series<'key'>): Promise<EndUndo> {
   const undos = relatedSeries(series, 'undos');
   const undo = await claimNext(store, undos, {});

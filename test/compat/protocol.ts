@@ -10,7 +10,7 @@ const REFUSAL = /Another version of worker-once uses this run/;
 
 const configOf = (name, rest = '') =>
   `import { withOnce } from '${name}/playwright'; export default withOnce({ ${rest} });`;
-const specOf = (name) => `import * as library from '${name}';
+const specOf = (name) => `const library = await import('${name}');
   library.onCleanup('k', () => log('undone by ${name}'));
   test('asks', () => library.sharedValue('k', () => log('made by ${name}')));`;
 

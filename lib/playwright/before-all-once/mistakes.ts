@@ -22,7 +22,7 @@ export async function recordMistake(mistake: Mistake): Promise<void> {
   await claim(currentRun().store, namedSeries('mistake', mistake, 'the run'), 0, mistake);
 }
 
-/** Call it in an `afterAll` hook. */
+/** Fails the `afterAll` hook that calls this, if there is a mistake. */
 export async function failFor(mistake: Mistake | undefined, testInfo: TestInfo): Promise<void> {
   if (!mistake) return;
   await recordMistake(mistake);

@@ -8,7 +8,7 @@ import { isWatchMode } from '../../run/roles.js';
 /** A second Ctrl-C skips the teardown, so once the runner is `stopping`, SIGTERM must do nothing. */
 const state = processWide('signals', () => ({ stopping: false, terminated: false }));
 
-/** Call it only once in a process. */
+/** This adds listeners, so a process must call it only once. */
 export function treatSigtermAsCtrlC(): void {
   // Our SIGINT listener runs first and removes itself. A package such as signal-exit counts the listeners to decide
   // whether to end the process, and must not count ours.
