@@ -34,8 +34,7 @@ function sourceOf(variable: string): 'unset' | 'set by parent' | 'inherited' | '
 }
 
 function mayBeSetByParent(variable: string): boolean {
-  const source = sourceOf(variable);
-  return source === 'set by parent' || source === 'unknown';
+  return ['set by parent', 'unknown'].includes(sourceOf(variable));
 }
 
 /** node:worker_threads is loaded only when this is asked, as it costs milliseconds and megabytes. */

@@ -2,10 +2,9 @@
 // that outlives the run. So the user's function runs only if the cache has no value that the caller accepts.
 import path from 'node:path';
 import { whileHolding } from '../attempts/deadlocks.js';
-import { warnOnce } from '../errors.js';
 import { seriesOfKey, toKey } from '../run/keys.js';
-import { configPath, homeFolder, projectRoot } from '../run/root.js';
-import { isPlaywrightChild, runner } from '../run/runner.js';
+import { homeFolder, projectRoot } from '../run/root.js';
+import { runner } from '../run/runner.js';
 import { openCache } from '../store/files/folders.js';
 import type { Value } from '../store/records.js';
 import { hash } from '../store/series.js';
@@ -20,9 +19,6 @@ function findCache(): { folder: string; root: string } {
   chosenFolder ??= process.env.WORKER_ONCE_CACHE_DIR ?? '';
   if (chosenFolder) return { folder: path.resolve(runner.cwd, chosenFolder), root: projectRoot() };
   const root = homeFolder();
-  if (isPlaywrightChild() && !configPath()) {
-    warnOnce(`keeps \`persist\` values in ${root}, as it cannot find the config. Import worker-once in the config.`);
-  }
   return { folder: path.join(root, 'node_modules', '.cache', 'worker-once'), root };
 }
 

@@ -15,6 +15,13 @@ import { nodeBuild, tarball } from './install.js';
 /** Wine cannot write to a pipe, so its output goes through a file. */
 const THROUGH_FILE = ': >"$0"; "$@" >>"$0" 2>&1 </dev/null & tail -n +1 -s 0.1 -f --pid=$! "$0"; wait $!';
 
+/** Under Wine, two processes that append at once can overwrite each other's line. So the specs take turns to log. */
+const APPEND_IN_TURN = `((file, line) => {
+  for (;;) try { fs.mkdirSync(file + '.lock'); break; } catch {}
+  fs.appendFileSync(file, line);
+  fs.rmdirSync(file + '.lock');
+})`;
+
 function projectUnderWine(t, files) {
   const wine = (program, ...args) => spawnSync(program, args, { env, stdio: 'ignore' }).status;
   // Before the lab's own ending, which deletes the prefix. It stops the server of this prefix alone.
@@ -35,6 +42,9 @@ function projectUnderWine(t, files) {
 
   // On C:, since from Z: the library would see /proc.
   const project = new Project(lab, files, { link: false, name: 'wine/drive_c/my projet été' });
+  for (const file of Object.keys(files).map((name) => project.path(name))) {
+    fs.writeFileSync(file, fs.readFileSync(file, 'utf8').replace('fs.appendFileSync', APPEND_IN_TURN));
+  }
   npm(project.folder, 'install', tarball, '@playwright/test@latest');
   fs.copyFileSync(nodeBuild(20, { windows: true }), project.path('node.exe'));
   let started = 0;

@@ -12,19 +12,25 @@ export interface Variable {
 
 /** Returns the user's variables and imports, from the innermost scope out. It throws where Node has no debugger. */
 export function variablesAround(setup: CallableFunction, source: string): Variable[] {
-  // We read descriptors, since from Node 22 on, reading a `const` that is not initialised yet throws.
-  const all = scopesAround(setup)
-    .flatMap((scope) => Object.entries(Object.getOwnPropertyDescriptors(scope)))
-    .map(([name, { value }]) => ({ name, compiledName: name, value }));
+  const all = scopesAround(setup).flatMap((scope) => Object.keys(scope).map((name) => readVariable(scope, name)));
   // Playwright's compiler adds `exports`, and names that begin with `_`. But the user may have written `_id`.
   const words = new Set(source.match(/[\w$]+/g));
   const own = all.filter(({ name }) => (name.startsWith('_') ? words.has(name) : name !== 'exports'));
   const imported = importsIn(source).flatMap(({ name, exported, from }) =>
     all
       .filter((module) => isCompiledNameOf(module.name, from))
-      .map((module) => ({ name, compiledName: `${module.name}.${exported}`, value: module.value?.[exported] })),
+      .map((module) => ({ name, compiledName: `${module.name}.${exported}`, value: Object(module.value)[exported] })),
   );
   return [...own, ...imported];
+}
+
+function readVariable(scope: object, name: string): Variable {
+  try {
+    return { name, compiledName: name, value: Reflect.get(scope, name) };
+  } catch {
+    // From Node 22 on, a `const` that is not initialised yet throws, even if only its descriptor is read.
+    return { name, compiledName: name, value: undefined };
+  }
 }
 
 /** The debugger reaches our objects only through a global, so the question and its answer pass through this one. */
