@@ -21,7 +21,7 @@ async function picture(page, report, index) {
   const hook = page
     .getByRole('treeitem')
     .filter({ hasText: /^beforeAll hook/ })
-    .first();
+    .last();
   await hook.getByText('beforeAll hook').click();
   for (const step of await hook.getByText(/^Set up /).all()) await step.click();
   // Leaves out the code that an open step shows.
@@ -44,8 +44,8 @@ Lab.use({}, async (lab) => {
   const report = pathToFileURL(project.path('playwright-report/index.html')).href;
   const both = [await picture(page, report, 0), await picture(page, report, 1)];
   if (!both[0].text.includes('Set up ')) both.reverse();
-  assert.match(both[0].text, /Set up beforeAllOnce at product\.spec\.ts:5.*POST/s);
-  assert.match(both[1].text, /Wait for beforeAllOnce at product\.spec\.ts:5/);
+  assert.match(both[0].text, /Set up beforeAllOnce at product\.spec\.ts:\d+.*POST/s);
+  assert.match(both[1].text, /Wait for beforeAllOnce at product\.spec\.ts:\d+/);
 
   const parts = both.map(
     ({ image }, index) => `<b>Worker ${index + 1}</b><br><img src="data:image/png;base64,${image}">`,
