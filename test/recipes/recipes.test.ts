@@ -283,7 +283,7 @@ slowTest('what an expired persist value stood for is deleted', async (t) => {
 slowTest('a shared download outlasts its worker and its test', needs('chromium'), async (t) => {
   const shop = await shopFor(t, { failOnce: ['GET /export'] });
   const spec = `${recipes['share-a-download.spec.ts']} test('is read by a later worker', async ({}, { retry }) => {
-    expect([retry, await readFile(prices.value, 'utf8')]).toEqual([1, 'hat,1']);
+    expect([retry, await readFile(prices.value, 'utf8')]).toEqual([2, 'hat,1']);
   });`;
   const project = projectFor(t, [shop], { 'a.spec.ts': spec }, { browser: true, settings: `preserveOutput: 'never'` });
   assert.match(await passes(project, ['--workers=1']), /2 flaky/);
