@@ -15,7 +15,7 @@ export function processWide<T>(name: string, create: () => T): T {
   return Reflect.get(globalThis, key);
 }
 
-/** `sign` is a record or the runner's note. */
+/** Throws if a record, or the runner's note, was written under another protocol or under none. */
 export function checkProtocol(sign: { protocol?: number } | undefined): void {
   if (!sign || sign.protocol === PROTOCOL) return;
   const fix = 'Keep one version, on all shards too: see `npm ls worker-once`. A named run then needs a new run id.';

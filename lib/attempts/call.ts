@@ -20,7 +20,7 @@ export interface Call<K extends Kind = Kind> extends WaitOptions {
   /** Set when the call first has to wait or to try again. */
   waitingSince?: number;
   retries?: number;
-  /** Set if its function was skipped, or must not be shared. That is no failure: a waiter runs its own function. */
+  /** Set if the call's function was skipped, or must not be shared. That is no failure: a waiter runs its own. */
   isWithdrawn?: boolean;
 }
 

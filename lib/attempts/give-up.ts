@@ -3,7 +3,7 @@ import { elapsed } from '../clock.js';
 import { OnceError } from '../errors.js';
 import type { Call } from './call.js';
 
-/** The first use of this starts the call's clock. Without a `timeout`, the deadline is infinite. */
+/** A call's clock starts when its deadline is first asked for. Without a `timeout`, the deadline is infinite. */
 export function deadlineOf(call: Call): number {
   call.waitingSince ??= elapsed();
   return call.waitingSince + (call.timeout ?? Number.POSITIVE_INFINITY);

@@ -14,8 +14,9 @@ export interface Caller {
   loadingFile: string;
   /** False inside a test, a hook or a global setup, and under Bun, whose stacks show no top level. */
   isTopLevel: boolean;
-  /** The files of the user's that led to the call, from `loadingFile` inward, and their text. */
+  /** The files of the user's that led to the call, from `loadingFile` inward. */
   scripts: Script[];
+  /** The text of those files, joined. */
   source: string;
 }
 

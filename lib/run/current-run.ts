@@ -70,7 +70,7 @@ function findFolder(): string {
   return name ? namedFolder(runs, name) : runFolder(runs, identifyRunner(runs));
 }
 
-/** For an exit listener, which cannot wait for a promise. It creates no folder, and finds no run that is on Redis. */
+/** Opens the run's files for an exit listener, which cannot wait. That creates no folder, and finds nothing on Redis. */
 export function peekAtRun(): FileStore {
   return openToRead(isNamedRun() ? path.join(findFolder(), 'run') : findFolder());
 }

@@ -17,7 +17,7 @@ interface RunnerNote {
   tmp: string;
   /** Playwright's config, or the folder that holds it. */
   config?: string;
-  /** Whether it is Playwright on the command line, and not one that stays up between runs. */
+  /** Whether the runner is Playwright on the command line, and not one that stays up between runs. */
   runsOnce: boolean;
   /** Whether the process that passed the note on ran under `node --test`. */
   nodeTest?: boolean;
@@ -126,7 +126,10 @@ export function isPlaywrightChild(which = role): boolean {
   return which === 'playwright-worker' || which === 'playwright-loader' || which === 'handler-process';
 }
 
-/** A worker of Mocha or AVA counts too, though it may have joined a script's run. A Jest file in band does not. */
+/**
+ * Whether this process is a worker of a test runner that we know. One of Mocha or AVA counts, though it may have joined
+ * a script's run. A Jest file in band does not.
+ */
 export function isWorker(): boolean {
   return role === 'worker' || isPlaywrightChild() || roleOf(process.argv, {}) === 'worker';
 }

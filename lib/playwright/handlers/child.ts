@@ -24,7 +24,7 @@ export interface Answer {
   uncaught?: Problem;
 }
 
-/** With this as its files, a child evaluates the config and loads no spec. */
+/** A child that is given these files evaluates the config and loads no spec. */
 export const NO_FILES = ['a filter that matches no file'];
 
 export class HandlerProcess {

@@ -78,7 +78,7 @@ export function findTest(): CurrentTest | undefined {
 
 /**
  * No public object has the base URL that `test.use` or a fixture gave the test, but an inner hook of Playwright fills
- * it in for a new request context. In a version without that hook, a handler gets its project's base URL, as the docs say.
+ * it in for a new request context. In a version without that hook, a handler gets its project's base URL.
  */
 function checksumOfTestUrl(): string | undefined {
   const options: { baseURL?: unknown } = {};

@@ -35,7 +35,7 @@ export function fieldsReadOutside(setup: string, source: string): string[] {
 /** Matches the first name of a statement such as `id = ...`, `world.id = ...` or `ids.push(...)`, in compiled code. */
 const ASSIGNED = /(?<=^\s*|=> \(?)\w+(?=[\w.]*( = |\.push\())/gm;
 
-/** Guesses from its text whether a setup assigns what it has not declared. No error may rest on this. */
+/** Guesses from its text whether a setup assigns what it has not declared. No error may rest on a guess. */
 export function seemsToAssign(setup: string): boolean {
   return (setup.match(ASSIGNED) ?? []).some((name) => !new RegExp(`(const|let|var) [^=;]*\\b${name}\\b`).test(setup));
 }

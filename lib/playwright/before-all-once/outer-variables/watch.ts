@@ -38,7 +38,7 @@ function takeSnapshot(setup: CallableFunction, source: string): Snapshot | undef
   }
 }
 
-/** In an instance or in `process.env`, only a string, number or boolean that is read outside the setup counts. */
+/** In an instance or in `process.env`, a field counts only if it holds a primitive and is read outside the setup. */
 function* fieldsIn(variables: Variable[], setup: CallableFunction, source: string): Generator<[string, unknown[]]> {
   const asWritten = variables.reduce((text, { name, compiledName }) => text.replaceAll(compiledName, name), `${setup}`);
   const globals: Record<string, unknown> = { process, global, globalThis };
@@ -70,7 +70,7 @@ function contentsOf(value: unknown): unknown[] {
 
 /**
  * The last keys of plain data, each followed by its value. An instance, or an object with methods, is a client or a
- * module. What it keeps inside is its own affair, so it has none.
+ * module. What it keeps inside is its own affair, so we list none of its keys.
  */
 function plainEntriesOf(part: unknown): unknown[] | undefined {
   if (typeof part !== 'object' || part === null || types.isProxy(part)) return undefined;
