@@ -102,13 +102,16 @@ for (const [title, from, to, env] of [
   });
 }
 
-/** Its test saves it once the child has loaded it. With `EARLY`, the child waits for that save instead. */
+/**
+ * Its test saves it with the next table, once the child has loaded it. The event names the table, so that a run cannot
+ * take an earlier run's child for its own. With `EARLY`, the child waits for the save instead.
+ */
 const SAVES = `${PLAIN}
   beforeAllOnce(test, () => table).onCleanup((value) => log(here + ': ' + table + ' got ' + value));
-  if (process.argv.includes('--list')) log('loaded');
+  if (process.argv.includes('--list')) log('loaded ' + table);
   test('saves', async ({}, { file }) => {
-    if (!process.env.EARLY) await logged('loaded');
-    fs.writeFileSync(file, fs.readFileSync(file, 'utf8').replace('products', 'users'));
+    if (!process.env.EARLY) await logged('loaded ' + table);
+    fs.writeFileSync(file, fs.readFileSync(file, 'utf8').replace(table, { products: 'users', users: 'orders' }[table]));
     log('saved');
   });`;
 const WAITS = `if (process.env.EARLY && process.argv.includes('--list')) await logged('saved');`;
@@ -128,6 +131,7 @@ for (const [title, env] of [
     assert.deepEqual(calls(project), Array(2).fill('a.spec.ts: products got products'));
     await server.passes('runTests');
     assert.deepEqual(calls(project).slice(2), Array(2).fill('a.spec.ts: users got users'));
+    assert.match(fs.readFileSync(project.path('a.spec.ts'), 'utf8'), /const table = 'orders'/);
   });
 
   slowTest(`in an editor, a save before the child has loaded the spec fails the cleanup${title}`, async (t) => {
