@@ -43,11 +43,13 @@ export function setTimer(ms: number, action: () => void): () => void {
   };
 }
 
+let stamps = 0;
+
 /**
- * Returns text that no other process or thread gets. A test may have seeded `Math.random`, and pids repeat on other
+ * Returns text that no other call, process or thread gets. A test may have seeded `Math.random`, and pids repeat on other
  * machines, so the times are in it too. node:crypto would take longer to load than a whole call takes.
  */
 export function uniqueStamp(): string {
-  const parts = [process.pid, wallClock(), elapsed() * 1e6, Math.random() * 2 ** 32];
+  const parts = [process.pid, wallClock(), elapsed() * 1e6, Math.random() * 2 ** 32, stamps++];
   return parts.map((part) => Math.floor(part).toString(36)).join('-');
 }

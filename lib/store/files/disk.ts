@@ -5,15 +5,6 @@ import { elapsed, uniqueStamp } from '../../clock.js';
 import { codeOf } from '../../errors.js';
 import { ownChanges } from './hints.js';
 
-const UTF8 = { encoding: 'utf8' } as const;
-const instance = uniqueStamp();
-let names = 0;
-
-/** Returns a name that is unique among all processes, threads and instances of this module. */
-export function uniqueName(): string {
-  return `${instance}-${names++}`;
-}
-
 export const SHORT_PATIENCE = 2000;
 
 /** A virus scanner on Windows can hold a file for many seconds. Elsewhere, a refusal seldom passes. */
@@ -53,7 +44,7 @@ function onceFree<T>(call: () => T): T | undefined {
 }
 
 export function readFile(file: string): string | undefined {
-  return onceFree(() => fs.readFileSync(file, UTF8));
+  return onceFree(() => fs.readFileSync(file, { encoding: 'utf8' }));
 }
 
 export function renameFile(from: string, to: string): void {
@@ -97,7 +88,7 @@ function deleteFolder(folder: string): void {
  * something inside is watched, so a long wait would not help.
  */
 export function discard(folder: string): 'removed' | 'missing' | 'refused' {
-  const trash = path.join(path.dirname(folder), `trash-${uniqueName()}`);
+  const trash = path.join(path.dirname(folder), `trash-${uniqueStamp()}`);
   try {
     if (!ifPresent(() => renameFolder(folder, trash, SHORT_PATIENCE))) return 'missing';
   } catch (error) {

@@ -2,7 +2,7 @@
 // folder. The system calls take microseconds, so they are synchronous: the thread pool would cost more than it saves.
 import fs from 'node:fs';
 import path from 'node:path';
-import { elapsed, machineClock } from '../../clock.js';
+import { elapsed, machineClock, uniqueStamp } from '../../clock.js';
 import { codeOf, errorToText, OnceError, warnOnce } from '../../errors.js';
 import { checkProtocol } from '../../installations.js';
 import { damaged, Removed, type Subject, storeError } from '../errors.js';
@@ -11,7 +11,7 @@ import type { Kind, Stored } from '../records.js';
 import { attemptId, ofKind, parseAttemptId, parseId, THE_RUN } from '../series.js';
 import type { Attempt, Claim, Series, Store, Wanted } from '../store.js';
 import { abandon, type Contents, eraseResult, readAttempt, settle, writeDraft } from './attempt.js';
-import { deleteTree, discard, ifPresent, renameFolder, uniqueName } from './disk.js';
+import { deleteTree, discard, ifPresent, renameFolder } from './disk.js';
 import { hintsArePrompt, watchFolder } from './hints.js';
 import { isAlive, self } from './liveness.js';
 
@@ -78,7 +78,7 @@ export class FileStore implements Store {
   }
 
   #tryClaim<K extends Kind>(series: Series<K>, wanted: Wanted, record: Stored<K>): Claim<K> | undefined {
-    const token = uniqueName();
+    const token = uniqueStamp();
     const ownerJson = JSON.stringify({ ...record, ...self, place: this.#place, token });
     const draft = `${this.#folder.path}${path.sep}draft-${token}`;
     // The draft is written before the series is read. If a cleanup removes the run after that, it takes the draft too,
