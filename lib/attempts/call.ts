@@ -8,6 +8,10 @@ import { role, runner } from '../run/runner.js';
 import type { Key, Kind, UsersKey } from '../store/records.js';
 import type { Attempt, Awaitable, Series } from '../store/store.js';
 
+const tests = lazy<typeof import('../run/playwright/current-test.js')>(() =>
+  require('../run/playwright/current-test.js'),
+);
+
 /** One call may wait for several attempts in turn, as when a maker dies. Its `timeout` covers them all. */
 export interface Call<K extends Kind = Kind> extends WaitOptions {
   series: Series<K>;
@@ -61,16 +65,9 @@ export function callFor<K extends 'key' | 'lock' | 'pool'>(kind: K, key: Key): K
   checkProtocol(runner);
   checkInstallations();
   const series = seriesOfKey(kind, key);
-  return { key, series, shortLabel: kind === 'key' ? quote(key) : series.label, test: currentTest() };
-}
-
-const tests = lazy<typeof import('../run/playwright/current-test.js')>(() =>
-  require('../run/playwright/current-test.js'),
-);
-
-/** Only Playwright's workers run tests, so other processes never load that code. */
-export function currentTest(): CurrentTest | undefined {
-  return role === 'playwright-worker' ? tests().findTest() : undefined;
+  // Only Playwright's workers run tests, so other processes never load that code.
+  const test = role === 'playwright-worker' ? tests().findTest() : undefined;
+  return { key, series, shortLabel: kind === 'key' ? quote(key) : series.label, test };
 }
 
 /** Shows `body` in Playwright's report, as in `Set up "catalog"`. */

@@ -16,6 +16,9 @@ export type { CleanupContext };
 const hooks = lazy<typeof import('../playwright/before-all-once/declare.js')>(() =>
   require('../playwright/before-all-once/declare.js'),
 );
+const session = lazy<typeof import('../playwright/with-once/session.js')>(() =>
+  require('../playwright/with-once/session.js'),
+);
 
 /** A hook that gets the fixtures `F`. */
 type Hook<F, R = unknown> = (fixtures: F, testInfo: TestInfo) => R | Promise<R>;
@@ -85,12 +88,7 @@ export function withOnce<C extends PlaywrightTestConfig>(config: C): C {
     throw invalidArgument('withOnce takes a config object: withOnce(defineConfig({ ... })).');
   }
   checkVersion();
-  if (role === 'playwright-runner' && !onlyLists()) {
-    const {
-      guardRunner,
-    }: typeof import('../playwright/with-once/session.js') = require('../playwright/with-once/session.js');
-    guardRunner();
-  }
+  if (role === 'playwright-runner' && !onlyLists()) session().guardRunner();
   const usersOwn = (files?: string | string[]): string[] =>
     [files ?? []].flat().filter((file) => !addedFiles.has(file));
   return {
