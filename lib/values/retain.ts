@@ -14,7 +14,7 @@ import type { Attempt, Claim, Series, Store } from '../store/store.js';
 import { decodeValue, identifySetup } from './checks.js';
 import { planFor, raceInRun, type Setup } from './plan.js';
 import type { Outcome } from './race.js';
-import { beginUndo, beginUndoIfUnused, beginUse, endUse, isOutOfUse } from './uses.js';
+import { beginUndo, beginUndoIfUnused, beginUse, endUse } from './uses.js';
 
 /** The uses that this process has yet to release, with the calls that began them. */
 const unreleased = new Map<Claim, KeyCall>();
@@ -31,7 +31,8 @@ type Use<T> = Retained<T> & { outcome: Outcome };
 export async function retainOutcome<T>(call: KeyCall, setup: Omit<Setup, 'form' | 'accepts'>): Promise<Use<T>> {
   const { series } = call;
   const { store } = currentRun();
-  const accepts = async ({ number }: Outcome): Promise<boolean> => !(await isOutOfUse(store, series, number));
+  // A value has a seal from the moment when its undo, or the run's cleanup, has taken it out of use.
+  const accepts: Setup['accepts'] = async ({ number }) => !(await store.count(relatedSeries(series, 'seal', number)));
   const plan = planFor(call, { ...setup, form: 'retain', accepts });
 
   // The use comes before the race, so that no undo can begin between our reading the value and our using it.

@@ -67,8 +67,3 @@ export async function beginUndo(store: Store, series: Series<'key'>): Promise<En
   const earlier = await abandonOnError(undo, () => openBefore(store, undos, undo.number));
   return () => undo.abandon({ skipTo: earlier?.number ?? -1 });
 }
-
-/** A value has a seal from the moment when its undo, or the run's cleanup, has taken it out of use. */
-export async function isOutOfUse(store: Store, series: Series<'key'>, number: number): Promise<boolean> {
-  return (await store.count(relatedSeries(series, 'seal', number))) > 0;
-}
