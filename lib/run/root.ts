@@ -20,19 +20,15 @@ export function projectRoot(): string {
  */
 export function homeFolder(): string {
   // Links are resolved, as they are in `__filename`, so that a path key is found to be inside the package.
-  home ??= fs.realpathSync(nearestPackage(configPath() ?? runner.cwd) ?? projectRoot());
+  home ??= fs.realpathSync(nearestPackage(runner.config ?? runner.cwd) ?? projectRoot());
   return home;
 }
 
-/** Playwright's config file, or the folder in which it looked for one. */
-export function configPath(): string | undefined {
-  const { config } = runner;
-  return config && (CONFIG_NAMES.map((name) => path.join(config, name)).find((file) => fs.existsSync(file)) ?? config);
-}
-
+/** Names Playwright's config file, or the folder in which it looked for one. */
 export function nameOfConfig(): string | undefined {
-  const file = configPath();
-  return file && nameInPackage(file);
+  const { config } = runner;
+  const inFolder = config && CONFIG_NAMES.map((name) => path.join(config, name)).find((file) => fs.existsSync(file));
+  return config && nameInPackage(inFolder ?? config);
 }
 
 /** A name from a stack may be a URL, or no path at all. */
