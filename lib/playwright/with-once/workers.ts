@@ -11,16 +11,13 @@ let allExited: Promise<unknown> = Promise.resolve();
 
 /** A config may pass through `withOnce` several times. A worker is then tracked twice, which does no harm. */
 export function trackWorkers(): void {
-  subscribe('child_process', track);
+  subscribe('child_process', (message) => (message as { process: ChildProcess }).process.once('spawn', trackIfWorker));
 }
 
-function track(message: unknown): void {
-  const child = (message as { process: ChildProcess }).process;
-  child.once('spawn', () => {
-    if (roleOf(['node', child.spawnargs.at(-1) ?? ''], {}) !== 'playwright-worker') return;
-    const exit = new Promise((resolve) => child.once('exit', resolve));
-    allExited = allExited.then(() => exit);
-  });
+function trackIfWorker(this: ChildProcess): void {
+  if (roleOf(['node', this.spawnargs.at(-1) ?? ''], {}) !== 'playwright-worker') return;
+  const exit = new Promise((resolve) => this.once('exit', resolve));
+  allExited = allExited.then(() => exit);
 }
 
 export function workersStopped(): Promise<void> {
