@@ -1,4 +1,5 @@
 // Tells the user when a runner exits without having called its handlers, as when the config lacks a teardown.
+import { execFileSync } from 'node:child_process';
 import { warn } from '../errors.js';
 import { processWide } from '../installations.js';
 import { hasUsedRun, isNamedRun, peekAtRun } from '../run/current-run.js';
@@ -19,7 +20,7 @@ export function checkAtExit(): void {
 }
 
 function reportMissedCleanup(): void {
-  const { files, isInRun, hasEndedRun, cleanups } = runnerState;
+  const { uncalled, isInRun, hasEndedRun, cleanups } = runnerState;
   if (cleanups > 0) {
     warn('the cleanup was cut short, so some handlers may not have been called.');
     process.exitCode ||= 1;
@@ -27,24 +28,31 @@ function reportMissedCleanup(): void {
   }
   // A handler alone does not prove a run. An editor declares handlers without running tests, and so does a tool that
   // only reads the config.
-  const hasUncalledHandlers = files.size > 0 && (role === 'playwright-runner' ? runner.runsOnce : hasUsedRun());
+  const hasUncalledHandlers = uncalled.length > 0 && (role === 'playwright-runner' ? runner.runsOnce : hasUsedRun());
   // A runner that is outside a named run leaves its keys to the other runners. An unnamed run has nobody else.
   if (isNamedRun() && !isInRun && !hasUncalledHandlers) return;
-  const problem = `${files.size > 0 ? `the handlers in ${[...files].join(', ')}` : 'some handlers'} were not called`;
+  const files = [...new Set(uncalled.map(({ file }) => file))].join(', ');
+  const problem = `${files ? `the handlers in ${files}` : 'some handlers'} were not called`;
   const keys = keysThatAreDue();
+  // Redis may not answer, and it has no record of the handlers that an editor keeps for its global teardown.
+  const isInDoubt = Boolean(process.env.WORKER_ONCE_REDIS_URL) && (keys === undefined || isInRun);
   if (keys) {
     warn(`${problem}, so test data is left behind for these keys: ${keys}. Delete it by hand. ${CAUSES}`);
     if (runner.runsOnce) process.exitCode ||= 1;
-  } else if (process.env.WORKER_ONCE_REDIS_URL || (hasUncalledHandlers && hasEndedRun)) {
+  } else if (isInDoubt || (hasUncalledHandlers && hasEndedRun)) {
     warn(`${problem}, so test data may be left behind. ${CAUSES}`);
   }
 }
 
-/** An exit listener cannot wait for an answer from Redis, so there this finds none. */
+/** Returns empty text if no key is due, and nothing if the store has failed. */
 function keysThatAreDue(): string | undefined {
   try {
+    if (process.env.WORKER_ONCE_REDIS_URL) {
+      const options = { input: JSON.stringify(runnerState.uncalled), stdio: 'pipe', timeout: 30_000 } as const;
+      return execFileSync(process.execPath, [`${__dirname}/print-due.mjs`], options).toString();
+    }
     return nameKeys(leftOnDisk(peekAtRun()).filter(({ what, handlers }) => what === 'value' && handlers.length > 0));
   } catch {
-    return undefined; // A store that fails now has failed the user's calls too, so there is no need to say it again.
+    return undefined; // A folder that cannot be read has failed the user's calls too, so we do not say it again.
   }
 }

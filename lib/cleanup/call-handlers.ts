@@ -5,12 +5,11 @@ import { setTimer } from '../clock.js';
 import { debug, warn } from '../errors.js';
 import { namedSeries } from '../store/series.js';
 import type { Store } from '../store/store.js';
-import { findDue } from './due.js';
+import { findDue, type Ids } from './due.js';
 import { type HandlerCaller, type HandlerJob, notCalled } from './find-handler.js';
 import type { Findings } from './findings.js';
+import { ownHandlers } from './handlers.js';
 import { readAll } from './read-run.js';
-
-type Ids = ReadonlySet<string>;
 
 /** A handler may make values whose handlers make more. After this many rounds, we take that for an endless loop. */
 const MAX_ROUNDS = 100;
@@ -24,7 +23,7 @@ export async function callHandlers(store: Store, caller: HandlerCaller, lasting:
   const idOf = ({ handler, valueId }: HandlerJob): string => handler.id + valueId;
   // Handlers may make values of their own, so we search again until nothing is new. The last round only reports.
   for (let round = 0; round <= MAX_ROUNDS; round++) {
-    const untried = (await findDue(store, lasting, found)).filter((due) => !tried.has(idOf(due)));
+    const untried = (await findDue(store, ownHandlers(), lasting, found)).filter((due) => !tried.has(idOf(due)));
     if (untried.length === 0) break;
     for (const due of untried) {
       tried.add(idOf(due));

@@ -8,15 +8,20 @@ import type { Series, Store } from '../store/store.js';
 import { ADD_A_HANDLER, closeToUndo } from '../values/retain.js';
 import { type HandlerJob, isOfOurConfig } from './find-handler.js';
 import type { Findings } from './findings.js';
-import { nameHandler, ownHandlers } from './handlers.js';
+import { nameHandler } from './handlers.js';
 import { readAll } from './read-run.js';
 
 export const LOST_RECORD = 'An old value was deleted from the temp folder, so its data may be left behind.';
 
-/** Returns the calls, last made first. The keys whose ids are in `lasting` are left alone. */
-export async function findDue(store: Store, lasting: ReadonlySet<string>, findings: Findings): Promise<HandlerJob[]> {
+export type Ids = ReadonlySet<string>;
+
+/**
+ * Returns the calls, last made first. `own` are the runner's handlers, which the store may lack. The keys whose ids are
+ * in `lasting` are left alone.
+ */
+export async function findDue(store: Store, own: Handler[], lasting: Ids, findings: Findings): Promise<HandlerJob[]> {
   const recorded = (await readAll(store, 'handler', findings)).map(({ handler }) => handler);
-  const declared = [...ownHandlers(), ...recorded.sort(easiestFirst)];
+  const declared = [...own, ...recorded.sort(easiestFirst)];
   const handlers = declared.filter(({ id }, index) => declared.findIndex((other) => other.id === id) === index);
   const scripts = declared.flatMap((handler) => handler.scripts);
   const due: HandlerJob[] = [];

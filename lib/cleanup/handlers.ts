@@ -63,7 +63,7 @@ export function addHandler(match: Match, call: LocalHandler['call'], options: Op
 
   if (onlyLists()) return;
   if (isRunner()) {
-    runnerState.files.add(handler.file);
+    runnerState.uncalled.push(handler);
     checkAtExit();
     // A plain script that declares a handler may never use a key, and then it leaves nothing on the disk.
     if (isTestRunner() || hasUsedRun()) recordForNextRun(handler);

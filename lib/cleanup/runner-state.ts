@@ -1,9 +1,10 @@
 // What this runner has done so far. The check at exit and the handling of SIGTERM both go by it.
 import { processWide } from '../installations.js';
+import type { Handler } from '../store/records.js';
 
 export const runnerState = processWide('runner', () => ({
-  /** `onCleanup` adds the file of each handler. It is emptied when a run ends. */
-  files: new Set<string>(),
+  /** `onCleanup` adds each handler. It is emptied when a run ends. */
+  uncalled: [] as Handler[],
   /** `withOnce` sets it when a run begins. */
   isInRun: false,
   /** Set when a run ends, and never cleared. */
@@ -16,5 +17,5 @@ export const runnerState = processWide('runner', () => ({
 export function noteRunEnded(): void {
   runnerState.isInRun = false;
   runnerState.hasEndedRun = true;
-  runnerState.files.clear();
+  runnerState.uncalled = [];
 }

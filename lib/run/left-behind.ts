@@ -77,7 +77,7 @@ function historyOf(store: FileStore, series: Series<'key'>): Past[] {
 
 const MOST_KEYS_NAMED = 20;
 
-export function nameKeys(left: Leftover[]): string {
+export function nameKeys(left: Pick<Past, 'record'>[]): string {
   const keys = [...new Set(left.map(({ record }) => quote(record.key) + inProject(record)))];
   const more = keys.length > MOST_KEYS_NAMED ? ` and ${keys.length - MOST_KEYS_NAMED} more` : '';
   return keys.slice(0, MOST_KEYS_NAMED).join(', ') + more;

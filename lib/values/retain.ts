@@ -10,7 +10,7 @@ import { waitFor } from '../attempts/wait.js';
 import { currentRun } from '../run/current-run.js';
 import { inProject } from '../run/keys.js';
 import { relatedSeries } from '../store/series.js';
-import type { Attempt, Claim, Series, Store } from '../store/store.js';
+import { type Attempt, type Claim, latestOf, type Series, type Store } from '../store/store.js';
 import { decodeValue, identifySetup } from './checks.js';
 import { planFor, raceInRun, type Setup } from './plan.js';
 import type { Outcome } from './race.js';
@@ -70,14 +70,14 @@ async function undoOnce(store: Store, call: KeyCall, number: number, undo: () =>
 }
 
 /** The cleanup calls this for each retained value, and gets its seal. From then on, no `undo` of it can run. */
-export async function closeToUndo(store: Store, series: Series<'key'>, number: number): Promise<Attempt> {
+export async function closeToUndo(store: Store, series: Series<'key'>, number: number): Promise<Attempt | undefined> {
   for (const [use, call] of unreleased) if (call.series.id === series.id) unreleased.delete(use);
   const seals = relatedSeries(series, 'seal', number);
   // If we win the seal, no undo can begin any more. It is abandoned, since a settled one means a finished undo.
   const claimed = await claim(store, seals, 0, {});
   await claimed?.abandon();
-  const seal = await store.read(seals, 0);
-  return seal.state === 'open' ? waitFor(store, [seal], { series }) : seal;
+  const seal = await latestOf(store, seals);
+  return seal?.state === 'open' ? waitFor(store, [seal], { series }) : seal;
 }
 
 /** A run may have no cleanup that could warn. At exit, Playwright no longer forwards a worker's `process.stderr`. */

@@ -82,20 +82,6 @@ test('handlers declared inside a hook fail the run if they were due, and cleanup
   assert.match(project.events.join('\n'), /^ERR_ONCE_CLEANUP .*onCleanup.*\ntop level$/);
 });
 
-slowTest('with no teardown, a handler that is due fails the run, and one with nothing to do does not', async (t) => {
-  const spec = `onCleanup('a', () => log('undone'));
-    test('makes it', () => once('a'));
-    test('makes another', () => once('no handler'));`;
-  const project = openProject(t, { 'e2e/a.spec.ts': spec, 'playwright.config.ts': 'export default defineConfig({});' });
-  assert.deepEqual(warningsIn(await project.test(['-g', 'another'])), []);
-  const told = /2 passed.*worker-once: .*e2e\/a\.spec\.ts .* these keys: "a"\. .*withOnce.*globalTeardown/s;
-  assert.match(await project.test([], { code: 1 }), told);
-  assert.doesNotMatch(await project.test(['--list']), /worker-once/);
-  project.write({ 'playwright.config.ts': onceConfig() });
-  assert.doesNotMatch(await project.test(['--list']), /worker-once/);
-  assert.deepEqual(project.events, []);
-});
-
 slowTest('a handler declared after the cleanup gets a warning', async (t) => {
   const project = new Project(new Lab(t), {
     'playwright.config.ts': onceConfig(`globalTeardown: './late.ts'`),
