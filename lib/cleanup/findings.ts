@@ -31,7 +31,7 @@ export class Findings {
     this.warnings.forEach(warn);
     const problems = [...this.problems.values()];
     if (problems.length === 0) return;
-    let message = ['The cleanup could not undo everything:', ...problems.map(describeProblem)].join('\n- ');
+    let message = ['The cleanup has failed:', ...problems.map(describeProblem)].join('\n- ');
     // The hint goes by the text, since an error may come from a child process. If Playwright rewords its own, it is lost.
     if (/test\.\w+\(\) can only be called/.test(message)) message += `\n${TEST_HINT}`;
     const errors = problems.map(({ error }) => error);

@@ -103,7 +103,7 @@ test('gets what no afterAll finished, and one that throws stops no other', async
   const output = await project.test([], { code: 1 });
   assert.deepEqual(project.events, ['undone finished', 'cleaned killed', 'cleaned throws']);
   const failure = (name) => `- the handler for the beforeAllOnce "${name}" at ${project.placeOf('declared')}: no way`;
-  assert.match(output, new RegExp(`could not undo everything:\\s+${failure('killed')}\\s+${failure('throws')}`));
+  assert.match(output, new RegExp(`cleanup has failed:\\s+${failure('killed')}\\s+${failure('throws')}`));
   assert.deepEqual(warningsIn(output), []);
 });
 

@@ -202,7 +202,7 @@ slowTest('a retry that leaves its copy alone does not hide a changed one', async
           test('changes it', () => void made.value.push(1));
           test('comes last', () => {});`,
   });
-  assert.match(await project.test(['--retries=1'], { code: 1 }), /could not undo everything.*changed its copy/s);
+  assert.match(await project.test(['--retries=1'], { code: 1 }), /cleanup has failed.*changed its copy/s);
 });
 
 test('a test cannot read a value after its afterAll, but a later afterAll can', async (t) => {

@@ -140,7 +140,7 @@ test('no step, warning or error shows the password of a URL in a key', async (t)
   });
   const output = await project.test([], { code: 1, env: { PASSWORD: 'hun@ter2', NODE_DEBUG: 'worker-once' } });
   assert.ok(project.events.includes('Set up "token:http://***@127.0.0.1:1/shop"'), project.events.join('\n'));
-  assert.match(output, /could not undo everything.*includes credentials/s);
+  assert.match(output, /cleanup has failed.*includes credentials/s);
   assert.doesNotMatch(output + project.events, /ter2/);
 });
 
