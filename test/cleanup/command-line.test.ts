@@ -180,7 +180,7 @@ slowTest('a retained value that nobody has released fails the cleanup, unless a 
     test('forgets', async () => [await retain('handled', () => 1), await retain('left', () => 1)]);`;
   const project = openProject(t, { 'a.spec.ts': spec });
   const output = await project.test([], { code: 1 });
-  assert.match(output, /everything:\s+- a value of the key "left" was not undone.*did not release it/);
+  assert.match(output, /has failed:\s+- a value of the key "left" was not undone.*did not release it/);
   assert.doesNotMatch(output, /"handled" was not undone/);
   assert.deepEqual(project.events, ['undone']);
 });
