@@ -3,7 +3,7 @@ import { uniqueStamp } from '../clock.js';
 import { debug } from '../errors.js';
 import { PROTOCOL, processWide } from '../installations.js';
 import { workerName } from '../run/runner.js';
-import type { Kind, Owner, Records } from '../store/records.js';
+import type { Kind, Owner, Records, Ticket } from '../store/records.js';
 import type { Awaitable, Claim, Series, Store, Wanted } from '../store/store.js';
 
 export const processId = processWide('id', uniqueStamp);
@@ -36,12 +36,14 @@ export function claimNext<K extends Kind>(store: Store, series: Series<K>, field
   return claim(store, series, 'next', fields) as Promise<Claim<K>>;
 }
 
+type Abandonable = Pick<Claim, 'abandon'>;
+
 /** Lets go of the claim if `action` throws, so that nobody is left waiting for a living process. */
-export async function abandonOnError<R>(claimed: Pick<Claim, 'abandon'>, action: () => Awaitable<R>): Promise<R> {
+export async function abandonOnError<R>(claimed: Abandonable, action: () => Awaitable<R>, note?: Ticket): Promise<R> {
   try {
     return await action();
   } catch (error) {
-    await claimed.abandon();
+    await claimed.abandon(note);
     throw error;
   }
 }

@@ -22,10 +22,6 @@ export async function withCleanupLock(action: (run: Run) => Promise<void>, tries
     if (run.isLost?.() && wasConnectedBefore && triesLeft > 0) return withCleanupLock(action, 0);
     throw error;
   }
-  try {
-    await whileHolding(CLEANUP_LOCK, () => action(run));
-  } finally {
-    // The action may have removed the queue. Settling the ticket would then throw, but abandoning it never does.
-    await ticket.abandon();
-  }
+  // The action may have removed the queue. Settling the ticket would then throw, but abandoning it never does.
+  await whileHolding(CLEANUP_LOCK, () => action(run)).finally(() => ticket.abandon());
 }

@@ -2,7 +2,7 @@
 // callers wait, a caller takes one at once. Otherwise it joins a queue like a lock's, whose head waits for any item.
 import type { WaitOptions } from '../api.js';
 import { beginCall, type Call } from '../attempts/call.js';
-import { claim } from '../attempts/claim.js';
+import { abandonOnError, claim } from '../attempts/claim.js';
 import { refuseDeadlock } from '../attempts/deadlocks.js';
 import { beforeRetry } from '../attempts/give-up.js';
 import { allOpen } from '../attempts/queue.js';
@@ -12,7 +12,7 @@ import { currentRun } from '../run/current-run.js';
 import { hintOfEdit } from '../run/runner.js';
 import { relatedSeries } from '../store/series.js';
 import { type Attempt, type Claim, latestOf, numberAfter, type Series, type Store } from '../store/store.js';
-import { runAndSettle, takeTurn } from './lock.js';
+import { HAD_ITS_TURN, runAndSettle, takeTurn } from './lock.js';
 
 /** The claim on the item at this position in the list. */
 interface Lease {
@@ -79,17 +79,9 @@ async function tryItems(store: Store, pool: Pool, leaveFree = 0): Promise<{ leas
 /** Only the head of the queue waits for an item, so nobody starves. */
 async function borrowInTurn(store: Store, pool: Pool, call: Call<'pool'>): Promise<Lease> {
   const ticket = await takeTurn(store, call);
-  let lease: Lease | undefined;
-  try {
-    lease = await waitForItem(store, pool, call);
-    await ticket.settle();
-    return lease;
-  } catch (error) {
-    // We were the head of the queue, so no ticket before ours is open.
-    await ticket.abandon({ skipTo: -1 });
-    await lease?.claimed.abandon();
-    throw error;
-  }
+  const lease = await abandonOnError(ticket, () => waitForItem(store, pool, call), HAD_ITS_TURN);
+  await abandonOnError(lease.claimed, () => ticket.settle());
+  return lease;
 }
 
 async function waitForItem(store: Store, pool: Pool, call: Call): Promise<Lease> {

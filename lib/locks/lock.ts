@@ -2,7 +2,7 @@
 // earlier tickets have ended, and settles its own when its turn is over.
 import type { WaitOptions } from '../api.js';
 import { beginCall, type Call } from '../attempts/call.js';
-import { claimNext } from '../attempts/claim.js';
+import { abandonOnError, claimNext } from '../attempts/claim.js';
 import { refuseDeadlock, whileHolding } from '../attempts/deadlocks.js';
 import { refuseIfTestIsOver } from '../attempts/give-up.js';
 import { allOpen, openBefore, type QueueKind } from '../attempts/queue.js';
@@ -38,17 +38,16 @@ export async function takeTurn(store: Store, call: Call<QueueKind>): Promise<Cla
   return ticket;
 }
 
-/** Runs the user's action, and then settles the claim on the lock or item, even if the action threw. */
+/** The note on a ticket that is abandoned in its turn. None before it is open, so readers of the queue can stop there. */
+export const HAD_ITS_TURN = { skipTo: -1 };
+
+/** Runs the user's action, and then ends the claim on the lock or item, even if the action threw. */
 export async function runAndSettle<R>(claimed: Claim, call: Call, action: () => Awaitable<R>): Promise<R> {
-  let result: R;
-  try {
+  function run(): Promise<R> {
     refuseIfTestIsOver(call);
-    result = await whileHolding(call.series, action);
-  } catch (error) {
-    // The action's own error matters more than a failure to let go.
-    await Promise.allSettled([claimed.settle()]);
-    throw error;
+    return whileHolding(call.series, action);
   }
+  const result = await abandonOnError(claimed, run, HAD_ITS_TURN);
   await claimed.settle();
   return result;
 }
