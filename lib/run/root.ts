@@ -49,7 +49,7 @@ export function nameInPackage(file: string): string {
   return path.posix.join(nameOfPackage(folder), fileFromRoot(file, folder));
 }
 
-export function nameOfPackage(folder: string): string {
+function nameOfPackage(folder: string): string {
   try {
     return require(path.join(folder, 'package.json')).name ?? '';
   } catch {

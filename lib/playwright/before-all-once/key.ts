@@ -4,7 +4,6 @@ import { processId } from '../../attempts/claim.js';
 import { processWide } from '../../installations.js';
 import { versionOf } from '../../run/caller.js';
 import { identifyProject } from '../../run/playwright/project.js';
-import { nameOfPackage, projectRoot } from '../../run/root.js';
 import type { DeclarationKey, Mistake } from '../../store/records.js';
 import { hash } from '../../store/series.js';
 import type { UsersLine } from './users-line.js';
@@ -41,8 +40,7 @@ export function hasFallenBack(): boolean {
 }
 
 export function identify(line: UsersLine, title: string | undefined, setup: CallableFunction): Declaration {
-  // Two packages that share a run id may each have a file of the same name.
-  const where = [nameOfPackage(projectRoot()), line.file, line.site?.getLineNumber()];
+  const where = [line.scripts[0]?.name, line.site?.getLineNumber()];
   const traits = hash(JSON.stringify([where, title, hash(setup)]));
   const countEquals = (): number => counts.get(traits) ?? 0;
   const id = `${traits} ${countEquals()}`;
