@@ -23,17 +23,14 @@ export async function withoutCountingWait<R>(
     setTimeoutAfterWait(usualTimeout);
     // `test.setTimeout` calls this method too, so the wait is also added to a timeout that the setup chooses.
     testInfo.setTimeout = setTimeoutAfterWait;
-    try {
-      return await setup();
-    } finally {
-      testInfo.setTimeout = setTimeout;
-    }
+    return await setup();
   }
 
   testInfo.setTimeout(0);
   try {
     return await share(create);
   } finally {
+    testInfo.setTimeout = setTimeout;
     // In a worker that only waited, the hook still needs a timeout for tearing down its fixtures.
     if (waited === undefined) setTimeoutAfterWait(usualTimeout);
   }
