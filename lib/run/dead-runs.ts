@@ -8,6 +8,8 @@ import { leftOnDisk, nameKeys } from './left-behind.js';
 import { onlyLists } from './mode.js';
 import { homeFolder } from './root.js';
 
+const CAUSES = 'A missing teardown, a kill or a second Ctrl-C skips the cleanup, and a Ctrl-C during it cuts it short';
+
 /** Of all processes that find the run, only the one that removes it prints the warning. */
 export function removeAndWarn({ store, isOverdue, remove }: DeadRun): void {
   // A run of another protocol waits for its own installation, which may serve another project.
@@ -19,7 +21,5 @@ export function removeAndWarn({ store, isOverdue, remove }: DeadRun): void {
   const mustWait = isOurProject ? onlyLists() : left.length > 0 && !isOverdue;
   if (mustWait || !remove() || !isOurProject) return;
   const problem = 'an earlier run did not finish its cleanup, so test data may be left behind for these keys';
-  const causes =
-    'A missing teardown, a kill or a second Ctrl-C skips the cleanup, and a Ctrl-C during it cuts it short';
-  warn(`${problem}: ${nameKeys(left)}. Delete that data by hand. ${causes}. SIGTERM needs withOnce.`);
+  warn(`${problem}: ${nameKeys(left)}. Delete that data by hand. ${CAUSES}. SIGTERM needs withOnce.`);
 }

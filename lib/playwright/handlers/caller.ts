@@ -23,7 +23,7 @@ export function handlerCallerFor(given: object | undefined, withRunsFiles?: Hand
       throw notCalled(whyNotFound(job));
     },
     close() {
-      for (const child of [withAllFiles, withConfigOnly]) child?.close();
+      for (const child of [withRunsFiles, withAllFiles, withConfigOnly]) child?.close();
     },
   };
 }

@@ -16,8 +16,7 @@ import { type SettingsSource, settingsFor } from './settings.js';
 /** Calls a handler that this process has. */
 export async function callWithContext(local: LocalHandler, job: HandlerJob, source: SettingsSource): Promise<void> {
   const { record, keyName, label } = job;
-  const series = seriesOfKey('key', record.key);
-  const value = record.refusal ? unreadable(record.refusal) : decodeValue(series, record.value);
+  const value = record.refusal ? unreadable(record.refusal) : decodeValue(seriesOfKey('key', record.key), record.value);
   const settings = await settingsFor(record.project, source);
   let request: Promise<APIRequestContext> | undefined;
   let browser: Promise<Browser> | undefined;

@@ -104,12 +104,9 @@ export function prepareEnd(config: FullConfig, files: string[]): () => Promise<v
   const started = Promise.allSettled([startIfNeeded()]);
   return async () => {
     await started;
-    try {
-      const lasting = await keysThatLast(config, isSetUp);
-      if (lasting) await endOneOfManyRuns(handlerCallerFor(config, child), lasting);
-    } finally {
-      child.close();
-    }
+    const lasting = await keysThatLast(config, isSetUp);
+    if (lasting) await endOneOfManyRuns(handlerCallerFor(config, child), lasting);
+    else child.close();
   };
 }
 
