@@ -14,7 +14,7 @@ globalTeardown of your own, globalTeardown: 'worker-once/teardown' also works.
 - Ctrl-C, process.exit(), or globalTimeout together with --reporter, ended the runner early.
 - A key was used, or a handler declared, after the cleanup.`;
 
-/** `withOnce` calls this, and so does `onCleanup` in a runner. */
+/** Playwright's runner calls this when it imports the library, and any other runner when it declares a handler. */
 export function checkAtExit(): void {
   processWide('exit listener', () => process.once('exit', reportMissedCleanup));
 }
@@ -32,7 +32,7 @@ function reportMissedCleanup(): void {
   // A runner that is outside a named run leaves its keys to the other runners. An unnamed run has nobody else.
   if (isNamedRun() && !isInRun && !hasUncalledHandlers) return;
   const files = [...new Set(uncalled.map(({ file }) => file))].join(', ');
-  const problem = `${files ? `the handlers in ${files}` : 'some handlers'} were not called`;
+  const problem = files ? `the handlers in ${files} were not called` : 'a cleanup is missing';
   const keys = keysThatAreDue();
   // Redis may not answer, and it has no record of the handlers that an editor keeps for its global teardown.
   const isInDoubt = Boolean(process.env.WORKER_ONCE_REDIS_URL) && (keys === undefined || isInRun);
@@ -49,9 +49,13 @@ function keysThatAreDue(): string | undefined {
   try {
     if (process.env.WORKER_ONCE_REDIS_URL) {
       const options = { input: JSON.stringify(runnerState.uncalled), stdio: 'pipe', timeout: 30_000 } as const;
-      return execFileSync(process.execPath, [`${__dirname}/print-due.mjs`], options).toString();
+      return execFileSync(process.execPath, [`${__dirname}/print-due.mjs`], options)
+        .toString()
+        .split('\0')[1];
     }
-    return nameKeys(leftOnDisk(peekAtRun()).filter(({ what, handlers }) => what === 'value' && handlers.length > 0));
+    // A value that has no handler is a retained one. That of a `beforeAllOnce` stays only after a failure.
+    const values = leftOnDisk(peekAtRun()).filter(({ what }) => what === 'value');
+    return nameKeys(values.filter(({ handlers, record }) => handlers.length > 0 || record.key.kind !== 'declaration'));
   } catch {
     return undefined; // A folder that cannot be read has failed the user's calls too, so we do not say it again.
   }

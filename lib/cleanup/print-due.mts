@@ -9,4 +9,5 @@ import { Findings } from './findings.js';
 const handlers = JSON.parse(await text(process.stdin));
 // A cleanup would seal the retained values. This store wins no claim, since other runners may still use them.
 const readOnly = { ...currentRun().store, claim: () => undefined };
-process.stdout.write(nameKeys(await findDue(readOnly, handlers, new Set(), new Findings())));
+// The marks set our answer apart from what a preloaded module may print.
+process.stdout.write(`\0${nameKeys(await findDue(readOnly, handlers, new Set(), new Findings()))}\0`);

@@ -1,6 +1,7 @@
 // The public functions and their guarantees. All but `once` and `sharedValue` load their code when first called.
 import type { AnyKey, KeyArgument, Retained, SharedValues, ValueOf, ValueOptions, WaitOptions } from '../api.js';
 import { lazy } from '../installations.js';
+import { role } from '../run/runner.js';
 import { firstToAsk, runOnce } from '../values/once.js';
 import { shareValue } from '../values/shared-value.js';
 
@@ -14,6 +15,10 @@ const end = lazy<typeof import('../cleanup/end.js')>(() => require('../cleanup/e
 const callers = lazy<typeof import('../playwright/handlers/caller.js')>(() =>
   require('../playwright/handlers/caller.js'),
 );
+const atExit = lazy<typeof import('../cleanup/at-exit.js')>(() => require('../cleanup/at-exit.js'));
+
+// A worker may leave data that needs a cleanup, though the runner itself never calls the library.
+if (role === 'playwright-runner') atExit().checkAtExit();
 
 /**
  * True for exactly one call in the run. The others get false at once: **they do not wait**. If your setup then fails,

@@ -122,7 +122,7 @@ slowTest('a key that a teardown uses after the cleanup fails the run', async (t)
     'late.ts': `export default () => once('a');`,
     'a.spec.ts': `onCleanup('a', () => {}); test('passes', () => once('a'));`,
   });
-  assert.match(await project.test([], { code: 1 }), /worker-once: some handlers were not called.*A key was used/s);
+  assert.match(await project.test([], { code: 1 }), /worker-once: a cleanup is missing.*A key was used/s);
 });
 
 slowTest('a function that throws, or that a hook timeout cuts short, is named', async (t) => {

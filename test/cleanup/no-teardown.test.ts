@@ -57,6 +57,25 @@ slowTest(
   },
 );
 
+slowTest('on Redis, what a preloaded module prints is not taken for a key', needs('redis-server'), async (t) => {
+  const files = { ...FILES, 'loud.cjs': `console.log('loaded'); process.on('exit', () => console.log('done'));` };
+  const project = openProject(t, files, { lab: await new Lab(t).useRedis() });
+  const output = await project.test(['-g', 'no handler'], { env: { NODE_OPTIONS: '-r ./loud.cjs' } });
+  assert.deepEqual(warningsIn(output), []);
+});
+
+slowTest('a handler that only a worker has, and a value that nobody has released, fail the run too', async (t) => {
+  const project = openProject(t, {
+    'playwright.config.ts': 'export default {};',
+    'a.spec.ts': `test('declares late', () => onCleanup('late', () => {}) ?? once('late'));
+      test('forgets', () => retain('left', () => 1));
+      test('is correct', async () => [await once('other'), await (await retain('undone', () => 1)).release(() => {})]);`,
+  });
+  assert.deepEqual(warningsIn(await project.test(['-g', 'is correct'])), []);
+  const output = await project.test([], { code: 1 });
+  assert.deepEqual(keysIn(output).split(', ').sort(), ['"late"', '"left"']);
+});
+
 slowTest('a runner that cannot reach Redis at exit still warns', needs('redis-server'), async (t) => {
   const project = openProject(t, FILES, { lab: await new Lab(t).useRedis() });
   const runner = project.start(['test', '-g', 'makes a value|stays']);

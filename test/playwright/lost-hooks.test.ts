@@ -15,7 +15,7 @@ const SPEC = `onCleanup('user', (user) => log('undone ' + user));
 const withConfig = (config) => ({ 'playwright.config.ts': config, 'a.spec.ts': SPEC });
 /** The one warning is that of a missed cleanup, and the true cause is among those that it lists. */
 function missedFor(output, cause) {
-  assert.match(warningsIn(output).join('\n'), /^.*handlers .*were not called.*$/);
+  assert.match(warningsIn(output).join('\n'), /^(the handlers in .* were not called|a cleanup is missing), .*$/);
   assert.match(output, cause);
 }
 const ONCE = ['made', 'undone ann'];

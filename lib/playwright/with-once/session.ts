@@ -2,7 +2,6 @@
 // command line it holds one run, and in UI mode, watch mode and editors it holds many. The global setup, the teardown
 // and the reporter that `withOnce` adds all call into this file, and a merged config can drop any of them.
 import type { FullConfig } from '@playwright/test/reporter';
-import { checkAtExit } from '../../cleanup/at-exit.js';
 import { endOneOfManyRuns, endRun, hasHandlersOfOthers } from '../../cleanup/end.js';
 import { readAll } from '../../cleanup/read-run.js';
 import { signIn } from '../../cleanup/roster.js';
@@ -40,7 +39,6 @@ export function guardRunner(): void {
   processWide('signal listeners', treatSigtermAsCtrlC);
   trackWorkers();
   noteConfigLoaded();
-  checkAtExit();
 }
 
 /**
