@@ -195,7 +195,7 @@ test('a changed copy fails after its cleanup, and nothing that is right does', a
   assert.doesNotMatch(output, /hunter2/);
 });
 
-slowTest('a retry that leaves its copy alone does not hide a changed one', async (t) => {
+slowTest('a retry that leaves its copy alone does not hide a changed one, also with no teardown', async (t) => {
   const project = openProject(t, {
     'a.spec.ts': `const made = beforeAllOnce(test, () => []);
           ${CLEANUPS.afterAll}
@@ -203,6 +203,8 @@ slowTest('a retry that leaves its copy alone does not hide a changed one', async
           test('comes last', () => {});`,
   });
   assert.match(await project.test(['--retries=1'], { code: 1 }), /cleanup has failed.*changed its copy/s);
+  project.write({ 'playwright.config.ts': 'export default defineConfig({});' });
+  assert.match(await project.test(['--retries=1'], { code: 1 }), /changed its copy.*1 failed/s);
 });
 
 test('a test cannot read a value after its afterAll, but a later afterAll can', async (t) => {

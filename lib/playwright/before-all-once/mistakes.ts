@@ -12,9 +12,9 @@ export function changedVariables({ name, line }: Declaration, variables: string[
   const list = new Intl.ListFormat('en').format(variables.map((variable) => `\`${variable}\``));
   const ofEnvironment = list.includes('process.env') ? ' Load dotenv in the config.' : '';
   const message = `The setup of the ${name()} has changed ${list} outside itself, which other workers cannot see. \
-Declare such variables inside the setup, and return them. Read them from \`.value\`, or in onCleanup from its first \
-argument. Move a cache, a counter or a connection to a helper module that does not export it.${ofEnvironment}`;
-  return { message, unsafeFiles: [line.file, line.spec()] };
+Declare variables and unique names inside the setup, and return them. Read \`.value\`, or onCleanup's argument. Use \
+one beforeAllOnce per thing. Move a cache, counter or connection to a separate helper module that does not export it.`;
+  return { message: message + ofEnvironment, unsafeFiles: [line.file, line.spec()] };
 }
 
 /** The cleanup fails for each mistake that it finds, so a retry that passes cannot hide one. */
@@ -26,6 +26,9 @@ export async function recordMistake(mistake: Mistake): Promise<void> {
 export async function failFor(mistake: Mistake | undefined, testInfo: TestInfo): Promise<void> {
   if (!mistake) return;
   await recordMistake(mistake);
+  // A retry would make more data, or pass and hide the mistake. Only Playwright's insides can forbid one. If they
+  // change, the cleanup still fails.
+  Reflect.set(testInfo, '_hasNonRetriableError', true);
   failHook(invalidArgument(mistake.message), testInfo);
 }
 
