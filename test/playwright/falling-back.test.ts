@@ -66,6 +66,18 @@ const CASES = {
     names: ['id'],
     tested: 0,
   },
+  'an earlier hook has failed, and the setups assign in other ways': {
+    hooks: `let one, two, three, four;
+      test.beforeAll(() => { throw new Error('on purpose'); });
+      beforeAllOnce(test, () => { const [own] = [create()], { id } = { id: own }; return id; });
+      beforeAllOnce(test, async () => { ({ one } = await { one: create() }); });
+      beforeAllOnce(test, async () => { [two, three] = await Promise.all([create(), create()]); });
+      beforeAllOnce(test, async () => { four ??= await create(); });
+      test.afterAll(() => [one, two, three, four].map(deleteMany));`,
+    names: ['one', 'four'],
+    rows: 4,
+    tested: 0,
+  },
   'one afterAll reads the variables of two setups and of a beforeEach': {
     hooks: `let one, two, three;
       beforeAllOnce(test, () => { one = create(); });
@@ -161,6 +173,14 @@ for (const [title, config] of [
     assert.match(output, /has changed `id`.*1 failed/s);
   });
 }
+
+slowTest('the mistake is not retried, since each retry would make more data', async (t) => {
+  const spec = `let id; beforeAllOnce(test, () => { id = create(); }).onCleanup(() => deleteMany(id));
+    test('passes', () => {});`;
+  const project = projectWith(t, { 'a.spec.ts': `import { create, deleteMany } from './db'; ${spec}` });
+  assert.match(await project.test(['--retries=2'], { code: 1 }), /has changed `id`/);
+  assert.deepEqual([project.count('made'), project.count('deleted')], [1, 0]);
+});
 
 slowTest('our afterAll does not run after such a setup has thrown, and the cleanup says so', async (t) => {
   const spec = `let id;

@@ -104,6 +104,37 @@ const CASES = {
     cleanup: `made.afterAll(() => { const { ONE } = process.env; return [ONE, process.env['TWO'], ...process!.env?.THREE]; });`,
     names: ['process.env.ONE', 'process.env.TWO', 'process.env.THREE'],
   },
+  'fields that are destructured with a default or a type': {
+    around: `import { world, type World } from './helper';`,
+    setup: `process.env.FIVE = world.orgId = 'secret';`,
+    cleanup: `made.afterAll(() => { const { FIVE = '' } = process.env, { orgId }: World = world; return FIVE + orgId; });`,
+    names: ['process.env.FIVE', 'world.orgId'],
+  },
+  'fields that the setup assigns only if they are unset, or reads through `?.`': {
+    around: `import { World } from './helper'; const world = new World();`,
+    setup: `world.one ??= 'secret'; world.two ||= 'secret'; world.three = 'secret'; return world.three?.trim();`,
+    cleanup: 'made.afterAll(() => [world.one, world.two, world.three]);',
+    names: ['world.one', 'world.two', 'world.three'],
+  },
+  'a push onto an array in an instance, and in an object that has a method': {
+    around: 'const world = new (class { ids = []; })(), context = { ids: [], log };',
+    setup: `world.ids.push('secret'); context.ids.push('secret');`,
+    cleanup: 'made.afterAll(() => [world.ids[0], ...context.ids]);',
+    names: ['world.ids', 'context.ids'],
+  },
+  'a field of a worker fixture': {
+    around: `const mine = test.extend({ world: [({}, use) => use({}), { scope: 'worker' }] });`,
+    withFixture: 'world',
+    setup: `world.orgId = 'secret';`,
+    cleanup: 'made.afterAll(({ world }) => world.orgId);',
+    names: ['world.orgId'],
+  },
+  'a field of the value of an earlier setup': {
+    around: 'const org = beforeAllOnce(test, () => ({}));',
+    setup: `org.value.userId = 'secret';`,
+    cleanup: 'made.afterAll(() => org.value.userId);',
+    names: ['org.value.userId'],
+  },
   'a field of an instance, of an object in it, and of a class': {
     around: `import { World } from './helper'; const world = new World();`,
     setup: `world.orgId = 7; world.org = { isNew: true }; World.shopId = 'secret';`,
@@ -144,6 +175,24 @@ const CASES = {
     around: `import api, { other as second } from './helper';`,
     setup: `api.token = second.token = 'secret'; return { token: api.token + second.token };`,
     cleanup: 'made.afterAll(() => made.value.token);',
+  },
+  'fields that only the setup reads, through `?.`': {
+    around: `import { Client } from './helper'; const api = new Client();`,
+    setup: `api.session = { token: 'secret', user: { id: 1, isNew: true } };
+      process.env.SIX = 'secret';
+      if (api.session?.user?.isNew) process.env.SIX?.trim();
+      return [api.session?.token, api?.session?.user?.id];`,
+  },
+  'a field of a fixture that each hook and test gets anew': {
+    around: 'const mine = test.extend({ api: ({}, use) => use({}) });',
+    withFixture: 'api',
+    setup: `api.token = 'secret';`,
+    cleanup: `made.afterAll(({ api }) => { api.token = 'secret'; return api.token; });`,
+  },
+  'an array in an instance that only the setup names': {
+    around: `import { Client } from './helper'; const api = new Client();`,
+    setup: 'api.get(); return api.calls.length;',
+    cleanup: 'made.afterAll(() => api.get());',
   },
   'a connection that a client opens when it is first used': {
     around: `import { Client } from './helper'; const db = new Client();`,
@@ -188,14 +237,18 @@ const CASES = {
   'the value of an earlier setup': {
     around: 'const first = beforeAllOnce(test, () => ({ id: 1 }));',
     setup: 'return first.value.id;',
+    cleanup: 'made.afterAll(() => [first.value.id, made.value]);',
   },
   'a global': { around: '', setup: 'globalThis.id = 1;' },
 };
 
-const specOf = ({ around, setup, cleanup = '', end = '' }) => `${around}
-  const made = beforeAllOnce(test, async () => { ${setup} }); // declared
+/** A case `withFixture` has a `test` of its own, called `mine`. */
+const specOf = ({ around, withFixture, setup, cleanup = '', end = '' }) => `${around}
+  const made = beforeAllOnce(${withFixture ? 'mine' : 'test'}, async ({ ${withFixture ?? ''} }) => { // declared
+    ${setup}
+  });
   ${cleanup}
-  test('runs', () => {});
+  ${withFixture ? 'mine' : 'test'}('runs', () => {});
   ${end}`;
 
 const FILES = {
@@ -233,7 +286,10 @@ for (const type of ['module', 'commonjs']) {
     }
     await t.test('gives both fixes, and never a value', () => {
       const [{ message }] = report.errors;
-      assert.match(message, /inside the setup, and return them.*`\.value`.*a helper module that does not export it/);
+      assert.match(
+        message,
+        /inside the setup, and return them.*`\.value`.*per thing.*helper module that does not export it/,
+      );
       assert.doesNotMatch(message + warningsIn(output), /secret/);
     });
     await t.test("runs none of the user's code", () => assert.deepEqual(project.events, []));

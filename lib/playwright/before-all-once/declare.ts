@@ -7,6 +7,7 @@ import type { Key } from '../../store/records.js';
 import { type Copy, changedCopy, readCopy } from './copy.js';
 import { type Declaration, fallBack, hasFallenBack, identify } from './key.js';
 import { failFor, failHook } from './mistakes.js';
+import { copiesInUse, workerFixturesAmong } from './outer-variables/scopes.js';
 import { seemsToAssign } from './outer-variables/source.js';
 import { share } from './share.js';
 import { withoutCountingWait } from './timeout.js';
@@ -42,11 +43,13 @@ export function declareOnce(test: Test, args: unknown[]): object {
     if (testInfo.status !== 'passed' && seemsToAssign(String(setup.action))) fallBack();
     copy = { state: testInfo.status === 'passed' || hasFallenBack() ? 'asked for' : 'passed over' };
     if (copy.state === 'passed over') return;
+    declaration.workerFixtures = workerFixturesAmong(fixtures, test);
     const runSetup = (): unknown => setup.action(fixtures, testInfo);
     const shared = await withoutCountingWait(testInfo, runSetup, (create) =>
       setup.line.callAsync(() => share(declaration, testInfo, create)),
     );
     copy = { state: 'in use', since: testInfo, ...shared };
+    copiesInUse.set(declared, shared.value);
   });
 
   const check = { line: setup.line, title: 'Check the shared setup', action: () => {} };
@@ -86,7 +89,7 @@ export function declareOnce(test: Test, args: unknown[]): object {
     handlers().addHandler(match, call, given[1] as object);
   }
 
-  return {
+  const declared = {
     afterAll,
     onCleanup,
     // TypeScript allows any object in a template string, so a forgotten `.value` would only show as a 404.
@@ -98,6 +101,7 @@ export function declareOnce(test: Test, args: unknown[]): object {
       return readCopy(copy, declaration);
     },
   };
+  return declared;
 }
 
 /** A call of `beforeAllOnce` or of one of its methods. */

@@ -20,6 +20,8 @@ export interface Declaration {
   line: UsersLine;
   /** Whether it has an `afterAll`. */
   isPair: boolean;
+  /** Those fixtures of its hook that last as long as the worker. */
+  workerFixtures: object;
   /** Set when its setup has changed a variable outside itself in this worker. */
   mistake?: Mistake;
 }
@@ -46,7 +48,7 @@ export function identify(line: UsersLine, title: string | undefined, setup: Call
   const id = `${traits} ${countEquals()}`;
   counts.set(traits, countEquals() + 1);
   const name = (): string => `beforeAllOnce ${title ? `${JSON.stringify(title)} ` : ''}at ${line.place()}`;
-  return { id, countEquals, name, setup, line, isPair: false };
+  return { id, countEquals, name, setup, line, isPair: false, workerFixtures: {} };
 }
 
 export function keyFor({ id, countEquals, name, isPair, line }: Declaration, testInfo: TestInfo): DeclarationKey {

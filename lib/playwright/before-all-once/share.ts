@@ -30,7 +30,7 @@ export async function share(declaration: Declaration, testInfo: TestInfo, create
   let changed: string[] = [];
 
   async function createWatched(): Promise<unknown> {
-    const findChanged = watchOuterVariables(declaration.setup, declaration.line.source);
+    const findChanged = watchOuterVariables(declaration.setup, declaration.line.source, declaration.workerFixtures);
     result = create();
     await Promise.allSettled([result]);
     changed = findChanged();

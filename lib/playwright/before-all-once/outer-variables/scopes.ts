@@ -10,6 +10,9 @@ export interface Variable {
   value: unknown;
 }
 
+/** Holds the `value` of each `beforeAllOnce`, since a later setup may write into it and the check calls no getter. */
+export const copiesInUse = new WeakMap<object, unknown>();
+
 /** Returns the user's variables and imports, from the innermost scope out. It throws where Node has no debugger. */
 export function variablesAround(setup: CallableFunction, source: string): Variable[] {
   const all = scopesAround(setup).flatMap((scope) => Object.keys(scope).map((name) => readVariable(scope, name)));
@@ -22,6 +25,16 @@ export function variablesAround(setup: CallableFunction, source: string): Variab
       .map((module) => ({ name, compiledName: `${module.name}.${exported}`, value: Object(module.value)[exported] })),
   );
   return [...own, ...imported];
+}
+
+/**
+ * A worker's fixture outlives the hook, as a variable does. Only Playwright's insides show a fixture's scope. If they
+ * change, this finds none.
+ */
+export function workerFixturesAmong(fixtures: object, test: object): object {
+  const lists = Object.getOwnPropertySymbols(test).flatMap((key) => Reflect.get(test, key)?.fixtures ?? []);
+  const isOfWorker = (name: string): boolean => lists.some((list) => list?.fixtures?.[name]?.[1]?.scope === 'worker');
+  return Object.fromEntries(Object.entries(fixtures).filter(([name]) => isOfWorker(name)));
 }
 
 function readVariable(scope: object, name: string): Variable {

@@ -32,19 +32,26 @@ export function fieldsReadOutside(setup: string, source: string): string[] {
   return [...counts].filter(([, count]) => count > 0).map(([field]) => field);
 }
 
-/** Matches the first name of a statement such as `id = ...`, `world.id = ...` or `ids.push(...)`, in compiled code. */
-const ASSIGNED = /(?<=^\s*|=> \(?)\w+(?=[\w.]*( = |\.push\())/gm;
+/** Matches the first name of `id = ...`, `world.id = ...` or `ids.push(...)`, in compiled code. */
+const ASSIGNED = /(?<=^\s*|(=>|[:)]|\|\|) \(?)\w+(?=[\w.]*( = |\.push\())/gm;
+/** Matches the first name of `({ id } = ...)` or `[id, other] = ...`. */
+const UNPACKED = /(?<=(^\s*|=> )(\(\{\s*|\[))\w+(?=[^=;]*[\]}] = )/gm;
 
 /** Guesses from its text whether a setup assigns what it has not declared. No error may rest on a guess. */
 export function seemsToAssign(setup: string): boolean {
-  return (setup.match(ASSIGNED) ?? []).some((name) => !new RegExp(`(const|let|var) [^=;]*\\b${name}\\b`).test(setup));
+  const names = [ASSIGNED, UNPACKED].flatMap((form) => setup.match(form) ?? []);
+  return names.some((name) => !new RegExp(`(const|let|var) [^=;]*\\b${name}\\b`).test(setup));
 }
 
 const COMMENT = /(?<=^|\s)(\/\/.*|\/\*[\s\S]*?\*\/)/gm;
+/** Playwright compiles `a.b?.c` to `(_t = a.b) === null || _t === void 0 ? void 0 : _t.c`. This matches the middle. */
+const COMPILED_DOT = /\) [!=]== null [|&]{2} (\S+) [!=]== void 0 (\? void 0 :|[|&]{2}) (\(\1 = )?\1(?=[.[])/g;
+/** It compiles `a.b ??= c` and `a.b ||= c` to a read of `a.b` and an assignment. This matches the read. */
+const COMPILED_READ = /(?<![\w$.])([\w$.]+)(\) !== null && \S+ !== void 0 \? \S+ : | \|\| \()(?=\1 = )/g;
 const DOT = /\s*[?!]?\.(?=[\w$])/g;
 const CAST = /\(([\w$.]+) as [^()]*\)(?=[.[])/g;
 const QUOTED_FIELD = /\[['"]([\w$]+)['"]\]/g;
-const DESTRUCTURING = /\{([\w$\s,:]+)\}\s*=\s*([\w$.]+)/g;
+const DESTRUCTURING = /\{([^{}]+)\}(?::\s*[\w$.<>]+)?\s*=\s*([\w$.]+)/g;
 /** A field that is only assigned or deleted is not read. So a cleanup may set `PGPASSWORD` just as its setup did. */
 const READ = /(?<![\w$]|[^.]\.|delete +)[\w$]+(\.[\w$]+)+(?![\w$.]|\s*(\?\?|\|\|)?=[^=])/g;
 
@@ -52,11 +59,13 @@ const READ = /(?<![\w$]|[^.]\.|delete +)[\w$]+(\.[\w$]+)+(?![\w$.]|\s*(\?\?|\|\|
 function fieldsRead(code: string): string[] {
   const withPlainDots = code
     .replace(COMMENT, '')
+    .replace(COMPILED_DOT, '')
+    .replace(COMPILED_READ, '')
     .replace(DOT, '.')
     .replace(CAST, ' $1')
     .replace(QUOTED_FIELD, '.$1')
     .replace(DESTRUCTURING, (_, names: string, owner: string) =>
-      names.replace(/[\w$]+/g, (name) => `${owner}.${name}`),
+      names.replace(/[\w$]+/g, (name) => `${owner}.${name},`),
     );
   return withPlainDots.match(READ) ?? [];
 }

@@ -1,6 +1,6 @@
 // Notices that a setup has changed a variable outside itself, which no other worker and no handler would see.
 import { types } from 'node:util';
-import { type Variable, variablesAround } from './scopes.js';
+import { copiesInUse, type Variable, variablesAround } from './scopes.js';
 import { fieldsReadOutside } from './source.js';
 
 /** What each variable or field holds, by its name. */
@@ -10,10 +10,10 @@ type Snapshot = Map<string, unknown[]>;
 const MOST = 1000;
 
 /** Call this before the setup. The returned function names what has changed since. Neither of them throws. */
-export function watchOuterVariables(setup: CallableFunction, source: string): () => string[] {
-  const before = takeSnapshot(setup, source);
+export function watchOuterVariables(setup: CallableFunction, source: string, fixtures: object): () => string[] {
+  const before = takeSnapshot(setup, source, fixtures);
   return () => {
-    const after = before && takeSnapshot(setup, source);
+    const after = before && takeSnapshot(setup, source, fixtures);
     const changed = [...(after ?? [])].filter(([name, now]) => differ(before?.get(name) ?? [], now));
     const names = changed.map(([name]) => name);
     return names.filter((name) => !names.some((owner) => name.startsWith(`${owner}.`)));
@@ -25,11 +25,12 @@ function differ(old: unknown[], now: unknown[]): boolean {
 }
 
 /** Returns nothing where we cannot look: under Bun, or if Node was built without the inspector, or forbids it. */
-function takeSnapshot(setup: CallableFunction, source: string): Snapshot | undefined {
+function takeSnapshot(setup: CallableFunction, source: string, fixtures: object): Snapshot | undefined {
   if (process.versions.bun) return undefined;
   try {
     const variables = variablesAround(setup, source);
-    const snapshot: Snapshot = new Map(fieldsIn(variables, setup, source));
+    const asWritten = variables.reduce((text, one) => text.replaceAll(one.compiledName, one.name), `${setup}`);
+    const snapshot: Snapshot = new Map(valuesOf(fieldsReadOutside(asWritten, source), variables, fixtures));
     // One variable may shadow another, and both then go by one name.
     for (const { name, value } of variables) snapshot.set(name, contentsOf(value).concat(snapshot.get(name) ?? []));
     return snapshot;
@@ -38,19 +39,18 @@ function takeSnapshot(setup: CallableFunction, source: string): Snapshot | undef
   }
 }
 
-/** In an instance or in `process.env`, a field counts only if it holds a primitive and is read outside the setup. */
-function* fieldsIn(variables: Variable[], setup: CallableFunction, source: string): Generator<[string, unknown[]]> {
-  const asWritten = variables.reduce((text, { name, compiledName }) => text.replaceAll(compiledName, name), `${setup}`);
-  const globals: Record<string, unknown> = { process, global, globalThis };
-  for (const field of fieldsReadOutside(asWritten, source)) {
+/** In an instance or in `process.env`, one of these fields counts only if it holds a primitive or an array. */
+function* valuesOf(fields: string[], variables: Variable[], fixtures: object): Generator<[string, unknown[]]> {
+  const others: Record<string, unknown> = { process, global, globalThis, ...fixtures };
+  for (const field of fields) {
     const [root = '', ...steps] = field.split('.');
     let name = root;
-    let value = variables.find((variable) => variable.name === root)?.value ?? globals[root];
+    let value = variables.find((variable) => variable.name === root)?.value ?? others[root];
     for (const step of steps) {
       if (Object(value) !== value || types.isProxy(value)) break;
       name += `.${step}`;
-      value = entryOf(value as object, step);
-      if (['string', 'number', 'bigint', 'boolean'].includes(typeof value)) yield [name, [value]];
+      value = entryOf(value as object, step) ?? copiesInUse.get(value as object);
+      if (/string|number|bigint|boolean/.test(typeof value) || Array.isArray(value)) yield [name, contentsOf(value)];
     }
   }
 }
