@@ -236,13 +236,13 @@ slowTest('with one worker, the next file finds it undone', async (t) => {
   assert.deepEqual(project.events, Array(2).fill(['made', 'used', 'undone p in the db']).flat());
 });
 
-slowTest('a worker that retains more often than it releases says so, with no config', async (t) => {
+slowTest('a worker that retains more often than it releases says so and fails the run, with no config', async (t) => {
   const project = new Project(new Lab(t), {
     'a.spec.ts': spec(`for (const n of [1, 2]) it('uses it ' + n, () => {});`).replace('beforeAll', 'beforeEach'),
   });
   assert.match(
-    warningsIn(await project.test()).join('\n'),
-    /^.* retained the key "product" more often than it released.*$/,
+    warningsIn(await project.test([], { code: 1 })).join('\n'),
+    /^.* retained the key "product" more often than it released.*\n.* left behind for these keys: "product"\..*$/,
   );
   assert.deepEqual(project.events, ['made']);
 });
